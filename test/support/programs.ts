@@ -1,0 +1,13 @@
+import { locate, obtain, redisHasTls } from '../../scripts/lib/programs.js';
+
+export { inProject } from '../../scripts/lib/project.js';
+
+export type Program =
+  'envoy' | 'redis-server' | 'kubectl' | 'hadolint' | 'chromium' | 'pgbouncer' | 'openssl';
+
+/** For `describe.skipIf(lacks('envoy'))`. The run ends with a list of what was skipped. */
+export function lacks(...needs: (Program | 'redis-tls')[]): boolean {
+  return needs.some((need) => !(need === 'redis-tls' ? redisHasTls() : locate(need)));
+}
+
+export const programPath = (name: Program): string => obtain(name);

@@ -1,0 +1,16 @@
+import { availableParallelism } from 'node:os';
+import { defineConfig } from 'vitest/config';
+import { SkipReporter } from './test/support/vitest/skip-reporter.js';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    globalSetup: 'test/support/vitest/obtain-programs.ts',
+    setupFiles: 'test/support/vitest/stop-after-tests.ts',
+    reporters: ['default', new SkipReporter()],
+    // Most files spend their time waiting for the servers they start, so no core is held back.
+    maxWorkers: Math.max(2, availableParallelism()),
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+  },
+});
