@@ -1,0 +1,33 @@
+// Envoy joins repeated HTTP/1 Cookie lines with a comma, so a comma before `name=` starts a cookie too.
+const SEPARATOR = /;|,(?= ?[!#$%&'*+.^_`|~\w-]{1,256}=)/;
+
+function nameOf(pair: string): string {
+  const equals = pair.indexOf('=');
+  return equals < 0 ? '' : pair.slice(0, equals).trim();
+}
+
+/** Every value that a Cookie header gives for `name`, without surrounding quotes. */
+export function cookieValues(header: string, name: string): string[] {
+  if (!header.includes(name)) return [];
+  return header
+    .split(SEPARATOR)
+    .filter((pair) => nameOf(pair) === name)
+    .map((pair) => pair.slice(pair.indexOf('=') + 1).trim())
+    .map((value) =>
+      value.length > 1 && value[0] === '"' && value.endsWith('"') ? value.slice(1, -1) : value,
+    );
+}
+
+/** The header less the cookies in `names`; the others keep their text. */
+export function withoutCookies(header: string, names: ReadonlySet<string>): string {
+  const kept: string[] = [];
+  let position = 0;
+  let afterRemoval = false;
+  for (const pair of header.split(SEPARATOR)) {
+    const separator = afterRemoval ? ';' : (header[position - 1] ?? '');
+    position += pair.length + 1;
+    afterRemoval = names.has(nameOf(pair));
+    if (!afterRemoval) kept.push(kept.length === 0 ? pair : separator + pair);
+  }
+  return kept.join('').trim();
+}
