@@ -1,0 +1,87 @@
+import { randomUUID } from 'node:crypto';
+import type { Denial, Header } from './denial.js';
+import type { Span } from './environment.js';
+import type { Explain } from './explanation.js';
+import type { CredentialLocation, Identity } from './identity.js';
+import { type Client, normalizeHost, type Request } from './request.js';
+
+/** Tells a stage that waits when nobody wants its answer any more. An AbortSignal per request would cost too much. */
+export interface Cancellation {
+  readonly cancelled: boolean;
+  /** The listener may also be called after the answer has gone. */
+  once(event: 'cancelled', listener: () => void): unknown;
+}
+
+export interface ContextOptions {
+  /** The time of the request, in milliseconds since 1970. The default is the configuration's clock. */
+  readonly now?: number | undefined;
+  /** Gets each stage's findings. Without it, none is put into words. */
+  readonly explain?: Explain | undefined;
+  readonly span?: Span | undefined;
+  readonly traceId?: string | undefined;
+  readonly cancellation?: Cancellation | undefined;
+}
+
+export type Params = Readonly<Record<string, string>>;
+
+export const NO_PARAMS: Params = Object.freeze(Object.create(null));
+
+/** What the stages know of one request so far. Each stage fills in its own part. */
+export class Context {
+  readonly decisionId: string = randomUUID();
+  readonly request: Request;
+  readonly client: Client;
+  readonly now: number;
+  readonly host: string;
+  /** Undecoded, without the query. */
+  readonly path: string;
+  /** Undecoded, without the `?`. */
+  readonly queryText: string;
+
+  /** Call it as `context.explain?.({ … })`, so that the step is built only when asked for. */
+  readonly explain: Explain | undefined;
+  readonly span: Span | undefined;
+  readonly traceId: string | undefined;
+  readonly cancellation: Cancellation | undefined;
+
+  routeName: string | undefined;
+  /** Decoded. An optional parameter may be absent, and so is one that upstreams could read in two ways. */
+  params: Params = NO_PARAMS;
+  /** False once the address has failed too often: authenticators then ask no issuer or database about its credentials. */
+  mayLookUp = true;
+  /** Undefined on a public route. */
+  identity: Identity | undefined;
+  /** Where the deciding credential came from; undefined for mTLS and anonymous callers. */
+  credential: CredentialLocation | undefined;
+  lease: string | undefined;
+  resource: unknown;
+  /** Stages report a shadowed denial with `context.shadow ??= denial`, and go on. */
+  shadow: Denial | undefined;
+
+  readonly upstreamHeaders: Header[] = [];
+  readonly removedHeaders: string[] = [];
+  /** They go to the client whether the request is allowed or refused. */
+  readonly responseHeaders: Header[] = [];
+
+  #query: URLSearchParams | undefined;
+
+  constructor(request: Request, client: Client, now: number, options: ContextOptions) {
+    const mark = request.path.indexOf('?');
+    this.request = request;
+    this.client = client;
+    this.now = now;
+    this.host = normalizeHost(request.host);
+    this.path = mark < 0 ? request.path : request.path.slice(0, mark);
+    this.queryText = mark < 0 ? '' : request.path.slice(mark + 1);
+    this.explain = options.explain;
+    this.span = options.span;
+    this.traceId = options.traceId;
+    this.cancellation = options.cancellation;
+  }
+
+  /** Parsed on first use. */
+  get query(): URLSearchParams {
+    this.#query ??= new URLSearchParams(`?${this.queryText}`);
+    return this.#query;
+  }
+}
