@@ -1,0 +1,95 @@
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { messageOf } from '../common/errors.js';
+import type { Path, Position, SourceFile } from './findings.js';
+
+const MAX_DEPTH = 64;
+/** Counted with aliases expanded, which is what stops a few lines from becoming gigabytes. */
+const MAX_VALUES = 4_000_000;
+
+export interface ParsedDocument {
+  readonly value: unknown;
+  readonly errors: readonly (Position & { readonly message: string })[];
+}
+
+interface Syntax {
+  readonly document: Document;
+  positionAt(offset: number): Position;
+}
+
+function parseSyntax(text: string): Syntax {
+  const lineCounter = new LineCounter();
+  // Pretty errors would quote the line, which may hold a secret.
+  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false, logLevel: 'error' });
+  return {
+    document,
+    positionAt(offset) {
+      const { line, col } = lineCounter.linePos(offset);
+      return { line, column: col };
+    },
+  };
+}
+
+function checkBounds(root: unknown): void {
+  let count = 0;
+  const walk = (value: unknown, depth: number): void => {
+    if (++count > MAX_VALUES)
+      throw new Error(`the file has more than ${MAX_VALUES} values, aliases included`);
+    if (typeof value !== 'object' || value === null) return;
+    if (depth >= MAX_DEPTH) throw new Error(`the file is nested more than ${MAX_DEPTH} levels deep`);
+    for (const child of Object.values(value)) walk(child, depth + 1);
+  };
+  walk(root, 0);
+}
+
+function parseNow(text: string): ParsedDocument {
+  const { document, positionAt } = parseSyntax(text);
+  const errors = [...document.errors, ...document.warnings].map(({ pos, message }) => ({
+    ...positionAt(pos[0]),
+    message,
+  }));
+  if (errors.length > 0) return { value: undefined, errors };
+  try {
+    const value: unknown = document.toJS({ maxAliasCount: 100_000 });
+    checkBounds(value);
+    return { value, errors };
+  } catch (error) {
+    return { value: undefined, errors: [{ line: 1, column: 1, message: messageOf(error) }] };
+  }
+}
+
+export function parseDocumentText(text: string): Promise<ParsedDocument> {
+  return Promise.resolve(parseNow(text));
+}
+
+function offsetOf(document: Document, path: Path, part: 'key' | 'value'): number {
+  let node: unknown = document.contents;
+  let key: unknown;
+  for (const step of path) {
+    const holder = isAlias(node) ? node.resolve(document) : node;
+    const pair = isMap(holder)
+      ? holder.items.find((item) => isScalar(item.key) && String(item.key.value) === step)
+      : undefined;
+    const child = isSeq(holder) && typeof step === 'number' ? holder.items[step] : (pair?.value ?? pair?.key);
+    if (child === undefined) return startOf(key ?? node);
+    [node, key] = [child, pair?.key];
+  }
+  // A block's first line is its key's.
+  const isBlock = (isMap(node) || isSeq(node)) && !node.flow;
+  return startOf(part === 'key' || isBlock ? (key ?? node) : node);
+}
+
+function startOf(node: unknown): number {
+  return (isNode(node) ? node.range?.[0] : undefined) ?? 0;
+}
+
+/** Keeps the text alone. The syntax tree is far larger, and is needed only to report something. */
+export function sourceFile(name: string, text: string): SourceFile {
+  let syntax: Syntax | undefined;
+  return {
+    name,
+    locate(path, part) {
+      syntax ??= parseSyntax(text);
+      return syntax.positionAt(offsetOf(syntax.document, path, part));
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import { statSync } from 'node:fs';
+import { messageOf } from '../common/errors.js';
+import { readTextFile } from '../common/text-file.js';
+import { parseDocumentText, sourceFile } from './documents.js';
+import { Findings } from './findings.js';
+import type { Layer } from './setting.js';
+
+/** Changes whenever the file does, also when a symbolic link on the way to it is swapped. */
+export function fileStamp(path: string): string {
+  try {
+    const { dev, ino, size, mtimeNs, ctimeNs } = statSync(path, { bigint: true });
+    return `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+  } catch {
+    return 'missing';
+  }
+}
+
+/** One attempt at reading a configuration: the files that it took, and what was wrong with them. */
+export class Reading {
+  readonly findings = new Findings();
+  /** The stamp of each file from before it was read, so that no change can go unseen. */
+  readonly stamps = new Map<string, string>();
+
+  readFile(path: string, maxBytes?: number): string {
+    if (!this.stamps.has(path)) this.stamps.set(path, fileStamp(path));
+    return readTextFile(path, maxBytes);
+  }
+
+  /** Parses YAML or JSON. Undefined after a syntax error, which is reported. */
+  async parse(name: string, text: string): Promise<Layer | undefined> {
+    const { value, errors } = await parseDocumentText(text);
+    for (const error of errors) this.findings.add({ severity: 'mistake', file: name, ...error });
+    return errors.length > 0 ? undefined : { file: sourceFile(name, text), path: [], value };
+  }
+
+  /** Reads and parses a file that no other file names. Undefined after a mistake, which is reported. */
+  async open(name: string): Promise<Layer | undefined> {
+    try {
+      return await this.parse(name, this.readFile(name));
+    } catch (error) {
+      this.findings.add({ severity: 'mistake', file: name, message: messageOf(error) });
+      return undefined;
+    }
+  }
+}
