@@ -4,7 +4,10 @@ import type { Denial } from '../core/denial.js';
 import type { Identity } from '../core/identity.js';
 import type { Records } from '../records/index.js';
 import type { Build } from '../settings/build.js';
+import { text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
+import { fileDirectory } from './file-directory.js';
+import { readKeys } from './key-file.js';
 
 /** The API keys of one authenticator, from its file or from the records store. */
 export interface KeyDirectory {
@@ -13,10 +16,15 @@ export interface KeyDirectory {
 }
 
 /** `definition` is an `apiKey` authenticator's; its `file`, if any, is read here. */
-export function compileKeyDirectory(
-  _authenticator: string,
+export async function compileKeyDirectory(
+  authenticator: string,
   definition: Setting,
-  _parts: { readonly build: Build; readonly records: Records | undefined },
+  { records }: { readonly build: Build; readonly records: Records | undefined },
 ): Promise<KeyDirectory | undefined> {
-  return Promise.resolve(definition.mistake('API keys are not built yet'));
+  const setting = definition.at('file');
+  if (!setting.present) return definition.mistake('API keys need a `file`');
+  const path = setting.parse(text);
+  const file = path === undefined ? undefined : await setting.readDocument(path);
+  if (path === undefined || !file) return undefined;
+  return fileDirectory(authenticator, path, readKeys(file), records?.revocations);
 }
