@@ -1,11 +1,17 @@
-import * as z from 'zod';
+import type { CredentialSource } from '../core/identity.js';
 import type { Stage } from '../core/snapshot.js';
 import type { Build, Expressions } from '../settings/build.js';
 import type { Setting } from '../settings/setting.js';
-import { refuseUnbuilt } from '../settings/unbuilt.js';
+import { textExpression } from './cel/results.js';
+import { PolicyCompiler } from './compiler.js';
+import type { ValuePath } from './reads.js';
+import { checkFit, type RouteFacts } from './route-fit.js';
+import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
 
-export const policySchema = z.unknown();
-export const requireSchema = z.unknown();
+export { type Names, type Reads, readsOf, type ValuePath } from './reads.js';
+export type { RouteFacts } from './route-fit.js';
+export { policyReferenceSchema, policySchema, requireSchema } from './schema.js';
+export type { NamedPolicies, PolicyResult } from './stage.js';
 
 /** One item of a `require`: a policy's name, or a policy written in place. */
 export interface Requirement {
@@ -14,21 +20,54 @@ export interface Requirement {
   readonly shadow: boolean;
 }
 
+/** It holds the settings: keep only what its methods give. */
 export interface Policies extends Expressions {
-  /** Undefined if nothing is required. */
-  forRoute(requirements: readonly Requirement[]): Stage | undefined;
+  /** Undefined if nothing is required. `route` is undefined for `defaults` and groups. */
+  forRoute(requirements: readonly Requirement[], route?: RouteFacts | undefined): Stage | undefined;
   warnOfUnused(): void;
+  /** Call it once all else is compiled. */
+  named(): NamedPolicies;
 }
 
-export function compilePolicies(
-  section: Setting,
-  _parts: { readonly build: Build; readonly authenticatorNames: readonly string[] },
-): Policies {
-  refuseUnbuilt(section);
+export interface PolicyParts {
+  readonly build: Build;
+  readonly authenticatorNames: readonly string[];
+  /** Where the authenticators look for credentials, so that no explanation shows one. */
+  readonly credentialSources?: readonly CredentialSource[];
+}
+
+export function compilePolicies(section: Setting, parts: PolicyParts): Policies {
+  const { authenticatorNames, credentialSources = [] } = parts;
+  const compiler = new PolicyCompiler(section, authenticatorNames);
+  const byName = compiler.catalog.all();
+  const pathsInUse = new Set<ValuePath>();
+  const using = <T extends { readonly paths: readonly ValuePath[] }>(reader: T): T => {
+    for (const path of reader.paths) pathsInUse.add(path);
+    return reader;
+  };
+
   return {
-    forRoute: (requirements) => requirements[0] && refuseUnbuilt(requirements[0].setting),
-    condition: refuseUnbuilt,
-    text: refuseUnbuilt,
-    warnOfUnused: () => undefined,
+    forRoute(requirements, route) {
+      const required = requirements.flatMap(({ setting, shadow }) => {
+        const policy = compiler.policy(setting);
+        return policy ? [{ rule: using(policy.rule), shadow: shadow || policy.shadow, setting }] : [];
+      });
+      if (route) checkFit(required, route);
+      if (required.length === 0) return undefined;
+      return policyStage(
+        required.map(({ rule, shadow }) => ({ rule, shadow })),
+        credentialSources,
+      );
+    },
+    condition(setting) {
+      const rule = compiler.enforced(setting);
+      return rule && conditionOf(using(rule));
+    },
+    text(setting) {
+      const expression = compiler.expression(setting);
+      return expression && textExpression(using(expression));
+    },
+    warnOfUnused: () => compiler.catalog.warnOfUnused(),
+    named: () => namedPolicies(byName, [...pathsInUse], credentialSources),
   };
 }
