@@ -1,0 +1,35 @@
+// The only way into this folder, and loaded on first use: kysely and a driver take time and memory.
+import { describeLocation, type Location } from '../location.js';
+import { AlertQueries } from './alert-queries.js';
+import { Database } from './database.js';
+import { EventQueries } from './event-queries.js';
+import { KeyQueries } from './key-queries.js';
+import { RevocationQueries } from './revocation-queries.js';
+import { SummaryQueries } from './summary-queries.js';
+
+/** One service's records. A query rejects with a StoreError if the database fails it. */
+export interface Queries {
+  readonly database: Database;
+  readonly keys: KeyQueries;
+  readonly revocations: RevocationQueries;
+  readonly events: EventQueries;
+  readonly summaries: SummaryQueries;
+  readonly alerts: AlertQueries;
+}
+
+/** Connects to nothing yet. */
+export async function queriesFor(location: Location, service: string, onError: () => void): Promise<Queries> {
+  const engine =
+    location.kind === 'sqlite'
+      ? (await import('./sqlite.js')).sqliteEngine(location.file)
+      : (await import('./postgres.js')).postgresEngine(location.url);
+  const database = new Database(engine, service, { label: describeLocation(location), onError });
+  return {
+    database,
+    keys: new KeyQueries(database),
+    revocations: new RevocationQueries(database),
+    events: new EventQueries(database),
+    summaries: new SummaryQueries(database),
+    alerts: new AlertQueries(database),
+  };
+}

@@ -1,0 +1,67 @@
+export interface Migration {
+  /**
+   * The oldest schema version whose postern still works after this migration. It stays as it was for one
+   * that only adds, so that old and new replicas run side by side during an upgrade.
+   */
+  readonly needsVersion: number;
+  /** SQL that both databases accept. */
+  readonly statements: readonly string[];
+}
+
+const eventIndex = (column: string): string =>
+  `create index postern_events_${column} on postern_events (service, ${column}, time, id)
+    where ${column} is not null`;
+
+/** A migration's version is its place here, from 1. A released one never changes. */
+export const MIGRATIONS: readonly Migration[] = [
+  {
+    needsVersion: 1,
+    statements: [
+      `create table postern_services (
+        service text primary key, revision bigint not null, hash_key text not null)`,
+
+      `create table postern_keys (
+        service text not null, id text not null, time bigint not null, revision bigint not null,
+        hash text not null, authenticator text not null, subject text not null, name text,
+        roles text not null, scopes text not null, claims text not null, rate_limit bigint,
+        expires bigint, active integer not null, replaced_by text,
+        primary key (service, id))`,
+      'create unique index postern_keys_hash on postern_keys (service, hash)',
+      'create index postern_keys_revision on postern_keys (service, revision, hash)',
+      'create index postern_keys_time on postern_keys (service, authenticator, time, id)',
+      'create index postern_keys_subject on postern_keys (service, subject, time, id)',
+      `create table postern_key_uses (
+        service text not null, id text not null, last_used bigint not null,
+        primary key (service, id))`,
+
+      `create table postern_revocations (
+        service text not null, id text not null, time bigint not null, revision bigint not null,
+        kind text not null, value text not null, authenticator text, expires bigint, reason text, actor text,
+        primary key (service, time, id))`,
+      'create index postern_revocations_revision on postern_revocations (service, revision)',
+
+      `create table postern_events (
+        service text not null, id text not null, time bigint not null, type text not null,
+        subject text, subject_hash text, authenticator text, address text, user_agent text,
+        code text, route text, details text not null, metadata text not null,
+        decision_id text, trace_id text,
+        primary key (service, time, id))`,
+      ...['type', 'subject_hash', 'address', 'code', 'decision_id', 'trace_id'].map(eventIndex),
+      `create table postern_event_counts (
+        service text not null, span integer not null, time bigint not null,
+        type text not null, code text not null, count bigint not null,
+        primary key (service, span, time, type, code))`,
+
+      `create table postern_alerts (
+        service text not null, id text not null, time bigint not null,
+        severity text not null, status text not null, kind text not null,
+        caller text not null, caller_hash text not null, count bigint not null,
+        window_start bigint not null, window_end bigint not null, metadata text not null,
+        acknowledged_by text, acknowledged_at bigint, resolved_by text, resolved_at bigint,
+        primary key (service, id))`,
+      'create unique index postern_alerts_window on postern_alerts (service, caller_hash, kind, window_start)',
+      'create index postern_alerts_time on postern_alerts (service, time, id)',
+      'create index postern_alerts_status on postern_alerts (service, status, time, id)',
+    ],
+  },
+];
