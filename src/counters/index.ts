@@ -1,17 +1,25 @@
-import * as z from 'zod';
 import type { Build } from '../settings/build.js';
 import type { Setting } from '../settings/setting.js';
-import { refuseUnbuilt } from '../settings/unbuilt.js';
+import type { Counters } from './counters.js';
+import { MemoryCounters } from './memory.js';
+import { readTarget } from './target.js';
 
-export const countersSchema = z.unknown();
+export * from './counters.js';
+export { type Expiring, ExpiringMap } from './expiring-map.js';
+export { counterKey, KEY_LENGTH } from './keys.js';
+export { countersSchema } from './schema.js';
 
-/** Short-lived shared state, in memory or in Redis. */
-export interface Counters {
-  /** True the first time that any replica claims `key` within `ttlMs`. Rejects if the store is out of reach. */
-  claimOnce(key: string, ttlMs: number): Promise<boolean>;
-}
-
-export function compileCounters(setting: Setting, _build: Build): Promise<Counters> {
-  refuseUnbuilt(setting);
-  return Promise.resolve({ claimOnce: () => Promise.reject(new Error('counters are not built yet')) });
+export async function compileCounters(setting: Setting, build: Build): Promise<Counters> {
+  const target = readTarget(setting);
+  const { name, serving, clock, log, metrics } = build;
+  const memory = build.keep(
+    ['memory counters', name],
+    () => new MemoryCounters({ serving, clock, log, metrics }),
+  );
+  if (!target || !serving) return memory;
+  const { RedisCounters } = await import('./redis/counters.js');
+  return build.keep(
+    ['redis counters', name, target, memory],
+    () => new RedisCounters({ name, target, fallback: memory, log, metrics }),
+  );
 }

@@ -1,0 +1,39 @@
+import type { Charge, Outcome, Reading } from '../counters.js';
+import { ExpiringMap } from '../expiring-map.js';
+
+/** Past this, the refusals of further callers come from Redis. */
+export const MAX_EXHAUSTED = 10_000;
+
+/** The keys that Redis has said have nothing left, so that a flood need not ask again. */
+export class Exhausted {
+  readonly #keys = new ExpiringMap<{ expires: number; quota: number; capacity: number }>(MAX_EXHAUSTED);
+  readonly #clock: () => number;
+
+  constructor(clock: () => number) {
+    this.#clock = clock;
+  }
+
+  /** Timed from the sending of the call, so that it never outlasts the reset in Redis. */
+  note({ meter, key, quota, capacity }: Charge, { remaining, resetMs }: Reading, sentAt: number): void {
+    if (remaining > 0 || resetMs === 0 || meter.shadow) return;
+    // Redis rounds its time down to the millisecond.
+    this.#keys.set(`${meter.id}:${key}`, { expires: sentAt + resetMs - 1, quota, capacity }, sentAt);
+  }
+
+  /** Undefined if only Redis can tell. */
+  refusal(charges: readonly Charge[]): Outcome | undefined {
+    if (this.#keys.size === 0) return undefined;
+    const now = this.#clock();
+    const readings = charges.map(({ meter, key, quota, capacity }) => {
+      const known = meter.shadow ? undefined : this.#keys.get(`${meter.id}:${key}`, now);
+      // In another tier the caller may have some left.
+      if (known?.quota !== quota || known.capacity !== capacity) return undefined;
+      return { refuses: true, remaining: 0, resetMs: Math.ceil(known.expires - now) + 1 };
+    });
+    return readings.some(Boolean) ? { admitted: false, readings, storeDown: false } : undefined;
+  }
+
+  clear(): void {
+    this.#keys.clear();
+  }
+}
