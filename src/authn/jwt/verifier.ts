@@ -1,0 +1,63 @@
+import type { MaybePromise } from '../../common/maybe-promise.js';
+import { detached } from '../../common/values.js';
+import type { Context } from '../../core/context.js';
+import type { Denial } from '../../core/denial.js';
+import { invalidToken } from '../authenticator.js';
+import type { Credential } from '../credential.js';
+import type { KeySet } from '../key-sets/key.js';
+import type { TokenRules } from '../tokens/rules.js';
+import { createTokenCache, entrySize, type VerifiedToken } from '../tokens/verified-token.js';
+import { headerFault } from './header.js';
+import { findSigner } from './signer-search.js';
+
+/** Establishes that a JWT is authentic and meant for one authenticator, and remembers those that are. */
+export class JwtVerifier {
+  readonly cache = createTokenCache();
+  /** Bounded by the signature checks and the waits for keys. */
+  readonly #running = new Map<string, Promise<VerifiedToken | Denial>>();
+  readonly #rules: TokenRules;
+  readonly #keySet: KeySet;
+  readonly #algorithms: readonly string[];
+
+  constructor(rules: TokenRules, keySet: KeySet, algorithms: readonly string[]) {
+    this.#rules = rules;
+    this.#keySet = keySet;
+    this.#algorithms = algorithms;
+  }
+
+  /** The time is not checked here, but afterwards: a forged token must never pass for an expired one. */
+  verify(credential: Credential, context: Context): MaybePromise<VerifiedToken | Denial> {
+    const { text } = credential;
+    const shared = this.#running.get(text);
+    if (shared) return shared;
+
+    const { jwt } = credential;
+    if (typeof jwt === 'string') {
+      return invalidToken(
+        `the token is not a JWT: ${jwt}; an opaque token needs an introspection authenticator`,
+      );
+    }
+    const facts = this.#rules.read(jwt.claims);
+    if ('code' in facts) return facts;
+    const fault = headerFault(jwt, this.#algorithms);
+    if (fault !== undefined) return invalidToken(fault);
+
+    const running = findSigner(text, jwt, this.#keySet, context).then(
+      (signer) => {
+        this.#running.delete(text);
+        if ('code' in signer) return signer;
+        const verified = { facts, trust: signer, algorithm: jwt.algorithm };
+        const claimsLength = Math.ceil(0.75 * (text.lastIndexOf('.') - text.indexOf('.')));
+        if (facts.expires > context.now)
+          this.cache.set(detached(text), verified, entrySize(text, claimsLength));
+        return verified;
+      },
+      (error) => {
+        this.#running.delete(text);
+        throw error;
+      },
+    );
+    this.#running.set(text, running);
+    return running;
+  }
+}
