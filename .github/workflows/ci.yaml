@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        node: ["20.19", "24"] # the oldest supported, and the image's
+        node: ["20.19", "24", "26"] # from the oldest supported to the image's
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
