@@ -38,7 +38,8 @@ spec:
           image: redis:7.4-alpine
           command: [redis-server]
           # Evicting would let a flood of new callers reset another's count.
-          args: [--requirepass, $(REDIS_PASSWORD), --save, "", --maxmemory, 64mb, --maxmemory-policy, noeviction]
+          args:
+            [--requirepass, $(REDIS_PASSWORD), --save, "", --maxmemory, 64mb, --maxmemory-policy, noeviction]
           env:
             - name: REDIS_PASSWORD
               valueFrom:

@@ -31,7 +31,10 @@ spec:
             - { name: POD_NAME, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
             - { name: POD_NAMESPACE, valueFrom: { fieldRef: { fieldPath: metadata.namespace } } }
             - { name: OTEL_SERVICE_NAME, value: shop-postern }
-            - { name: OTEL_RESOURCE_ATTRIBUTES, value: "k8s.pod.name=$(POD_NAME),k8s.namespace.name=$(POD_NAMESPACE)" }
+            - {
+                name: OTEL_RESOURCE_ATTRIBUTES,
+                value: "k8s.pod.name=$(POD_NAME),k8s.namespace.name=$(POD_NAMESPACE)",
+              }
           envFrom:
             - configMapRef: { name: postern-otlp, optional: true }
             - secretRef: { name: shop-postern-env, optional: true }

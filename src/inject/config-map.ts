@@ -1,0 +1,61 @@
+import type { Bundle } from './bundle.js';
+import { companionName, envSecretName, fileSecretName, SECRETS_SUBFOLDER } from './names.js';
+import { isSecretPath, keyOf, type PodFiles } from './pod-files.js';
+import type { Resource } from './resource.js';
+import { CONFIG_VOLUME, serveArguments } from './sidecar.js';
+import { INIT_CONTAINERS, sidecarIndex, VOLUMES } from './workload.js';
+
+function noteWhatIsMissing({ notes }: Bundle, name: string, { variables, absent }: PodFiles): void {
+  const secrets = [...absent].filter(isSecretPath);
+  const others = [...absent].filter((path) => !isSecretPath(path));
+  if (variables.size > 0)
+    notes.add(`Put these variables in the Secret ${envSecretName(name)}: ${[...variables].join(', ')}.`);
+  if (secrets.length > 0)
+    notes.add(`Put these files in the Secret ${fileSecretName(name)}: ${secrets.join(', ')}.`);
+  if (others.length > 0) {
+    notes.add(
+      `The pod will not have ${others.join(', ')}. Add each with --include or, if it is secret, move it to ${SECRETS_SUBFOLDER}/ and the Secret ${fileSecretName(name)}.`,
+    );
+  }
+}
+
+/** Swaps the `-c` arguments, and keeps any others that the user has changed. */
+function pointSidecarAt(workload: Resource, configs: readonly string[]): void {
+  const path = [...INIT_CONTAINERS, sidecarIndex(workload), 'args'];
+  const current = workload.get(path);
+  const args: unknown[] = Array.isArray(current) ? current : serveArguments();
+  const isConfig = (all: readonly unknown[], index: number): boolean =>
+    all[index] === '-c' || all[index - 1] === '-c';
+  const [command, ...others] = args.filter((_arg, index) => !isConfig(args, index));
+  workload.set(path, [
+    command,
+    ...serveArguments(configs).filter((_arg, index, all) => isConfig(all, index)),
+    ...others,
+  ]);
+}
+
+export function addConfigMap(
+  bundle: Bundle,
+  workload: Resource,
+  name: string,
+  files: PodFiles | undefined,
+): void {
+  const mapName = companionName(name);
+  if (!files) {
+    if (bundle.beside(workload, 'ConfigMap').some((map) => map.name === mapName)) return;
+    bundle.notes.add(
+      `${workload.title} will not start without the ConfigMap ${mapName}. Pass -c postern.yaml to have it written here.`,
+    );
+    return;
+  }
+  const configMap = bundle.ensure(workload, mapName, { apiVersion: 'v1', kind: 'ConfigMap' });
+  for (const [path, text] of files.contents) configMap.set(['data', keyOf(path)], text);
+  pointSidecarAt(workload, files.configs);
+
+  const volume = workload.list(VOLUMES).findIndex((entry) => entry.name === CONFIG_VOLUME);
+  const itemsPath = [...VOLUMES, volume, 'configMap', 'items'];
+  const items = [...files.contents.keys()].map((path) => ({ key: keyOf(path), path }));
+  const needsItems = items.some(({ key, path }) => key !== path) || workload.get(itemsPath);
+  if (volume >= 0 && needsItems) workload.set(itemsPath, items);
+  noteWhatIsMissing(bundle, name, files);
+}

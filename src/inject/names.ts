@@ -1,0 +1,19 @@
+// What the sidecar, Istio's resources and the mesh's providers have to agree on.
+export const GRPC_PORT = 9191;
+export const HEALTH_PORT = 9192;
+export const LOOPBACK_HOST = 'postern.local';
+export const PROVIDER = 'postern';
+export const CONTAINER = 'postern';
+export const CONFIG_FOLDER = '/etc/postern';
+export const SECRETS_SUBFOLDER = 'secrets';
+export const DEFAULT_IMAGE = 'postern:local';
+
+/** Its value is the workload's name. Istio's resources select it, so pods without the sidecar are left alone. */
+export const SIDECAR_LABEL = 'postern/sidecar';
+
+export const logProviderOf = (provider: string): string => `${provider}-log`;
+
+/** Names a workload's ConfigMap and Istio resources. Each has its own, so removing one opens no other. */
+export const companionName = (workload: string): string => `${workload}-postern`;
+export const envSecretName = (workload: string): string => `${companionName(workload)}-env`;
+export const fileSecretName = (workload: string): string => `${companionName(workload)}-secrets`;
