@@ -21,14 +21,14 @@ export class Batcher {
   }
 
   add(keys: readonly string[], operation: Operation, onReply: OnReply): void {
-    if (this.#operations.length === 0) setImmediate(() => this.flush());
+    if (this.#operations.length === 0) setImmediate(() => this.#flush());
     for (const key of keys) this.#keys.push(key);
     this.#operations.push(operation);
     this.#waiting.push(onReply);
-    if (this.#operations.length >= MAX_OPERATIONS_PER_CALL) this.flush();
+    if (this.#operations.length >= MAX_OPERATIONS_PER_CALL) this.#flush();
   }
 
-  async flush(): Promise<void> {
+  async #flush(): Promise<void> {
     const [keys, operations, waiting] = [this.#keys, this.#operations, this.#waiting];
     if (operations.length === 0) return;
     this.#keys = [];

@@ -54,7 +54,8 @@ export class RedisCounters implements Counters, Service {
   }
 
   async close(): Promise<void> {
-    await this.#batcher.flush();
+    // Replies come in order, so every earlier call has had its own by then.
+    await new Promise((done) => this.#batcher.add([`${this.#prefix}probe`], [OPERATION.probe], done));
     this.#link.close();
   }
 
