@@ -17,6 +17,7 @@ function unusable(cause: string): object {
 
 const INEXACT = unusable('a number is too large to be exact; it must be sent as text');
 const TOO_DEEP = unusable(`a value is nested more than ${MAX_JSON_DEPTH} levels deep`);
+const AMBIGUOUS = unusable('a path parameter that it reads could be taken in two ways');
 const REPEATED = unusable('a query parameter that it reads is repeated');
 
 /** Objects become Maps: given plain ones, the library takes keys such as `$typeName` for its own. */
@@ -44,6 +45,13 @@ function fromCachedJson(value: unknown): unknown {
 function queryOf({ query }: Context): Map<string, unknown> {
   const map = new Map<string, unknown>();
   for (const [name, value] of query) map.set(name, map.has(name) ? REPEATED : value);
+  return map;
+}
+
+/** An ambiguous parameter is not merely absent, or `!has(params.id) || …` would let it in. */
+function paramsOf({ params }: Context): Map<string, unknown> {
+  const map = new Map<string, unknown>();
+  for (const name of Object.keys(params)) map.set(name, params[name] ?? AMBIGUOUS);
   return map;
 }
 
@@ -103,7 +111,7 @@ class Variables {
   }
 
   get params(): unknown {
-    this.#params ??= fromJson(this.#context.params, 0);
+    this.#params ??= paramsOf(this.#context);
     return this.#params;
   }
 
