@@ -10,10 +10,20 @@ function sample(name: string, labels: readonly string[], value: number): string 
 }
 
 export class Counter implements Series {
-  value = 0;
+  #count = 0;
+  #source: (() => number) | undefined;
+
+  get value(): number {
+    return this.#source?.() ?? this.#count;
+  }
 
   add(amount = 1): void {
-    this.value += amount;
+    this.#count += amount;
+  }
+
+  /** For a total that something else keeps. It is read at each scrape. */
+  follow(source: () => number): void {
+    this.#source = source;
   }
 
   render(name: string, labels: readonly string[]): string[] {

@@ -22,7 +22,7 @@ export interface ContextOptions {
   readonly cancellation?: Cancellation | undefined;
 }
 
-export type Params = Readonly<Record<string, string>>;
+export type Params = Readonly<Record<string, string | undefined>>;
 
 export const NO_PARAMS: Params = Object.freeze(Object.create(null));
 
@@ -45,7 +45,7 @@ export class Context {
   readonly cancellation: Cancellation | undefined;
 
   routeName: string | undefined;
-  /** Decoded. An optional parameter may be absent, and so is one that upstreams could read in two ways. */
+  /** Decoded. An optional parameter may be absent; one that upstreams could read in two ways is there, but undefined. */
   params: Params = NO_PARAMS;
   /** False once the address has failed too often: authenticators then ask no issuer or database about its credentials. */
   mayLookUp = true;

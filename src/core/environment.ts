@@ -13,6 +13,9 @@ const discard = (): void => undefined;
 
 export const silentLog: Log = { debug: discard, info: discard, warn: discard, error: discard };
 
+/** Exports an OpenTelemetry log record. The attributes must be masked already. */
+export type EmitEvent = (name: string, time: number, attributes: Readonly<Record<string, unknown>>) => void;
+
 /** A span that is being recorded. Requests that are not sampled have none. */
 export interface Span {
   /** Runs `work` inside a child span. */

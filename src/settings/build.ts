@@ -1,5 +1,5 @@
 import type { Metrics } from '../common/metrics.js';
-import type { Clock, Log } from '../core/environment.js';
+import type { Clock, EmitEvent, Log } from '../core/environment.js';
 import type { Condition, TextExpression } from '../core/snapshot.js';
 import type { Setting } from './setting.js';
 
@@ -20,6 +20,8 @@ export interface Build {
   readonly clock: Clock;
   readonly log: Log;
   readonly metrics: Metrics;
+  /** Undefined unless OpenTelemetry logs are exported. */
+  readonly emitEvent: EmitEvent | undefined;
   /**
    * The service that the running configuration keeps under `key`, or else a new one. The key must hold all that
    * the service depends on: plain data, and other kept services. Services close in reverse order of keeping.

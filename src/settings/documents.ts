@@ -1,6 +1,6 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { messageOf } from '../common/errors.js';
-import type { Path, Position, SourceFile } from './findings.js';
+import type { Place, Position } from './findings.js';
 
 const MAX_DEPTH = 64;
 /** Counted with aliases expanded, which is what stops a few lines from becoming gigabytes. */
@@ -41,7 +41,7 @@ function checkBounds(root: unknown): void {
   walk(root, 0);
 }
 
-function parseNow(text: string): ParsedDocument {
+export function parseDocumentText(text: string): ParsedDocument {
   const { document, positionAt } = parseSyntax(text);
   const errors = [...document.errors, ...document.warnings].map(({ pos, message }) => ({
     ...positionAt(pos[0]),
@@ -57,11 +57,7 @@ function parseNow(text: string): ParsedDocument {
   }
 }
 
-export function parseDocumentText(text: string): Promise<ParsedDocument> {
-  return Promise.resolve(parseNow(text));
-}
-
-function offsetOf(document: Document, path: Path, part: 'key' | 'value'): number {
+function offsetOf(document: Document, { path, part }: Place): number {
   let node: unknown = document.contents;
   let key: unknown;
   for (const step of path) {
@@ -82,14 +78,8 @@ function startOf(node: unknown): number {
   return (isNode(node) ? node.range?.[0] : undefined) ?? 0;
 }
 
-/** Keeps the text alone. The syntax tree is far larger, and is needed only to report something. */
-export function sourceFile(name: string, text: string): SourceFile {
-  let syntax: Syntax | undefined;
-  return {
-    name,
-    locate(path, part) {
-      syntax ??= parseSyntax(text);
-      return syntax.positionAt(offsetOf(syntax.document, path, part));
-    },
-  };
+/** Parses again: the syntax tree is far larger than the text, and is needed only to report something. */
+export function locatePlaces(text: string, places: readonly Place[]): Position[] {
+  const { document, positionAt } = parseSyntax(text);
+  return places.map((place) => positionAt(offsetOf(document, place)));
 }

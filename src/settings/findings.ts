@@ -1,5 +1,11 @@
 export type Path = readonly (string | number)[];
 
+/** A value in a file, or its key. */
+export interface Place {
+  readonly path: Path;
+  readonly part: 'key' | 'value';
+}
+
 export interface Position {
   readonly line: number;
   readonly column: number;
@@ -9,43 +15,47 @@ export interface Position {
 export interface SourceFile {
   /** As the user named it. */
   readonly name: string;
-  /** Where the value at `path` is written (or its key), or else the nearest thing that holds it. */
-  locate(path: Path, part: 'key' | 'value'): Position;
+  /** Where each place is written, or else the nearest thing that holds it. */
+  locate(places: readonly Place[]): Promise<Position[]>;
 }
 
-export interface Finding extends Partial<Position> {
+interface Remark {
   readonly severity: 'mistake' | 'warning';
-  readonly file: string;
   readonly message: string;
+}
+
+export interface Finding extends Remark, Partial<Position> {
+  readonly file: string;
 }
 
 /** Collects mistakes and warnings, each once: an inherited setting is compiled for every route that has it. */
 export class Findings {
-  readonly #found = new Map<string, () => Finding>();
-  #mistakes = 0;
-
-  get hasMistakes(): boolean {
-    return this.#mistakes > 0;
-  }
+  readonly #located: Finding[] = [];
+  readonly #unlocated = new Map<SourceFile, Map<string, { place: Place; remark: Remark }>>();
 
   add(finding: Finding): void {
-    this.defer(JSON.stringify(finding), finding.severity, () => finding);
+    this.#located.push(finding);
   }
 
-  /** `describe` runs only if the finding is read, since finding a line means parsing the file again. */
-  defer(key: string, severity: Finding['severity'], describe: () => Finding): void {
-    if (severity === 'mistake') this.#mistakes++;
-    this.#found.set(key, describe);
+  addAt(file: SourceFile, place: Place, remark: Remark): void {
+    const inFile = this.#unlocated.get(file) ?? new Map();
+    this.#unlocated.set(file, inFile.set(remark.message, { place, remark }));
   }
 
   /** In the order of the files' text. */
-  list(): Finding[] {
-    return [...this.#found.values()]
-      .map((describe) => describe())
-      .sort(
-        (a, b) =>
-          a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
-      );
+  async list(): Promise<Finding[]> {
+    const findings = [...this.#located];
+    for (const [file, inFile] of this.#unlocated) {
+      const found = [...inFile.values()];
+      const positions = await file.locate(found.map(({ place }) => place));
+      for (const [index, { remark }] of found.entries())
+        findings.push({ ...remark, file: file.name, ...positions[index] });
+    }
+    const compareNames = (a: string, b: string): number => Number(a > b) - Number(a < b);
+    return findings.sort(
+      (a, b) =>
+        compareNames(a.file, b.file) || (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
+    );
   }
 }
 

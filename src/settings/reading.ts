@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { messageOf } from '../common/errors.js';
 import { readTextFile } from '../common/text-file.js';
-import { parseDocumentText, sourceFile } from './documents.js';
 import { Findings } from './findings.js';
+import { parserFor } from './parser.js';
 import type { Layer } from './setting.js';
 
 /** Changes whenever the file does, also when a symbolic link on the way to it is swapped. */
@@ -21,6 +21,13 @@ export class Reading {
   /** The stamp of each file from before it was read, so that no change can go unseen. */
   readonly stamps = new Map<string, string>();
 
+  readonly #offThread: boolean;
+
+  /** `offThread` parses large files in a worker, so that a server goes on answering meanwhile. */
+  constructor({ offThread = false } = {}) {
+    this.#offThread = offThread;
+  }
+
   readFile(path: string, maxBytes?: number): string {
     if (!this.stamps.has(path)) this.stamps.set(path, fileStamp(path));
     return readTextFile(path, maxBytes);
@@ -28,9 +35,10 @@ export class Reading {
 
   /** Parses YAML or JSON. Undefined after a syntax error, which is reported. */
   async parse(name: string, text: string): Promise<Layer | undefined> {
-    const { value, errors } = await parseDocumentText(text);
+    const parser = parserFor(text, this.#offThread);
+    const { value, errors } = await parser.parse();
     for (const error of errors) this.findings.add({ severity: 'mistake', file: name, ...error });
-    return errors.length > 0 ? undefined : { file: sourceFile(name, text), path: [], value };
+    return errors.length > 0 ? undefined : { file: { name, locate: parser.locate }, path: [], value };
   }
 
   /** Reads and parses a file that no other file names. Undefined after a mistake, which is reported. */

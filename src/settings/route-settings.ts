@@ -12,11 +12,13 @@ export class RouteSettings {
   readonly own: Setting;
   /** False for `defaults` and groups, which may leave required settings to their routes. */
   readonly isRoute: boolean;
+  readonly isPublic: boolean;
 
   constructor(outer: readonly Setting[], own: Setting, isRoute: boolean) {
     this.levels = [...outer, own];
     this.own = own;
     this.isRoute = isRoute;
+    this.isPublic = isRoute && String(own.at('public').value) === 'true';
   }
 
   /** Maps merge by key; anything else, `false` too, replaces what is inherited. */

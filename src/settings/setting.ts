@@ -151,11 +151,6 @@ export class Setting {
     const { file, path, value } = this.#place;
     if (value === UNREADABLE && !inKey) return;
     const text = path.length > 0 ? `${pathText(path)}: ${message}` : message;
-    this.#reading.findings.defer(`${file.name} ${text}`, severity, () => ({
-      severity,
-      file: file.name,
-      ...file.locate(path, inKey ? 'key' : 'value'),
-      message: text,
-    }));
+    this.#reading.findings.addAt(file, { path, part: inKey ? 'key' : 'value' }, { severity, message: text });
   }
 }
