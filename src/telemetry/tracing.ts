@@ -1,0 +1,72 @@
+import type { Masking } from '../common/masking.js';
+import type { Decision } from '../core/decision.js';
+import type { EmitEvent, Log, Span } from '../core/environment.js';
+
+/** gRPC metadata. */
+export interface CallMetadata {
+  get(key: string): readonly (string | Buffer)[];
+}
+
+export interface CheckSpan extends Span {
+  end(decision: Decision, masking: Masking): void;
+}
+
+/** The sampled trace that a Check belongs to. It has a span of postern's only if traces are exported. */
+export interface CheckTrace {
+  readonly traceId: string;
+  readonly span: CheckSpan | undefined;
+}
+
+export interface Tracing {
+  begin(metadata: CallMetadata, headers: ReadonlyMap<string, string>): CheckTrace | undefined;
+  readonly emitEvent: EmitEvent | undefined;
+  /** Exports what is still waiting. */
+  close(): Promise<void>;
+}
+
+export interface ExportedSignals {
+  readonly traces: boolean;
+  readonly logs: boolean;
+}
+
+const TRACEPARENT = /^00-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
+
+/** Envoy's tracer names its own span in the call's metadata; the headers hold only what the caller sent. */
+export function traceparentOf(
+  metadata: CallMetadata,
+  headers: ReadonlyMap<string, string>,
+): string | undefined {
+  const traceparent = metadata.get('traceparent')[0] ?? headers.get('traceparent');
+  return typeof traceparent === 'string' && TRACEPARENT.test(traceparent) ? traceparent : undefined;
+}
+
+export function isSampled(traceparent: string): boolean {
+  return '13579bdf'.includes(traceparent.slice(-1));
+}
+
+/** With no exporter, log lines still name the caller's trace. */
+export function followTrace(
+  metadata: CallMetadata,
+  headers: ReadonlyMap<string, string>,
+): CheckTrace | undefined {
+  const traceparent = traceparentOf(metadata, headers);
+  return traceparent && isSampled(traceparent)
+    ? { traceId: traceparent.slice(3, 35), span: undefined }
+    : undefined;
+}
+
+function isExported(signal: 'TRACES' | 'LOGS'): boolean {
+  const { env } = process;
+  if (env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true') return false;
+  const exporter = env[`OTEL_${signal}_EXPORTER`]?.trim();
+  if (exporter) return exporter !== 'none';
+  return Boolean(env.OTEL_EXPORTER_OTLP_ENDPOINT || env[`OTEL_EXPORTER_OTLP_${signal}_ENDPOINT`]);
+}
+
+/** Follows the standard OTEL_* variables. The SDK is slow to load, so it is loaded only if they name an exporter. */
+export async function startTracing(log: Log): Promise<Tracing> {
+  const signals = { traces: isExported('TRACES'), logs: isExported('LOGS') };
+  if (!signals.traces && !signals.logs)
+    return { begin: followTrace, emitEvent: undefined, close: async () => undefined };
+  return (await import('./open-telemetry.js')).startOpenTelemetry(signals, log);
+}
