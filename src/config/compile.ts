@@ -1,0 +1,127 @@
+import * as z from 'zod';
+import { type Authenticators, compileAuthenticators } from '../authn/index.js';
+import { Masking } from '../common/masking.js';
+import type { Observer } from '../core/decision.js';
+import type { Snapshot } from '../core/snapshot.js';
+import { type Counters, compileCounters } from '../counters/index.js';
+import { Forwarding } from '../forward/index.js';
+import { compileLimits } from '../limits/index.js';
+import { compilePlugins } from '../plugins/index.js';
+import { compilePolicies, type NamedPolicies } from '../policy/index.js';
+import { compileRecords, type Records } from '../records/index.js';
+import { compileTrustedProxies } from '../routing/client.js';
+import type { RouteEntry, Router } from '../routing/router.js';
+import type { Build } from '../settings/build.js';
+import type { Setting } from '../settings/setting.js';
+import { compileSigning, type Signing } from '../signing/index.js';
+import { type LogSettings, logSchema } from '../telemetry/log-settings.js';
+import { compileRoutes } from './routes.js';
+import { catalogShape, mapShape, sectionShape, topShape } from './schema.js';
+import { compileServer, type ServerSettings } from './server-settings.js';
+
+/** The snapshot that decides requests, with the compiled sections that the doors need. */
+export interface Compiled extends Snapshot {
+  readonly name: string;
+  readonly server: ServerSettings;
+  readonly logSettings: LogSettings;
+  readonly masking: Masking;
+  readonly counters: Counters;
+  readonly records: Records | undefined;
+  readonly signing: Signing | undefined;
+  readonly authenticators: Authenticators;
+  readonly policies: NamedPolicies;
+  readonly routes: readonly RouteEntry[];
+  /** They follow each decision that the server makes. */
+  readonly observers: readonly Observer[];
+}
+
+const anything = z.unknown().optional();
+
+// Only the keys are checked here: each section parses its own value.
+const outlineSchema = z.strictObject({
+  $schema: anything,
+  ...mapShape({ ...topShape, ...sectionShape }, () => anything),
+  ...mapShape(catalogShape, () => z.record(z.string(), anything).optional()),
+  defaults: anything,
+  routes: anything,
+});
+
+// Made here so that the closure holds the router, and none of the settings.
+function finderOf(router: Router): Snapshot['findRoute'] {
+  return (context) => router.find(context);
+}
+
+/** The result is of use only if no mistake was reported. */
+export async function compile(root: Setting, environment: Omit<Build, 'name'>): Promise<Compiled> {
+  root.parse(outlineSchema);
+  root.at('version').parse(topShape.version);
+  const name = root.at('name').parse(topShape.name) ?? '';
+  const enforce = root.at('enforce').parse(topShape.enforce) ?? true;
+  if (!enforce) root.at('enforce').warn('every request is allowed; denials are only logged');
+  const build: Build = { ...environment, name };
+  const logSettings = root.at('log').parse(logSchema) ?? logSchema.parse(undefined);
+  const masking = new Masking(logSettings.mask);
+
+  // The stores come first, so that they close last.
+  const counters = await compileCounters(root.at('counters'), build);
+  const records = await compileRecords(root.at('records'), build);
+  const signing = await compileSigning(root.at('signing'), build);
+
+  const authenticators = await compileAuthenticators(root.at('authenticators'), { build, counters, records });
+  const authenticatorNames = [
+    ...root
+      .at('authenticators')
+      .entries()
+      .map(([key]) => key),
+    'anonymous',
+  ];
+  const credentialSources = authenticators.locations.map(({ source }) => source);
+  const policies = compilePolicies(root.at('policies'), { build, authenticatorNames, credentialSources });
+  const limits = compileLimits(root.at('limits'), { build, counters, expressions: policies, enforce });
+  const plugins = await compilePlugins(root.at('plugins'), build);
+  const forwarding = new Forwarding({
+    expressions: policies,
+    locations: authenticators.locations,
+    signing,
+    hasSigning: root.has('signing'),
+  });
+  const { router, fallback } = await compileRoutes(root, {
+    build,
+    authenticators,
+    policies,
+    limits,
+    plugins,
+    forwarding,
+  });
+  policies.warnOfUnused();
+  limits.warnOfUnused();
+  if (!root.has('trustedProxies')) {
+    limits
+      .countedByAddress()
+      ?.warn(
+        'counts by address, but no proxy is trusted: behind a gateway all callers share one count (see trustedProxies)',
+      );
+  }
+
+  return {
+    enforce,
+    clock: build.clock,
+    log: build.log,
+    identifyClient: compileTrustedProxies(root.at('trustedProxies')),
+    findRoute: finderOf(router),
+    fallback,
+    blocks: undefined,
+    release: limits.release,
+    name,
+    server: compileServer(root.at('server')),
+    logSettings,
+    masking,
+    counters,
+    records,
+    signing,
+    authenticators,
+    policies: policies.named(),
+    routes: router.entries,
+    observers: [],
+  };
+}
