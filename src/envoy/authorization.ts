@@ -1,0 +1,100 @@
+import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
+import { status as grpcStatus } from '@grpc/grpc-js';
+import { messageOf } from '../common/errors.js';
+import type { Compiled } from '../config/compile.js';
+import type { ContextOptions } from '../core/context.js';
+import { decide, refuse } from '../core/decide.js';
+import type { Decision } from '../core/decision.js';
+import type { DecisionReporter } from '../telemetry/decision-reporter.js';
+import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
+import { type Check, readCheck } from './check-request.js';
+import { buildReply } from './reply.js';
+
+type Call = ServerUnaryCall<Buffer, Buffer>;
+
+/** One Check on its way from arrival to reply. */
+interface Exchange extends ContextOptions {
+  readonly call: Call;
+  readonly respond: sendUnaryData<Buffer>;
+  readonly configuration: Compiled;
+  readonly check: Check;
+  readonly trace: CheckTrace | undefined;
+  readonly arrival: number;
+}
+
+export interface AuthorizationParts {
+  readonly live: { readonly current: Compiled };
+  readonly tracing: Tracing;
+  readonly reporter: DecisionReporter;
+}
+
+/** Envoy's `Authorization` service. */
+export class AuthorizationService {
+  /** When the latest Check came, by `performance.now()`. */
+  lastArrival = 0;
+  readonly #parts: AuthorizationParts;
+
+  constructor(parts: AuthorizationParts) {
+    this.#parts = parts;
+  }
+
+  readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
+    this.lastArrival = performance.now();
+    try {
+      this.#begin(call, respond, this.lastArrival);
+    } catch (error) {
+      this.#fail(respond, error);
+    }
+  };
+
+  #begin(call: Call, respond: sendUnaryData<Buffer>, arrival: number): void {
+    const configuration = this.#parts.live.current;
+    const check = readCheck(call.request);
+    const trace = this.#parts.tracing.begin(call.metadata, check.headers);
+    const exchange: Exchange = {
+      call,
+      respond,
+      configuration,
+      check,
+      trace,
+      arrival,
+      span: trace?.span,
+      traceId: trace?.traceId,
+      cancellation: call,
+    };
+    const decision =
+      check.fault === undefined
+        ? decide(configuration, check, exchange)
+        : refuse(configuration, check, { code: 'invalid_request', reason: check.fault }, exchange);
+    if (decision instanceof Promise) {
+      decision
+        .then((settled) => this.#finish(exchange, settled))
+        .catch((error) => this.#fail(respond, error));
+    } else {
+      this.#finish(exchange, decision);
+    }
+  }
+
+  #finish(exchange: Exchange, made: Decision): void {
+    const { call, configuration, check, trace } = exchange;
+    let decision = made;
+    let reply: Buffer;
+    try {
+      reply = buildReply(decision);
+    } catch (error) {
+      decision = refuse(configuration, check, { code: 'internal_error', reason: messageOf(error) }, exchange);
+      reply = buildReply(decision);
+    }
+    // No access log will report the end of a request that never starts.
+    if (made.allowed && made.lease !== undefined && (call.cancelled || !decision.allowed))
+      configuration.release(made.lease);
+    exchange.respond(null, reply);
+    this.#parts.reporter.report(configuration, decision, performance.now() - exchange.arrival, trace);
+  }
+
+  /** The last resort, for a fault in postern itself. Envoy treats an error as its `status_on_error` says. */
+  #fail(respond: sendUnaryData<Buffer>, error: unknown): void {
+    this.#parts.live.current.log.error({ error: messageOf(error) }, 'a Check could not be answered');
+    respond({ code: grpcStatus.INTERNAL, details: 'postern could not answer the Check' });
+  }
+}

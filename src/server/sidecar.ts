@@ -1,0 +1,140 @@
+import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Metrics } from '../common/metrics.js';
+import { packageVersion } from '../common/package-files.js';
+import { LiveConfiguration } from '../config/live.js';
+import type { Configuration } from '../config/load.js';
+import { isExposed, type ListenAddress } from '../config/server-settings.js';
+import { GrpcServer } from '../envoy/grpc-server.js';
+import { DecisionReporter } from '../telemetry/decision-reporter.js';
+import { Logger } from '../telemetry/logger.js';
+import { declareProcessMetrics } from '../telemetry/process-metrics.js';
+import { startTracing, type Tracing } from '../telemetry/tracing.js';
+import { createHealthServer, type Readiness } from './health-server.js';
+import { listenOn, openListener } from './listening.js';
+import { logWarnings, reportingReloads } from './reloads.js';
+
+/** Draining ends once no Check has come for this long. */
+const QUIET_MS = 1000;
+const DRAIN_POLL_MS = 50;
+
+/** Addresses from the command line, which override the configuration's. */
+export interface Listeners {
+  readonly grpc?: ListenAddress | undefined;
+  readonly health?: ListenAddress | undefined;
+}
+
+interface Parts {
+  readonly metrics: Metrics;
+  readonly logger: Logger;
+  readonly tracing: Tracing;
+  readonly live: LiveConfiguration;
+}
+
+/** A running postern, from its listeners' opening to their close. */
+export class Sidecar {
+  readonly #parts: Parts;
+  readonly #grpc: GrpcServer;
+  readonly #health: Server;
+  #readiness: Readiness = 'starting';
+
+  private constructor(parts: Parts) {
+    const { metrics, logger, tracing, live } = parts;
+    this.#parts = parts;
+    this.#grpc = new GrpcServer({ live, tracing, reporter: new DecisionReporter(logger, metrics) });
+    this.#health = createHealthServer({
+      metrics,
+      readiness: () => this.#readiness,
+      jwks: () => live.current.signing?.jwks,
+    });
+  }
+
+  /** Resolves once it listens, which may be before it is ready. */
+  static async start(files: readonly string[], listeners: Listeners): Promise<Sidecar> {
+    const metrics = new Metrics();
+    declareProcessMetrics(metrics);
+    const logger = new Logger(process.stdout, metrics);
+    const tracing = await startTracing(logger.log);
+    const live = await LiveConfiguration.open(files, {
+      log: logger.log,
+      metrics,
+      emitEvent: tracing.emitEvent,
+    });
+    const sidecar = new Sidecar({ metrics, logger, tracing, live });
+    await sidecar.#open(listeners);
+    return sidecar;
+  }
+
+  reload(): void {
+    this.#parts.live.requestReload();
+  }
+
+  /** Fails readiness but goes on answering while Checks still come, since Envoy retries none. */
+  async drain(): Promise<void> {
+    const { logger, live } = this.#parts;
+    this.#become('draining');
+    logger.log.info({}, 'draining');
+    const start = performance.now();
+    const end = (): number =>
+      Math.min(start + live.current.server.drain, Math.max(start, this.#grpc.lastArrival) + QUIET_MS);
+    while (performance.now() < end()) await sleep(DRAIN_POLL_MS);
+  }
+
+  async stop(): Promise<void> {
+    const { logger, live, tracing } = this.#parts;
+    this.#become('draining');
+    await this.#grpc.close();
+    await live.close();
+    await tracing.close();
+    this.#health.close().closeAllConnections();
+    logger.log.info({}, 'stopped');
+    await logger.flush();
+  }
+
+  async #open(listeners: Listeners): Promise<void> {
+    const { live, logger, metrics } = this.#parts;
+    const { log } = logger;
+    const first = live.current;
+    const { server } = first;
+    this.#adopt(first);
+    const started = first.start();
+    const grpc = await listenOn('server.grpc', listeners.grpc ?? server.grpc, (address) =>
+      this.#grpc.listen(address, server.tls),
+    );
+    const health = await listenOn('server.health', listeners.health ?? server.health, (address) =>
+      openListener(this.#health, address),
+    );
+    log.info(
+      { name: first.name, version: packageVersion(), grpc, health, routes: first.routes.length },
+      'listening',
+    );
+    logWarnings(first);
+    if (listeners.grpc && isExposed(listeners.grpc) && !server.tls) {
+      log.warn(
+        { grpc },
+        'gRPC is off loopback without TLS: whoever reaches it can pose as any peer, unless a mesh guards the port',
+      );
+    }
+    live.watch(reportingReloads(first, { log, metrics }, (configuration) => this.#adopt(configuration)));
+    void started.then(() => {
+      if (this.#readiness !== 'starting') return;
+      this.#become('ready');
+      log.info({}, 'ready');
+    });
+  }
+
+  #adopt({ logSettings, masking, enforce, server }: Configuration): void {
+    const { logger, metrics } = this.#parts;
+    logger.configure(logSettings.level, masking);
+    metrics
+      .gauge('postern_enforcing', '0 under `enforce: false`, when every request is allowed.')
+      .with()
+      .set(Number(enforce));
+    if (server.tls) this.#grpc.rotateCertificate(server.tls);
+  }
+
+  #become(readiness: Readiness): void {
+    this.#readiness = readiness;
+    this.#grpc.setReady(readiness === 'ready');
+  }
+}
