@@ -1,0 +1,106 @@
+import { isMap } from '../common/values.js';
+import type { Decision } from '../core/decision.js';
+import { DENIALS, type Header } from '../core/denial.js';
+import type { ExplanationStep } from '../core/explanation.js';
+import type { RemoteDecision } from '../envoy/check-client.js';
+import { explanationLines } from './explanation-text.js';
+import { printable, styled } from './terminal.js';
+
+/** What `postern check` prints. */
+export interface CheckReport {
+  readonly allowed: boolean;
+  readonly status: number;
+  readonly code: string | null;
+  readonly reason?: string | undefined;
+  readonly shadow?: string | undefined;
+  readonly decisionId?: string | undefined;
+  readonly route?: string | undefined;
+  readonly subject?: string | undefined;
+  readonly upstreamHeaders: Readonly<Record<string, string>>;
+  readonly removedHeaders: readonly string[];
+  readonly responseHeaders: Readonly<Record<string, string>>;
+  readonly explanation: readonly ExplanationStep[];
+}
+
+const JWT = /eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
+
+function shownHeaders(headers: readonly Header[]): Record<string, string> {
+  const shown = new Map<string, string>();
+  for (const { name, value } of headers) {
+    // What is left of the cookies and query may be the application's own credentials.
+    const text =
+      name === 'cookie' || name === ':path'
+        ? '(as sent, less the credential)'
+        : value.replace(JWT, '(a token)');
+    shown.set(name, shown.has(name) ? `${shown.get(name)}, ${text}` : text);
+  }
+  return Object.fromEntries(shown);
+}
+
+export function localReport(decision: Decision, explanation: readonly ExplanationStep[]): CheckReport {
+  return {
+    allowed: decision.allowed,
+    status: decision.status,
+    code: decision.code ?? null,
+    reason: decision.reason ?? decision.shadow?.reason,
+    shadow: decision.shadow?.code,
+    route: decision.route,
+    subject: decision.identity?.subject,
+    upstreamHeaders: shownHeaders(decision.allowed ? decision.upstreamHeaders : []),
+    removedHeaders: decision.allowed ? decision.removedHeaders : [],
+    responseHeaders: shownHeaders(decision.responseHeaders),
+    explanation,
+  };
+}
+
+/** From a problem document, or the message that a gRPC caller gets. A `deny` override may have neither. */
+function codeIn(body: string): string | null {
+  try {
+    const problem: unknown = JSON.parse(body);
+    return isMap(problem) && typeof problem.code === 'string' ? problem.code : null;
+  } catch {
+    return Object.keys(DENIALS).find((code) => body.startsWith(`${code}: `)) ?? null;
+  }
+}
+
+export function remoteReport(decision: RemoteDecision): CheckReport {
+  const { decisionId, route, subject } = decision.metadata;
+  return {
+    allowed: decision.allowed,
+    status: decision.status,
+    code: codeIn(decision.body),
+    decisionId,
+    route,
+    subject,
+    upstreamHeaders: shownHeaders(decision.upstreamHeaders),
+    removedHeaders: decision.removedHeaders,
+    responseHeaders: shownHeaders(decision.responseHeaders),
+    explanation: [],
+  };
+}
+
+function verdictLine({ allowed, status, code, reason, shadow, decisionId }: CheckReport): string {
+  const why =
+    reason ??
+    (decisionId && !allowed ? `the server's log has the reason, under decision ${decisionId}` : undefined);
+  const detail = why === undefined ? '' : `: ${printable(why)}`;
+  if (allowed) return styled('green', 'ALLOW') + (shadow ? ` (would be ${shadow}${detail})` : '');
+  return `${styled('red', code === null && status < 400 ? 'ANSWER' : 'DENY')} ${status}${code ? ` ${printable(code)}` : ''}${detail}`;
+}
+
+export function reportLines(report: CheckReport): string[] {
+  const listed = (title: string, lines: readonly string[]): string[] =>
+    lines.length > 0 ? [styled('dim', title), ...lines.map((line) => `  ${printable(line)}`)] : [];
+  const pairs = (headers: CheckReport['upstreamHeaders']): string[] =>
+    Object.entries(headers).map((pair) => pair.join(': '));
+  return [
+    ...explanationLines(report.explanation),
+    ...(report.explanation.length > 0 ? [''] : []),
+    verdictLine(report),
+    ...listed('to the upstream', [
+      ...pairs(report.upstreamHeaders),
+      ...report.removedHeaders.map((name) => `${name} is removed`),
+    ]),
+    ...listed('to the client', pairs(report.responseHeaders)),
+  ];
+}

@@ -1,0 +1,103 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { normalizeAddress } from '../../common/addresses.js';
+import { UsageError } from '../../common/errors.js';
+import { readTextFile } from '../../common/text-file.js';
+import { decide } from '../../core/decide.js';
+import type { ExplanationStep } from '../../core/explanation.js';
+import type { Request } from '../../core/request.js';
+import { requestFromUrl } from '../../core/request-from-url.js';
+import { type CheckReport, localReport, remoteReport, reportLines } from '../check-report.js';
+import { collect, printJson, timeOption, withConfiguration } from '../options.js';
+
+interface Options {
+  readonly method?: string;
+  readonly header?: readonly string[];
+  readonly data?: string;
+  readonly ip?: string;
+  readonly peer?: string;
+  readonly peerCert?: string;
+  readonly at?: number;
+  readonly server?: string;
+  readonly serverCa?: string;
+  readonly clientCert?: string;
+  readonly clientKey?: string;
+  readonly json?: boolean;
+}
+
+function addressOption(text: string): string {
+  const address = normalizeAddress(text);
+  if (address === undefined) throw new InvalidArgumentError('Write an IPv4 or IPv6 address.');
+  return address;
+}
+
+// Not checked by commander, whose message would repeat the credential.
+function headerPair(line: string): [string, string] {
+  const colon = line.indexOf(':');
+  if (colon < 1) throw new UsageError("write a header as -H 'Name: value'");
+  return [line.slice(0, colon), line.slice(colon + 1).trim()];
+}
+
+function optionalFile(path: string | undefined): string | undefined {
+  return path === undefined ? undefined : readTextFile(path);
+}
+
+async function askServer(address: string, request: Request, options: Options): Promise<CheckReport> {
+  const { CheckClient } = await import('../../envoy/check-client.js');
+  const [ca, cert, key] = [options.serverCa, options.clientCert, options.clientKey].map(optionalFile);
+  if ((cert === undefined) !== (key === undefined))
+    throw new UsageError('--client-cert and --client-key go together');
+  const client = new CheckClient(address, ca || cert ? { ca, cert, key } : undefined);
+  try {
+    return remoteReport(await client.ask(request));
+  } finally {
+    client.close();
+  }
+}
+
+function decideHere(request: Request, now: number | undefined, command: Command): Promise<CheckReport> {
+  return withConfiguration(command, async (configuration) => {
+    await configuration.start();
+    const steps: ExplanationStep[] = [];
+    return localReport(
+      await decide(configuration, request, { now, explain: (step) => steps.push(step) }),
+      steps,
+    );
+  });
+}
+
+async function check(url: string, options: Options, command: Command): Promise<void> {
+  const request = requestFromUrl(url, {
+    method: options.method?.toUpperCase() ?? (options.data === undefined ? 'GET' : 'POST'),
+    headers: options.header?.map(headerPair),
+    body: options.data,
+    address: options.ip,
+    peer: options.peer,
+    certificate: optionalFile(options.peerCert),
+  });
+  const report = await (options.server
+    ? askServer(options.server, request, options)
+    : decideHere(request, options.at, command));
+  if (options.json) printJson(report);
+  else console.log(reportLines(report).join('\n'));
+  process.exitCode = report.allowed ? 0 : 1;
+}
+
+export function register(program: Command): void {
+  program
+    .command('check')
+    .description('decide one request and explain each stage; exit 0 on allow, 1 on deny')
+    .argument('<url>', 'https://host/path, or a path alone')
+    .option('-X, --method <method>', 'the method (default: GET, or POST with --data)')
+    .option('-H, --header <header>', "'Name: value'; may repeat", collect)
+    .option('-d, --data <body>', 'the body')
+    .option('--ip <address>', "the connection's address (default: 127.0.0.1)", addressOption)
+    .option('--peer <id>', "the name in the connection's certificate, such as a SPIFFE id")
+    .option('--peer-cert <file>', 'that certificate, as PEM')
+    .addOption(new Option('--at <time>', 'decide as at this time').argParser(timeOption).conflicts('server'))
+    .option('--server <address>', 'ask a running postern, which counts the request against its limits')
+    .option('--server-ca <file>', 'reach --server over TLS, trusting this PEM')
+    .option('--client-cert <file>', 'a PEM certificate to show to --server')
+    .option('--client-key <file>', 'its private key')
+    .option('--json', 'print one JSON value')
+    .action(check);
+}
