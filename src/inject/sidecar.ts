@@ -37,7 +37,7 @@ const probe = (path: string, periodSeconds: number, failureThreshold: number): F
 
 export function serveArguments(configPaths: readonly string[] = ['postern.yaml']): string[] {
   const configs = configPaths.flatMap((path) => ['-c', `${CONFIG_FOLDER}/${path}`]);
-  return ['serve', ...configs, '--grpc', `127.0.0.1:${GRPC_PORT}`, '--health', `0.0.0.0:${HEALTH_PORT}`];
+  return ['serve', ...configs, '--grpc', `127.0.0.1:${GRPC_PORT}`, '--health', `:${HEALTH_PORT}`];
 }
 
 export function sidecarContainer(workload: string, image: string): Fields {

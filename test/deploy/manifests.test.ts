@@ -21,6 +21,7 @@ const SIDECAR = 'k8s';
 const ENVOY_FILTER = 'k8s/overlays/envoyfilter';
 const SHARED = 'k8s/overlays/shared';
 const MESH = 'k8s/mesh';
+const EVERY_ADDRESS = '';
 
 const readText = (path: string): string => readFileSync(inProject(path), 'utf8');
 
@@ -147,7 +148,7 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
       const [host] = workloadsIn(rendered[folder]).filter(posternIn);
       const postern = posternIn(host);
       const health = listenerOf(postern, '--health');
-      expect(health.host).toBe('0.0.0.0');
+      expect(health.host).toBe(EVERY_ADDRESS);
       for (const kind of ['startup', 'readiness', 'liveness'])
         expect(postern[`${kind}Probe`].httpGet.port).toBe(health.port);
       expect(host.spec.template.metadata.annotations).toMatchObject({
@@ -248,7 +249,7 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
     expect(provider(policy.provider.name).envoyExtAuthzGrpc).toMatchObject(address);
     expect(provider(logs[1].name).envoyHttpAls).toMatchObject(address);
     expect(listenerOf(posternIn(deployment), '--grpc')).toEqual({
-      host: '0.0.0.0',
+      host: EVERY_ADDRESS,
       port: spec.ports[0].targetPort,
     });
     expect(selectedBy(objects, policy.selector.matchLabels)).toEqual(['gateway']);

@@ -24,7 +24,7 @@ spec:
           image: postern
           restartPolicy: Always
           # Only this pod's proxy may send Checks, but probes arrive on the pod's address.
-          args: [serve, -c, /etc/postern/postern.yaml, --grpc, "127.0.0.1:9191", --health, "0.0.0.0:9192"]
+          args: [serve, -c, /etc/postern/postern.yaml, --grpc, "127.0.0.1:9191", --health, ":9192"]
           ports:
             - { name: http-postern, containerPort: 9192 }
           env:
