@@ -97,8 +97,7 @@ export function compileLimits(section: Setting, parts: LimitsParts): Limits {
           'are counted in memory, so each pod allows the whole amount; set `counters.url` to share them',
         );
       }
-      const isPublic = route.own.at('public').value === true;
-      byAddress ??= limits.find(({ by }) => by === 'ip' || (by === 'caller' && isPublic));
+      byAddress ??= limits.find(({ by }) => by === 'ip' || (by === 'caller' && route.isPublic));
       const names = limits.map(({ name }) => name).join(' ');
       if (!compiled.has(names)) compiled.set(names, routeLimits(limits, runtime));
       return compiled.get(names);

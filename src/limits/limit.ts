@@ -1,4 +1,5 @@
 import type { Counter, Metrics } from '../common/metrics.js';
+import { isMap } from '../common/values.js';
 import type { Context } from '../core/context.js';
 import { type Algorithm, type Charge, createMeter, type Meter } from '../counters/index.js';
 import type { Expressions } from '../settings/build.js';
@@ -76,7 +77,7 @@ export function compileLimit(
   const tiers = definition
     .at('tiers')
     .items()
-    .flatMap((tier, index) => compileTier(tier, index, expressions) ?? []);
+    .flatMap((tier, index) => (isMap(tier.value) && compileTier(tier, index, expressions)) || []);
   const expr = definition.at('by').at('expr');
   const expression = typeof expr.value === 'string' ? expressions.text(expr) : undefined;
   if (!written) return undefined;
