@@ -5,17 +5,27 @@ import { duration, headerName, httpUrl, name, oneOrMany, orFalse, text } from '.
 
 const HOUR_MS = 3_600_000;
 
+const namedSource = z
+  .strictObject({
+    header: headerName.optional().describe('The header that holds the credential.'),
+    cookie: text.optional().describe('The cookie that holds the credential.'),
+    query: text.optional().describe('The query parameter that holds the credential.'),
+  })
+  .transform((written, context): CredentialSource => {
+    const [only, second] = (['header', 'cookie', 'query'] as const).flatMap((kind) =>
+      written[kind] === undefined ? [] : { in: kind, name: written[kind] },
+    );
+    if (only && !second) return only;
+    context.addIssue({
+      code: 'custom',
+      message: 'must have one of header, cookie and query; list several places apart',
+    });
+    return z.NEVER;
+  });
+
 const source = z.union([
   z.literal('bearer').transform((): CredentialSource => ({ in: 'bearer' })),
-  z
-    .strictObject({ header: headerName.describe('The header that holds the credential.') })
-    .transform(({ header }): CredentialSource => ({ in: 'header', name: header })),
-  z
-    .strictObject({ cookie: text.describe('The cookie that holds the credential.') })
-    .transform(({ cookie }): CredentialSource => ({ in: 'cookie', name: cookie })),
-  z
-    .strictObject({ query: text.describe('The query parameter that holds the credential.') })
-    .transform(({ query }): CredentialSource => ({ in: 'query', name: query })),
+  namedSource,
 ]);
 
 const claimPath = z.union([

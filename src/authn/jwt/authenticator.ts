@@ -28,7 +28,7 @@ function jwtAuthenticator(name: string, settings: JwtSettings, parts: JwtParts):
   const fitOf = (claims: Claims, algorithm = ''): number => {
     if (!rules.acceptsIssuer(claims)) return Fit.shape;
     // One that takes any issuer must not win a token from the one that names its issuer.
-    if (!issuer) return claims.iss === undefined || rules.acceptsAudience(claims) ? Fit.issuer : Fit.shape;
+    if (!issuer) return rules.acceptsAudience(claims) ? Fit.issuer : Fit.shape;
     return (
       Fit.issuer +
       1 +

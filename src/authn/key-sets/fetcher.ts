@@ -8,8 +8,8 @@ import { MAX_CREDENTIAL_LENGTH } from '../credential.js';
 import { parseJsonObject } from '../jwt/parse.js';
 import { MAX_KEY_SET_BYTES, type ParsedKeys, parseKeys } from './parse.js';
 
-/** For each of discovery and the key set, so that one attempt takes less than the longest pause between two. */
-const FETCH_TIMEOUT_MS = 2400;
+/** Less than the pause between retries, so that an issuer that hangs is tried as often as one that refuses. */
+const FETCH_TIMEOUT_MS = 4000;
 const REDISCOVER_AFTER_MS = 3_600_000;
 
 const LINK_LOCAL_OR_UNSPECIFIED = /^(169\.254\.\d+\.\d+$|0\.0\.0\.0$|\[fe[89ab]|\[::\]|\[::ffff:)/;

@@ -35,6 +35,8 @@ export class RemoteKeySet implements KeySet, Service {
   #keys: readonly VerificationKey[] = [];
   #trustedUntil = Number.NEGATIVE_INFINITY;
   #fetching: Promise<void> | undefined;
+  /** A token with an unknown key asked for the running fetch. */
+  #searching = false;
   #waiting = 0;
   /** Of the latest attempt, if it failed. */
   #failure: string | undefined;
@@ -70,14 +72,16 @@ export class RemoteKeySet implements KeySet, Service {
 
   async lookForNewKey(kid: unknown, { span, mayLookUp }: Context): Promise<Denial | undefined> {
     const { clock } = this.#options;
-    let crowded = this.#fetching && this.#failure === undefined ? await this.#wait(span) : undefined;
+    let crowded = await this.#joinFetch(span);
     // A fetch that began before the token came may have missed its key.
-    const found = kid !== undefined && this.#keys.some(({ id }) => id === kid);
-    if (!found && mayLookUp && clock() >= this.#nextSearchAt) {
+    if (crowded || (kid !== undefined && this.#keys.some(({ id }) => id === kid))) return crowded;
+    if (mayLookUp && clock() >= this.#nextSearchAt) {
       this.#nextSearchAt = clock() + UNKNOWN_KEY_PAUSE_MS;
+      this.#searching = true;
       crowded = await this.#wait(span);
-    } else if (!found && this.#fetching && this.#failure === undefined) {
-      crowded = await this.#wait(span);
+      this.#searching = false;
+    } else {
+      crowded = await this.#joinFetch(span);
     }
     if (crowded || this.#failure === undefined) return crowded;
     return unavailable(`the token's key is not known, and the keys cannot be fetched: ${this.#failure}`);
@@ -87,6 +91,11 @@ export class RemoteKeySet implements KeySet, Service {
     if (this.#options.clock() < this.#trustedUntil) return this.#keys;
     const state = this.#keys.length > 0 ? 'are older than keys.maxStale' : 'have not been loaded';
     return unavailable(`the issuer's keys ${state}: ${this.#failure}`);
+  }
+
+  /** Waits for the running fetch, unless that is only a retry at an issuer that is down. */
+  #joinFetch(span: Span | undefined): Promise<Denial | undefined> | undefined {
+    return this.#fetching && (this.#searching || this.#failure === undefined) ? this.#wait(span) : undefined;
   }
 
   async #wait(span: Span | undefined): Promise<Denial | undefined> {
