@@ -1,6 +1,7 @@
 import { createHmac, createSecretKey } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { runs } from '../support/property.js';
 import { SigningKey } from '../support/tokens.js';
 import { harness, LocalIssuer, refusal, usualClaims } from './harness.js';
 
@@ -70,7 +71,7 @@ describe('signatures', () => {
     expect(await postern.outcome({ token: token.replaceAll('=', '') })).toBe('invalid_token');
   });
 
-  it('never accepts a token with one character changed before its signature', async () => {
+  it('property: never accepts a token with one character changed before its signature', async () => {
     const postern = await harness({ users: local.authenticator });
     const good = local.token();
     const change = fc.tuple(fc.nat(good.lastIndexOf('.')), fc.string({ unit: 'binary', maxLength: 2 }));
@@ -80,7 +81,7 @@ describe('signatures', () => {
         fc.pre(token !== good);
         expect(await postern.outcome({ token })).toBe('invalid_token');
       }),
-      { seed: 1, numRuns: 300 },
+      runs(300),
     );
   });
 });

@@ -1,0 +1,66 @@
+import type { Command } from 'commander';
+import type { AuthenticatorInfo } from '../../authn/index.js';
+import { UsageError } from '../../common/errors.js';
+import { suggestion } from '../../common/suggest.js';
+import { quoted } from '../../common/values.js';
+import { claimOption, collect, durationOption, printJson, withConfiguration } from '../options.js';
+
+const DEFAULT_LIFETIME_MS = 3_600_000;
+
+interface Options {
+  readonly sub: string;
+  readonly role?: readonly string[];
+  readonly scope?: readonly string[];
+  readonly claim?: Readonly<Record<string, unknown>>;
+  readonly ttl?: number;
+  readonly authenticator?: string;
+  readonly json?: boolean;
+}
+
+type Issuing = AuthenticatorInfo & { readonly issueToken: NonNullable<AuthenticatorInfo['issueToken']> };
+
+function issuingAuthenticator(
+  all: ReadonlyMap<string, AuthenticatorInfo>,
+  name: string | undefined,
+): Issuing {
+  if (name !== undefined && !all.has(name)) {
+    throw new UsageError(`no authenticator is named ${quoted(name)}${suggestion(name, all.keys())}`);
+  }
+  const found = [...all.values()].find(
+    (each): each is Issuing => each.issueToken !== undefined && each.name === (name ?? each.name),
+  );
+  if (found) return found;
+  const problem = name === undefined ? 'no authenticator can sign' : `${quoted(name)} cannot sign`;
+  throw new UsageError(
+    `${problem}: that takes type jwt with keys.secret, or with a private key in keys.file`,
+  );
+}
+
+async function printToken(options: Options, command: Command): Promise<void> {
+  const { sub: subject, role: roles = [], scope: scopes = [], claim: claims = {} } = options;
+  const { ttl: lifetimeMs = DEFAULT_LIFETIME_MS } = options;
+  if (subject === '') throw new UsageError('--sub must not be empty');
+  await withConfiguration(command, async ({ authenticators, clock }) => {
+    const { name, issueToken } = issuingAuthenticator(authenticators.all, options.authenticator);
+    const token = await issueToken({ subject, roles, scopes, claims, now: clock(), lifetimeMs });
+    if (options.json) printJson({ token, authenticator: name });
+    else console.log(token);
+  });
+}
+
+export function register(program: Command): void {
+  program
+    .command('token')
+    .description('Print a development token that this configuration accepts.')
+    .requiredOption('--sub <subject>', 'who the token names')
+    .option('--role <role>', 'a role; may repeat', collect)
+    .option('--scope <scope>', 'a scope; may repeat', collect)
+    .option('--claim <name=value>', 'another claim, as text or JSON; may repeat', claimOption)
+    .option('--ttl <duration>', 'how long it lasts (default: 1h)', durationOption)
+    .option(
+      '--authenticator <name>',
+      'the jwt authenticator to sign for (default: the first that holds a key)',
+    )
+    .option('--json', 'print JSON')
+    .action(printToken);
+}
