@@ -8,6 +8,7 @@ import { text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 import { fileDirectory } from './file-directory.js';
 import { readKeys } from './key-file.js';
+import { NEEDS_A_HOME } from './sources.js';
 
 /** The API keys of one authenticator, from its file or from the records store. */
 export interface KeyDirectory {
@@ -19,10 +20,13 @@ export interface KeyDirectory {
 export async function compileKeyDirectory(
   authenticator: string,
   definition: Setting,
-  { records }: { readonly build: Build; readonly records: Records | undefined },
+  { build, records }: { readonly build: Build; readonly records: Records | undefined },
 ): Promise<KeyDirectory | undefined> {
   const setting = definition.at('file');
-  if (!setting.present) return definition.mistake('API keys need a `file`');
+  if (!setting.present) {
+    if (!records) return definition.mistake(NEEDS_A_HOME);
+    return (await import('./stored-directory.js')).storedDirectory(authenticator, records, build);
+  }
   const path = setting.parse(text);
   const file = path === undefined ? undefined : await setting.readDocument(path);
   if (path === undefined || !file) return undefined;

@@ -84,6 +84,8 @@ export interface EventFilter {
 export interface Trail {
   /** Queues an event and gives its id, or undefined if the buffer is full. It never waits. */
   record(occurrence: Occurrence): string | undefined;
-  /** For an event that `write` stores in a transaction with its change. It is exported if `write` says that it did. */
-  recordWith(occurrence: Occurrence, write: (event: NewEvent) => Promise<boolean>): Promise<boolean>;
+  /** Masks an event that is to be stored in one transaction with its change. */
+  prepare(occurrence: Occurrence): NewEvent;
+  /** Exports a prepared event, once its transaction has committed. */
+  announce(event: NewEvent): void;
 }

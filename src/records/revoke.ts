@@ -63,33 +63,21 @@ export async function revoke(
   const time = clock();
   const kind = tokenId === undefined ? 'subject' : 'token';
   const expires = expiresInMs === undefined ? undefined : time + expiresInMs;
-  let revocation: Revocation = {
-    id: randomUUID(),
+  const event = trail.prepare({
+    type: 'configuration_change',
     time,
-    kind,
-    value,
-    authenticator,
-    expires,
-    reason,
-    actor: undefined,
-  };
-  await trail.recordWith(
-    {
-      type: 'configuration_change',
-      time,
-      actor,
-      details: `revoked the ${kind} ${value}`,
-      metadata: {
-        ...{ action: `${kind}.revoke`, tokenId, subject, authenticator, reason },
-        expires: expires === undefined ? undefined : formatInstant(expires),
-      },
+    actor,
+    details: `revoked the ${kind} ${value}`,
+    metadata: {
+      action: `${kind}.revoke`,
+      ...{ tokenId, subject, authenticator, reason },
+      expires: expires === undefined ? undefined : formatInstant(expires),
     },
-    async (event) => {
-      revocation = { ...revocation, actor: event.subject };
-      await revocations.add(revocation, event);
-      return true;
-    },
-  );
+  });
+  const id = randomUUID();
+  const revocation = { id, time, kind, value, authenticator, expires, reason, actor: event.subject } as const;
+  await revocations.add(revocation, event);
+  trail.announce(event);
   await records.feed.noteChange();
   return revocation;
 }

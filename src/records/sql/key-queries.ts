@@ -86,7 +86,11 @@ export class KeyQueries {
   }
 
   async list(
-    filter: { readonly authenticator: string; readonly subject?: string | undefined; readonly id?: string },
+    filter: {
+      readonly authenticator: string;
+      readonly subject?: string | undefined;
+      readonly id?: string | undefined;
+    },
     request: PageRequest,
   ): Promise<Page<StoredKey>> {
     const { bulk, service } = this.#database;

@@ -1,0 +1,164 @@
+import * as z from 'zod';
+import { UsageError } from '../common/errors.js';
+import { formatInstant } from '../common/instants.js';
+import { quoted } from '../common/values.js';
+import type { Clock } from '../core/environment.js';
+import { ConflictError, NotFoundError } from '../records/errors.js';
+import type { Actor, Occurrence } from '../records/event.js';
+import type { Page, PageRequest } from '../records/paging.js';
+import { MAX_LIFETIME_MS } from '../records/revoke.js';
+import { type ApiKey, generateKey, hashOf, type KeyGrant } from './api-key.js';
+import type { KeyFilter, Shelf, ShelvedKey } from './shelf.js';
+
+export const DEFAULT_OVERLAP_MS = 86_400_000;
+const MAX_GRANT_BYTES = 16 * 1024;
+
+const label = z
+  .string()
+  .min(1)
+  .max(256)
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must have no control characters');
+const lifetime = z.int().positive().max(MAX_LIFETIME_MS).optional();
+
+export const keyRequestSchema = z.strictObject({
+  subject: label,
+  name: label.optional(),
+  roles: z.array(label).default([]),
+  scopes: z.array(label).default([]),
+  claims: z.record(label, z.json()).default({}),
+  rateLimit: z.int().min(0).optional(),
+  expiresInMs: lifetime,
+});
+
+export const rotationSchema = z.strictObject({
+  overlapMs: z.int().min(0).max(MAX_LIFETIME_MS).default(DEFAULT_OVERLAP_MS),
+  expiresInMs: lifetime,
+});
+
+/** A key as it is shown: without its hash. */
+export interface KeyInfo extends Omit<ShelvedKey, 'hash' | 'active'> {
+  readonly authenticator: string;
+  readonly status: 'active' | 'expired' | 'revoked';
+}
+
+export interface IssuedKey extends KeyInfo {
+  /** The secret, which cannot be had again. */
+  readonly key: string;
+}
+
+function checked<Schema extends z.ZodType>(schema: Schema, request: z.input<Schema>): z.output<Schema> {
+  const { data, error } = schema.safeParse(request);
+  if (!error) return data;
+  throw new UsageError(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '));
+}
+
+function grantOf({ subject, name, roles, scopes, claims, rateLimit }: KeyGrant): KeyGrant {
+  return { subject, name, roles, scopes, claims, rateLimit };
+}
+
+function expiryOfSuccessor({ id, created, expires }: ApiKey, now: number): number | undefined {
+  if (expires === undefined) return undefined;
+  const next = created === undefined ? expires : now + (expires - created);
+  if (next > now) return next;
+  throw new ConflictError(
+    `the key ${id} has expired, and its lifetime is unknown; say when the new one expires`,
+  );
+}
+
+/** Manages one authenticator's keys, wherever they are kept. Each change is audited with its actor. */
+export class KeyManager {
+  readonly authenticator: string;
+  readonly #shelf: Shelf;
+  readonly #clock: Clock;
+
+  constructor(authenticator: string, shelf: Shelf, clock: Clock) {
+    this.authenticator = authenticator;
+    this.#shelf = shelf;
+    this.#clock = clock;
+  }
+
+  async list(filter: KeyFilter = {}, request: PageRequest = {}): Promise<Page<KeyInfo>> {
+    const { items, next } = await this.#shelf.list(filter, request);
+    return { items: items.map((key) => this.#infoOf(key)), next };
+  }
+
+  async find(id: string): Promise<KeyInfo | undefined> {
+    return (await this.list({ id })).items[0];
+  }
+
+  async create(request: z.input<typeof keyRequestSchema>, actor: Actor): Promise<IssuedKey> {
+    const { expiresInMs, ...grant } = checked(keyRequestSchema, request);
+    if (Buffer.byteLength(JSON.stringify(grant)) > MAX_GRANT_BYTES)
+      throw new UsageError(`a key's roles, scopes and claims take at most ${MAX_GRANT_BYTES} bytes`);
+    const { id, key } = generateKey();
+    const created = this.#clock();
+    const expires = expiresInMs === undefined ? undefined : created + expiresInMs;
+    const made: ApiKey = { id, hash: hashOf(key), ...grant, created, expires, active: true };
+    await this.#shelf.edit(id, () => ({
+      keys: [made],
+      occurrence: this.#change('create', `created API key ${id}`, made, actor),
+    }));
+    return { ...this.#infoOf(made), key };
+  }
+
+  /** Makes a key with the same rights and lifetime. The old one works on for the overlap, but no longer than it would have. */
+  async rotate(id: string, request: z.input<typeof rotationSchema>, actor: Actor): Promise<IssuedKey> {
+    const { overlapMs, expiresInMs } = checked(rotationSchema, request);
+    const { id: newId, key } = generateKey();
+    let made: ApiKey | undefined;
+    await this.#shelf.edit(id, (old, revoked) => {
+      if (!old) return undefined;
+      if (revoked) throw new ConflictError(`the key ${id} is revoked; create a new one`);
+      if (old.replacedBy)
+        throw new ConflictError(`the key ${id} was rotated before; rotate ${old.replacedBy}`);
+      const created = this.#clock();
+      const expires = expiresInMs === undefined ? expiryOfSuccessor(old, created) : created + expiresInMs;
+      made = { id: newId, hash: hashOf(key), ...grantOf(old), created, expires, active: true };
+      const ends = Math.min(old.expires ?? Number.POSITIVE_INFINITY, created + overlapMs);
+      const details = `replaced API key ${id}, which works until ${formatInstant(ends)}, by ${newId}`;
+      return {
+        keys: [{ ...old, expires: ends, replacedBy: newId }, made],
+        occurrence: this.#change('rotate', details, made, actor),
+      };
+    });
+    return { ...this.#infoOf(made ?? this.#missing(id)), key };
+  }
+
+  /** Revoking a key again changes nothing. */
+  async revoke(id: string, actor: Actor): Promise<KeyInfo> {
+    let revoked: ApiKey | undefined;
+    await this.#shelf.edit(id, (key) => {
+      revoked = key && { ...key, active: false };
+      if (!revoked || !key?.active) return undefined;
+      return { keys: [revoked], occurrence: this.#change('revoke', `revoked API key ${id}`, key, actor) };
+    });
+    return this.#infoOf(revoked ?? this.#missing(id));
+  }
+
+  #missing(id: string): never {
+    // Someone may have pasted the key itself.
+    const shown = id.startsWith('pst_')
+      ? 'that id; the id is the part between the underscores'
+      : `the id ${quoted(id, 24)}`;
+    throw new NotFoundError(`no key of ${this.authenticator} has ${shown}`);
+  }
+
+  #infoOf({ hash: _hash, active, ...key }: ShelvedKey): KeyInfo {
+    const expired = key.expires !== undefined && key.expires <= this.#clock();
+    const status = expired ? 'expired' : 'active';
+    return { ...key, authenticator: this.authenticator, status: active ? status : 'revoked' };
+  }
+
+  #change(action: string, details: string, key: ApiKey, actor: Actor): Occurrence {
+    const { id: keyId, subject, roles, scopes } = key;
+    const metadata = {
+      action: `key.${action}`,
+      keyId,
+      authenticator: this.authenticator,
+      subject,
+      roles,
+      scopes,
+    };
+    return { type: 'configuration_change', actor, details, metadata };
+  }
+}

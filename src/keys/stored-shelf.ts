@@ -1,0 +1,22 @@
+import type { NewEvent, Trail } from '../records/event.js';
+import type { Records } from '../records/index.js';
+import type { Shelf } from './shelf.js';
+
+export function storedShelf(authenticator: string, { store, feed }: Records, trail: Trail): Shelf {
+  return {
+    async list({ id, subject }, request) {
+      return (await store.queries()).keys.list({ authenticator, id, subject }, request);
+    },
+    async edit(id, edit) {
+      let event: NewEvent | undefined;
+      await (await store.queries()).keys.edit(authenticator, id, (key) => {
+        const edited = edit(key, key?.active === false);
+        if (!edited) return undefined;
+        event = trail.prepare(edited.occurrence);
+        return { keys: edited.keys, event };
+      });
+      if (event) trail.announce(event);
+      await feed.noteChange();
+    },
+  };
+}
