@@ -1,0 +1,68 @@
+import { randomUUID } from 'node:crypto';
+import type { Masking } from '../common/masking.js';
+import { detached } from '../common/values.js';
+import type { NewEvent, Occurrence } from '../records/event.js';
+
+const MAX_NAME_LENGTH = 256;
+const MAX_DETAILS_LENGTH = 1024;
+const MAX_METADATA_LENGTH = 8192;
+/** Masked beyond the cut, which could otherwise leave half a card number that no longer looks like one. */
+const MASKING_MARGIN = 320;
+
+let sequence = 0;
+
+/** A version 7 UUID whose counter keeps one millisecond's events in order. */
+function eventId(time: number): string {
+  const stamp = time.toString(16).padStart(12, '0');
+  sequence = (sequence + 1) % 0x1000;
+  return `${stamp.slice(0, 8)}-${stamp.slice(8)}-7${sequence.toString(16).padStart(3, '0')}${randomUUID().slice(18)}`;
+}
+
+function cut(text: string, maxLength: number): string {
+  return detached(text.length > maxLength ? `${text.slice(0, maxLength - 1)}…` : text);
+}
+
+export function maskAndCut(text: string, maxLength: number, masking: Masking): string {
+  return cut(masking.text(text.slice(0, maxLength + MASKING_MARGIN)), maxLength);
+}
+
+function metadataJson(metadata: Occurrence['metadata'], masking: Masking): string {
+  const json = JSON.stringify(masking.value(metadata ?? {}));
+  return json.length <= MAX_METADATA_LENGTH
+    ? json
+    : JSON.stringify({ truncated: json.slice(0, MAX_METADATA_LENGTH / 2) });
+}
+
+/** The result shares no text with a request, so it can wait in a buffer without keeping one alive. */
+export function prepareEvent(occurrence: Occurrence, now: number, masking: Masking): NewEvent {
+  const { actor } = occurrence;
+  const time = Math.floor(occurrence.time ?? now);
+  const plain = (text: string | undefined): string | undefined => text && cut(text, MAX_NAME_LENGTH);
+  const masked = (text: string | undefined): string | undefined =>
+    text && maskAndCut(text, MAX_NAME_LENGTH, masking);
+  return {
+    id: eventId(time),
+    time,
+    type: occurrence.type,
+    subject: masked(actor.subject),
+    unmaskedSubject: actor.subject && detached(actor.subject),
+    authenticator: plain(actor.authenticator),
+    address: plain(actor.address),
+    userAgent: masked(actor.userAgent),
+    code: plain(occurrence.code),
+    route: plain(occurrence.route),
+    details: maskAndCut(occurrence.details, MAX_DETAILS_LENGTH, masking),
+    metadataJson: metadataJson(occurrence.metadata, masking),
+    decisionId: plain(occurrence.decisionId),
+    traceId: plain(occurrence.traceId),
+  };
+}
+
+/** What may leave the process, as flat attributes. */
+export function attributesOf(event: NewEvent): Record<string, string> {
+  const { id, type, subject, authenticator, address, userAgent, code, route, details, decisionId, traceId } =
+    event;
+  const fields = { id, type, subject, authenticator, address, userAgent, code, route, details };
+  const all = Object.entries({ ...fields, metadata: event.metadataJson, decisionId, traceId });
+  return Object.fromEntries(all.filter((entry): entry is [string, string] => entry[1] !== undefined));
+}

@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../common/errors.js';
+import type { Clock, Log } from '../core/environment.js';
+import type { Store } from '../records/store.js';
+import type { Service } from '../settings/build.js';
+
+const MIN_SWEEP_INTERVAL_MS = 1000;
+const MAX_SWEEP_INTERVAL_MS = 300_000;
+/** Between batches, so that other processes get SQLite's one write lock too. */
+const PAUSE_MS = 50;
+
+/** Deletes the events, counts and alerts that are older than the retention. */
+export class Retention implements Service {
+  readonly #store: Store;
+  readonly #retentionMs: number;
+  readonly #clock: Clock;
+  readonly #log: Log;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(store: Store, retentionMs: number, clock: Clock, log: Log) {
+    this.#store = store;
+    this.#retentionMs = retentionMs;
+    this.#clock = clock;
+    this.#log = log;
+  }
+
+  start(): Promise<void> {
+    if (!this.#timer) this.#sweepIn(0);
+    return Promise.resolve();
+  }
+
+  close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    return Promise.resolve();
+  }
+
+  async sweep(): Promise<void> {
+    const before = this.#clock() - this.#retentionMs;
+    const { events, summaries, alerts } = await this.#store.queries();
+    while (!this.#closed && (await events.deleteBefore(before))) await sleep(PAUSE_MS);
+    await summaries.deleteBefore(before);
+    await alerts.deleteBefore(before);
+  }
+
+  #sweepIn(delayMs: number): void {
+    const interval = Math.min(Math.max(this.#retentionMs / 10, MIN_SWEEP_INTERVAL_MS), MAX_SWEEP_INTERVAL_MS);
+    this.#timer = setTimeout(async () => {
+      await this.sweep().catch((error: unknown) => {
+        if (!this.#closed)
+          this.#log.warn({ error: messageOf(error) }, 'old audit events could not be deleted');
+      });
+      // Spread out, so that replicas that started together do not sweep together.
+      if (!this.#closed) this.#sweepIn(interval * (0.5 + Math.random() / 2));
+    }, delayMs).unref();
+  }
+}
