@@ -23,8 +23,8 @@ async function keysIn(path: string, text: string): Promise<ApiKey[]> {
   const reading = new Reading();
   const layer = await reading.parse(path, text);
   const keys = layer ? readKeys(new Setting([layer], layer, reading)) : [];
-  if (reading.findings.hasMistakes)
-    throw new UsageError(reading.findings.list().map(formatFinding).join('\n'));
+  const mistakes = await reading.findings.list();
+  if (mistakes.length > 0) throw new UsageError(mistakes.map(formatFinding).join('\n'));
   return keys;
 }
 

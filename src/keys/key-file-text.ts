@@ -1,4 +1,4 @@
-import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
+import { type Document, isMap, isScalar, isSeq, parseDocument, type YAMLSeq } from 'yaml';
 import { UsageError } from '../common/errors.js';
 import { formatInstant } from '../common/instants.js';
 import type { ApiKey } from './api-key.js';
@@ -31,7 +31,7 @@ function listOfKeys(document: Document): YAMLSeq {
   const list = isSeq(written) ? written : (document.createNode(isMap(written) ? [written] : []) as YAMLSeq);
   // `keys: []` would otherwise grow into one long line.
   if (list.items.length === 0) list.flow = false;
-  if (list !== written && !isMap(written)) list.commentBefore = written?.comment ?? written?.commentBefore;
+  if (isScalar(written)) list.commentBefore = written.comment ?? written.commentBefore;
   document.set('keys', list);
   return list;
 }

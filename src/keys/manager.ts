@@ -12,6 +12,7 @@ import type { KeyFilter, Shelf, ShelvedKey } from './shelf.js';
 
 export const DEFAULT_OVERLAP_MS = 86_400_000;
 const MAX_GRANT_BYTES = 16 * 1024;
+const MAX_SHOWN_ID_LENGTH = 18;
 
 const label = z
   .string()
@@ -25,7 +26,7 @@ export const keyRequestSchema = z.strictObject({
   name: label.optional(),
   roles: z.array(label).default([]),
   scopes: z.array(label).default([]),
-  claims: z.record(label, z.json()).default({}),
+  claims: z.record(label, z.unknown()).default({}),
   rateLimit: z.int().min(0).optional(),
   expiresInMs: lifetime,
 });
@@ -46,10 +47,21 @@ export interface IssuedKey extends KeyInfo {
   readonly key: string;
 }
 
+export interface Rotation {
+  readonly issued: IssuedKey;
+  readonly old: KeyInfo;
+}
+
 function checked<Schema extends z.ZodType>(schema: Schema, request: z.input<Schema>): z.output<Schema> {
   const { data, error } = schema.safeParse(request);
   if (!error) return data;
   throw new UsageError(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '));
+}
+
+export function noSuchKey(id: string): NotFoundError {
+  // Someone may have pasted the key itself, which must not be repeated.
+  const hint = id.startsWith('pst_') ? '; an id is the part between the underscores' : '';
+  return new NotFoundError(`no key has the id ${quoted(id, MAX_SHOWN_ID_LENGTH)}${hint}`);
 }
 
 function grantOf({ subject, name, roles, scopes, claims, rateLimit }: KeyGrant): KeyGrant {
@@ -102,10 +114,10 @@ export class KeyManager {
   }
 
   /** Makes a key with the same rights and lifetime. The old one works on for the overlap, but no longer than it would have. */
-  async rotate(id: string, request: z.input<typeof rotationSchema>, actor: Actor): Promise<IssuedKey> {
+  async rotate(id: string, request: z.input<typeof rotationSchema>, actor: Actor): Promise<Rotation> {
     const { overlapMs, expiresInMs } = checked(rotationSchema, request);
     const { id: newId, key } = generateKey();
-    let made: ApiKey | undefined;
+    let rotation: Rotation | undefined;
     await this.#shelf.edit(id, (old, revoked) => {
       if (!old) return undefined;
       if (revoked) throw new ConflictError(`the key ${id} is revoked; create a new one`);
@@ -113,15 +125,18 @@ export class KeyManager {
         throw new ConflictError(`the key ${id} was rotated before; rotate ${old.replacedBy}`);
       const created = this.#clock();
       const expires = expiresInMs === undefined ? expiryOfSuccessor(old, created) : created + expiresInMs;
-      made = { id: newId, hash: hashOf(key), ...grantOf(old), created, expires, active: true };
+      const made = { id: newId, hash: hashOf(key), ...grantOf(old), created, expires, active: true };
       const ends = Math.min(old.expires ?? Number.POSITIVE_INFINITY, created + overlapMs);
       const details = `replaced API key ${id}, which works until ${formatInstant(ends)}, by ${newId}`;
+      const replaced = { ...old, expires: ends, replacedBy: newId };
+      rotation = { issued: { ...this.#infoOf(made), key }, old: this.#infoOf(replaced) };
       return {
-        keys: [{ ...old, expires: ends, replacedBy: newId }, made],
+        keys: [replaced, made],
         occurrence: this.#change('rotate', details, made, actor),
       };
     });
-    return { ...this.#infoOf(made ?? this.#missing(id)), key };
+    if (!rotation) throw noSuchKey(id);
+    return rotation;
   }
 
   /** Revoking a key again changes nothing. */
@@ -132,15 +147,8 @@ export class KeyManager {
       if (!revoked || !key?.active) return undefined;
       return { keys: [revoked], occurrence: this.#change('revoke', `revoked API key ${id}`, key, actor) };
     });
-    return this.#infoOf(revoked ?? this.#missing(id));
-  }
-
-  #missing(id: string): never {
-    // Someone may have pasted the key itself.
-    const shown = id.startsWith('pst_')
-      ? 'that id; the id is the part between the underscores'
-      : `the id ${quoted(id, 24)}`;
-    throw new NotFoundError(`no key of ${this.authenticator} has ${shown}`);
+    if (!revoked) throw noSuchKey(id);
+    return this.#infoOf(revoked);
   }
 
   #infoOf({ hash: _hash, active, ...key }: ShelvedKey): KeyInfo {

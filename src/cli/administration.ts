@@ -1,0 +1,57 @@
+import { userInfo } from 'node:os';
+import type { Command } from 'commander';
+import { type Audit, compileAudit } from '../audit/index.js';
+import { Masking } from '../common/masking.js';
+import { topShape } from '../config/schema.js';
+import { type Log, silentLog } from '../core/environment.js';
+import { type KeySource, keySourcesOf } from '../keys/sources.js';
+import type { Actor } from '../records/event.js';
+import { compileRecords, type Records } from '../records/index.js';
+import type { Build } from '../settings/build.js';
+import type { Setting } from '../settings/setting.js';
+import { logSchema } from '../telemetry/log-settings.js';
+import { withCompiled } from './options.js';
+
+/** What `keys`, `revoke` and `audit` work with. */
+export interface Administration {
+  readonly records: Records | undefined;
+  readonly audit: Audit;
+  readonly authenticators: readonly string[];
+  readonly keySources: readonly KeySource[];
+  readonly actor: Actor;
+}
+
+/** An event that could not be stored ends up here. */
+const stderrLog: Log = {
+  ...silentLog,
+  error: (fields, message) => console.error(`warning: ${message}: ${JSON.stringify(fields)}`),
+};
+
+function localUser(): string {
+  try {
+    return process.env.SUDO_USER || userInfo().username;
+  } catch {
+    // A container's user often has no name.
+    return `uid-${process.getuid?.()}`;
+  }
+}
+
+async function compileSections(root: Setting, environment: Omit<Build, 'name'>): Promise<Administration> {
+  root.at('version').parse(topShape.version);
+  const build: Build = { ...environment, name: root.at('name').parse(topShape.name) ?? '' };
+  const masking = new Masking(root.at('log').parse(logSchema)?.mask);
+  const records = await compileRecords(root.at('records'), build);
+  const section = root.at('authenticators');
+  return {
+    records,
+    audit: compileAudit(root.at('audit'), { build, records, masking }),
+    authenticators: section.entries().map(([name]) => name),
+    keySources: keySourcesOf(section, root.has('records')),
+    actor: { subject: process.env.POSTERN_ACTOR || `cli:${localUser()}`, userAgent: 'postern command' },
+  };
+}
+
+/** Compiles only the sections that these commands use, so the first key can be made before its file exists. */
+export function administer(command: Command, work: (parts: Administration) => Promise<void>): Promise<void> {
+  return withCompiled(command, compileSections, work, { log: stderrLog });
+}

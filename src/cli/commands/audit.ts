@@ -1,0 +1,95 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { CSV_HEADER, eventCsv, eventJson } from '../../audit/formats.js';
+import type { Audit } from '../../audit/index.js';
+import { parseDuration } from '../../common/quantities.js';
+import { suggestion } from '../../common/suggest.js';
+import { type AuditEvent, EVENT_TYPES, type EventFilter, type EventType } from '../../records/event.js';
+import { MAX_PAGE_SIZE, pagesOf } from '../../records/paging.js';
+import { administer } from '../administration.js';
+import { type Columns, printJsonArray, printPages, printTable, timeText } from '../listing.js';
+import { timeOption } from '../options.js';
+
+interface Options extends Omit<EventFilter, 'types'> {
+  readonly type?: EventType[];
+  readonly limit?: number;
+  readonly oldestFirst?: boolean;
+  readonly format: 'table' | 'json' | 'csv';
+}
+
+const COLUMNS: Columns<AuditEvent> = {
+  TIME: ({ time }) => timeText(time),
+  TYPE: ({ type }) => type,
+  SUBJECT: ({ subject }) => subject,
+  ADDRESS: ({ address }) => address,
+  CODE: ({ code }) => code,
+  REQUEST: ({ metadata: { method, path } }) => (path === undefined ? undefined : `${method} ${path}`),
+  DETAILS: ({ details }) => details,
+};
+
+function momentOption(text: string): number {
+  const ago = parseDuration(text);
+  return ago === undefined ? timeOption(text) : Date.now() - ago;
+}
+
+function typeOption(text: string, earlier: readonly EventType[] = []): EventType[] {
+  const type = EVENT_TYPES.find((known) => known === text);
+  if (!type) throw new InvalidArgumentError(`No event has that type${suggestion(text, EVENT_TYPES)}`);
+  return [...earlier, type];
+}
+
+function limitOption(text: string): number {
+  if (!/^[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError('Write a whole number of at least 1.');
+  return Number(text);
+}
+
+async function* matches(audit: Audit, options: Options): AsyncGenerator<AuditEvent[]> {
+  const order = options.oldestFirst ? 'oldest' : 'newest';
+  let left = options.limit ?? Number.POSITIVE_INFINITY;
+  const filter = { ...options, types: options.type };
+  const pages = pagesOf(({ cursor }) =>
+    audit.events(filter, { cursor, order, limit: Math.min(left, MAX_PAGE_SIZE) }),
+  );
+  for await (const events of pages) {
+    yield events;
+    left -= events.length;
+    if (left === 0) return;
+  }
+}
+
+function run(options: Options, command: Command): Promise<void> {
+  return administer(command, async ({ audit }) => {
+    const pages = matches(audit, options);
+    if (options.format === 'json') return printJsonArray(pages, eventJson);
+    if (options.format === 'table') return printTable(pages, COLUMNS, 'No event matches.');
+    const any = await printPages(
+      pages,
+      (events, first) => (first ? CSV_HEADER : '') + events.map(eventCsv).join(''),
+    );
+    if (!any) process.stdout.write(CSV_HEADER);
+  });
+}
+
+export function register(program: Command): void {
+  const formats = ['table', 'json', 'csv'];
+  program
+    .command('audit')
+    .description('List audit events, newest first.')
+    .option('--since <time>', 'from this time, or this long ago: 2027-03-29T07:30:00Z, 15m', momentOption)
+    .option('--until <time>', 'before this time, or this long ago', momentOption)
+    .option('--type <type>', `one of ${EVENT_TYPES.join(', ')}; may repeat`, typeOption)
+    .option('--subject <subject>', 'the whole subject, unmasked')
+    .option('--subject-hash <hash>', 'the subject of an event that you have, by its subjectHash')
+    .option('--authenticator <name>', 'callers that this authenticator verified')
+    .option('--address <ip>', "the client's address")
+    .option('--code <code>', 'a denial code, such as forbidden')
+    .option('--route <name>', 'a route')
+    .option('--decision-id <id>', 'the decisionId of a denial or a log line')
+    .option('--trace-id <id>', 'a trace')
+    .option('--search <text>', 'text anywhere in the event, as it is stored')
+    .option('--limit <count>', 'at most this many (default: every match)', limitOption)
+    .option('--oldest-first', 'reverse the order')
+    .addOption(new Option('--format <format>', 'how to print them').choices(formats).default('table'))
+    .addOption(new Option('--json', 'the same as --format json').implies({ format: 'json' }).conflicts('csv'))
+    .addOption(new Option('--csv', 'the same as --format csv').implies({ format: 'csv' }))
+    .action(run);
+}

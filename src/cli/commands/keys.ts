@@ -1,0 +1,171 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { UsageError } from '../../common/errors.js';
+import { suggestion } from '../../common/suggest.js';
+import { quoted } from '../../common/values.js';
+import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../keys/manager.js';
+import { keyManagers } from '../../keys/managers.js';
+import type { Actor } from '../../records/event.js';
+import { MAX_PAGE_SIZE, pagesOf } from '../../records/paging.js';
+import { administer } from '../administration.js';
+import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
+import { claimOption, collect, durationOption, printJson } from '../options.js';
+import { printable } from '../terminal.js';
+
+interface Options {
+  readonly authenticator?: string;
+  readonly json?: boolean;
+  readonly subject?: string;
+  readonly name?: string;
+  readonly role?: string[];
+  readonly scope?: string[];
+  readonly claim?: Record<string, unknown>;
+  readonly rateLimit?: number;
+  readonly expires?: number;
+  readonly overlap?: number;
+}
+
+type Managers = readonly [KeyManager, ...KeyManager[]];
+
+const toSeconds = (time: number | undefined): string | undefined => timeText(time)?.replace(/\.\d+Z$/, 'Z');
+
+const COLUMNS: Columns<KeyInfo> = {
+  ID: (key) => key.id,
+  AUTHENTICATOR: (key) => key.authenticator,
+  SUBJECT: (key) => key.subject,
+  NAME: (key) => key.name,
+  STATUS: (key) => key.status,
+  CREATED: (key) => toSeconds(key.created),
+  EXPIRES: (key) => toSeconds(key.expires),
+  'LAST USED': (key) => toSeconds(key.lastUsed),
+  ROLES: (key) => key.roles.join(','),
+  SCOPES: (key) => key.scopes.join(','),
+};
+
+function keyJson(key: KeyInfo): object {
+  const { created, expires, lastUsed } = key;
+  return { ...key, created: timeText(created), expires: timeText(expires), lastUsed: timeText(lastUsed) };
+}
+
+function rateOption(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('Write a whole number of requests.');
+  return Number(text);
+}
+
+/** Runs `work` with the managers that the command may use: the one named, or else all. */
+function withManagers(
+  command: Command,
+  work: (managers: Managers, actor: Actor) => Promise<void>,
+): Promise<void> {
+  return administer(command, ({ keySources, records, audit, actor }) => {
+    const all = keyManagers(keySources, { records, trail: audit, clock: Date.now });
+    const named = command.opts<Options>().authenticator;
+    const [first, ...rest] = named === undefined ? all.values() : [all.get(named)];
+    if (first) return work([first, ...rest.filter((manager) => manager !== undefined)], actor);
+    throw new UsageError(
+      named === undefined
+        ? 'the configuration has no authenticator of `type: apiKey`'
+        : `no apiKey authenticator is named ${quoted(named)}${suggestion(named, all.keys())}`,
+    );
+  });
+}
+
+function only(managers: readonly KeyManager[], doubt: string): KeyManager {
+  const [first, second] = managers;
+  if (first && !second) return first;
+  const names = managers.map(({ authenticator }) => authenticator).join(', ');
+  throw new UsageError(`${doubt}; add --authenticator with one of: ${names}`);
+}
+
+async function holderOf(id: string, managers: Managers): Promise<KeyManager> {
+  if (managers.length === 1) return managers[0];
+  const holders: KeyManager[] = [];
+  for (const manager of managers) if (await manager.find(id)) holders.push(manager);
+  if (holders.length === 0) throw noSuchKey(id);
+  return only(holders, 'several authenticators have a key with that id');
+}
+
+/** Only the key goes to stdout, so that `KEY=$(postern keys create …)` works. */
+function printIssued(issued: IssuedKey, { json }: Options, note: string): void {
+  if (json) {
+    printJson(keyJson(issued));
+    return;
+  }
+  console.error(printable(`${note} Copy the key now: it is not shown again.`));
+  console.log(issued.key);
+}
+
+function create(options: Options, command: Command): Promise<void> {
+  const { subject = '', name, role: roles, scope: scopes, claim: claims, rateLimit, expires } = options;
+  return withManagers(command, async (managers, actor) => {
+    const manager = only(managers, 'several authenticators take API keys');
+    const request = { subject, name, roles, scopes, claims, rateLimit, expiresInMs: expires };
+    const issued = await manager.create(request, actor);
+    printIssued(issued, options, `Created ${issued.id} for ${subject}.`);
+  });
+}
+
+function list({ subject, json }: Options, command: Command): Promise<void> {
+  return withManagers(command, (managers) => {
+    async function* pages(): AsyncGenerator<KeyInfo[]> {
+      // Short lists are joined, so that one table's columns fit them all.
+      let joined: KeyInfo[] = [];
+      for (const manager of managers) {
+        for await (const keys of pagesOf((request) => manager.list({ subject }, request))) {
+          joined = [...joined, ...keys];
+          if (joined.length >= MAX_PAGE_SIZE) yield joined.splice(0);
+        }
+      }
+      yield joined;
+    }
+    return json ? printJsonArray(pages(), keyJson) : printTable(pages(), COLUMNS, 'There are no keys.');
+  });
+}
+
+function rotate(id: string, options: Options, command: Command): Promise<void> {
+  return withManagers(command, async (managers, actor) => {
+    const manager = await holderOf(id, managers);
+    const request = { overlapMs: options.overlap, expiresInMs: options.expires };
+    const { issued, old } = await manager.rotate(id, request, actor);
+    printIssued(issued, options, `${issued.id} replaces ${id}, which works until ${toSeconds(old.expires)}.`);
+  });
+}
+
+function revoke(id: string, { json }: Options, command: Command): Promise<void> {
+  return withManagers(command, async (managers, actor) => {
+    const key = await (await holderOf(id, managers)).revoke(id, actor);
+    if (json) printJson(keyJson(key));
+    else console.log(printable(`Revoked ${id} of ${key.subject}.`));
+  });
+}
+
+export function register(program: Command): void {
+  const keys = program.command('keys').description('Manage API keys, in a key file or the records store.');
+  const subcommand = (usage: string, description: string): Command =>
+    keys
+      .command(usage)
+      .description(description)
+      .option('--authenticator <name>', 'which apiKey authenticator, if there are several')
+      .option('--json', 'print JSON');
+
+  subcommand('create', 'Make a key and print it, once.')
+    .requiredOption('--subject <subject>', 'who holds the key')
+    .option('--name <name>', 'a label for people')
+    .option('--role <role>', 'a role; may repeat', collect)
+    .option('--scope <scope>', 'a scope; may repeat', collect)
+    .option('--claim <name=value>', 'a claim; may repeat', claimOption)
+    .option('--rate-limit <requests>', 'the claim rate_limit, for a tier to read', rateOption)
+    .option('--expires <duration>', 'how long it works, such as 90d (default: for ever)', durationOption)
+    .action(create);
+  subcommand('list', 'List keys, newest first.')
+    .option('--subject <subject>', 'only this holder')
+    .action(list);
+  subcommand('rotate <id>', 'Replace a key by a new one with the same rights.')
+    .option('--overlap <duration>', 'how long the old key still works (default: 24h)', durationOption)
+    .option(
+      '--expires <duration>',
+      "how long the new key works (default: the old one's lifetime)",
+      durationOption,
+    )
+    .action(rotate);
+  subcommand('revoke <id>', 'Stop a key from working.').action(revoke);
+}

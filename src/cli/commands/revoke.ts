@@ -1,0 +1,83 @@
+import { type Command, Option } from 'commander';
+import { UsageError } from '../../common/errors.js';
+import type { Records } from '../../records/index.js';
+import { pagesOf } from '../../records/paging.js';
+import type { Revocation } from '../../records/revocation-list.js';
+import { listRevocations, revoke } from '../../records/revoke.js';
+import { administer } from '../administration.js';
+import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
+import { durationOption, printJson } from '../options.js';
+import { printable } from '../terminal.js';
+
+interface Options {
+  readonly jti?: string;
+  readonly subject?: string;
+  readonly authenticator?: string;
+  readonly expires?: number;
+  readonly reason?: string;
+  readonly list?: boolean;
+  readonly json?: boolean;
+}
+
+const COLUMNS: Columns<Revocation> = {
+  TIME: ({ time }) => timeText(time),
+  KIND: ({ kind }) => kind,
+  VALUE: ({ value }) => value,
+  AUTHENTICATOR: ({ authenticator }) => authenticator ?? 'all',
+  EXPIRES: ({ expires }) => timeText(expires),
+  BY: ({ actor }) => actor,
+  REASON: ({ reason }) => reason,
+};
+
+function revocationJson(revocation: Revocation): object {
+  return { ...revocation, time: timeText(revocation.time), expires: timeText(revocation.expires) };
+}
+
+function list(records: Records, { jti, subject, authenticator, json }: Options): Promise<void> {
+  const kind = jti === undefined ? 'subject' : 'token';
+  const value = jti ?? subject;
+  const filter = { kind: value === undefined ? undefined : kind, value, authenticator } as const;
+  const pages = pagesOf((request) => listRevocations(records, filter, request));
+  return json
+    ? printJsonArray(pages, revocationJson)
+    : printTable(pages, COLUMNS, 'There are no revocations.');
+}
+
+function run(options: Options, command: Command): Promise<void> {
+  const { jti, subject, authenticator, expires, reason } = options;
+  if (!options.list && !jti && !subject) throw new UsageError('say what to revoke: --jti ID or --subject S');
+  return administer(command, async ({ records, audit, authenticators, actor }) => {
+    if (!records) {
+      throw new UsageError(
+        'revocations are kept in a database: add `records: { url: sqlite:postern.db }` or a postgres:// URL',
+      );
+    }
+    if (options.list) return list(records, options);
+    const request = { tokenId: jti, subject, authenticator, expiresInMs: expires, reason };
+    const revocation = await revoke(request, actor, {
+      records,
+      trail: audit,
+      clock: Date.now,
+      authenticators,
+    });
+    const what = jti ? `the token ${jti}` : `every key and token issued to ${subject} until now`;
+    if (options.json) printJson(revocationJson(revocation));
+    else console.log(printable(`Revoked ${what}.`));
+  });
+}
+
+export function register(program: Command): void {
+  program
+    .command('revoke')
+    .description("Refuse a token, or a subject's keys and tokens issued until now, on every replica.")
+    .addOption(new Option('--jti <id>', "the token's id").conflicts('subject'))
+    .option('--subject <subject>', 'the subject, exactly as its credentials spell it')
+    .option('--authenticator <name>', 'only credentials of this authenticator (default: all)')
+    .option('--expires <duration>', 'with --jti: forget it once the token must have expired', durationOption)
+    .option('--reason <text>', 'why, for the audit trail')
+    .addOption(
+      new Option('--list', 'list revocations instead, newest first').conflicts(['expires', 'reason']),
+    )
+    .option('--json', 'print JSON')
+    .action(run);
+}
