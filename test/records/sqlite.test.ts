@@ -1,0 +1,70 @@
+import { statSync } from 'node:fs';
+import Database from 'libsql';
+import { describe, expect, it, vi } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
+import { tempFolder } from '../support/folder.js';
+import { recordsContract } from './contract.js';
+import { OPERATOR, replica, sqliteUrl } from './replica.js';
+
+describe('the store on SQLite', () => recordsContract(sqliteUrl));
+
+describe('a SQLite file', () => {
+  it('that another process has locked holds up writes, but no decision or start', async () => {
+    const url = sqliteUrl();
+    const one = await replica({ url });
+    const { key } = await one.keys.create({ subject: 'acme' }, OPERATOR);
+    const other = new Database(url.slice('sqlite:'.length));
+    onCleanup(() => other.close());
+    other.exec('begin immediate');
+    one.audit.record({ type: 'data_access', actor: {}, details: 'waits' });
+    let flushed = false;
+    const flush = one.audit.flush().then((done) => {
+      flushed = done;
+    });
+    for (const each of [one, await replica({ url })]) {
+      await each.sync();
+      expect(await each.outcome(key)).toBe('acme');
+    }
+    expect(flushed).toBe(false);
+    other.exec('commit');
+    await flush;
+    expect((await one.audit.events({ types: ['data_access'] })).items).toHaveLength(1);
+  });
+
+  it('is made with its folder, and closed to other users', async () => {
+    const file = tempFolder().path('new/postern.db');
+    await (await replica({ url: `sqlite://${file}` })).queries();
+    expect(statSync(file).mode & 0o007).toBe(0);
+  });
+
+  it('that is no database is left alone, and the answer says why', async () => {
+    const text = 'not a database\n'.repeat(100);
+    const folder = tempFolder({ 'notes.txt': text });
+    const one = await replica({ url: `sqlite:${folder.path('notes.txt')}` });
+    await one.sync();
+    expect(one.records.staleness()).toEqual({
+      code: 'unavailable',
+      reason: expect.stringMatching(/notes.txt.*not a database/),
+    });
+    expect(folder.read('notes.txt')).toBe(text);
+  });
+
+  it('gets a warning inside Kubernetes, where it is per pod', async () => {
+    onCleanup(() => vi.unstubAllEnvs());
+    vi.stubEnv('KUBERNETES_SERVICE_HOST', '');
+    expect((await replica({ url: sqliteUrl() })).findings).toEqual([]);
+    vi.stubEnv('KUBERNETES_SERVICE_HOST', 'kubernetes');
+    expect((await replica({ url: sqliteUrl() })).findings).toEqual([
+      expect.stringMatching(/warning.*per pod/),
+    ]);
+  });
+});
+
+it.each(['mysql://u:hunter2@db/x', 'postgres://u:hunter2#@db/x', 'sqlite:', 'sqlite::memory:'])(
+  'refuses the URL %s without repeating it',
+  async (url) => {
+    const { message } = await replica({ url }).catch((error) => error);
+    expect(message).toMatch(/records\.url: must/);
+    expect(message).not.toContain('hunter2');
+  },
+);
