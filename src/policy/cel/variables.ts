@@ -56,7 +56,7 @@ function paramsOf({ params }: Context): Map<string, unknown> {
 }
 
 function requestValue(context: Context, field: RequestField): unknown {
-  if (field === 'headers') return context.request.headers;
+  if (field === 'headers') return cel().celMap(context.request.headers);
   if (field === 'query') return queryOf(context);
   return field === 'time' ? cel().timestampFromMs(Math.floor(context.now)) : requestText(context, field);
 }
