@@ -5,7 +5,7 @@ import type { Revocable } from '../../records/index.js';
 const MAX_CACHED_TOKENS = 10_000;
 const MAX_CACHED_BYTES = 8 * 1024 * 1024;
 /** The objects around one entry's text and claims. */
-const ENTRY_OVERHEAD_BYTES = 600;
+const ENTRY_OVERHEAD_BYTES = 1400;
 
 /** What vouches for a token: the key that signed it, or the issuer's answer. */
 export interface Trust {
