@@ -62,6 +62,17 @@ onBothStores((fresh) => {
     expect(await admitted(counters, 20, bucket)).toBe(10);
   });
 
+  it('refills a bucket at the rate of the tier that last drew on it', async () => {
+    const { counters, advance } = await fresh();
+    const [basic, premium] = [
+      charge(1, { algorithm: 'tokenBucket' }),
+      charge(12, { algorithm: 'tokenBucket' }),
+    ];
+    expect([await admitted(counters, 2, basic), await admitted(counters, 1, premium)]).toEqual([1, 1]);
+    await advance(10 * MINUTE);
+    expect(await admitted(counters, 2, basic)).toBe(1);
+  });
+
   it('frees a slot once, and at the end of its lease at the latest', async () => {
     const { counters, advance } = await fresh();
     const uploads = charge(2, { algorithm: 'concurrency' });

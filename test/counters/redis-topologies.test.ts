@@ -11,14 +11,15 @@ import { admitted, charge, HOUR, open } from './stores.js';
 
 const strict = charge(10, { onError: 'deny' });
 const timeout = '5s';
+const RIGHTS =
+  '~postern:* +eval +evalsha +time +get +set +del +pttl +pexpire +zadd +zcard +zrem +zremrangebyscore';
+const newPassword = () => randomBytes(8).toString('hex');
 
 describe.skipIf(lacks('redis-server'))('ACL users', () => {
   it('needs only the documented commands and keys, and never logs a password', async () => {
-    const password = `${randomBytes(8).toString('hex')}@/:%`;
-    const rights =
-      '~postern:* +eval +evalsha +time +get +set +del +pttl +pexpire +zadd +zcard +zrem +zremrangebyscore';
+    const password = `${newPassword()}@/:%`;
     const { port } = await startRedis({
-      config: `save ""\nuser default off\nuser postern on >${password} ${rights}\n`,
+      config: `save ""\nuser default off\nuser postern on >${password} ${RIGHTS}\n`,
     });
     const address = `127.0.0.1:${port}`;
     const inUrl = await open({ url: `redis://postern:${encodeURIComponent(password)}@${address}`, timeout });
@@ -54,6 +55,41 @@ describe.skipIf(lacks('redis-tls', 'openssl'))('TLS', () => {
     expect((await open({ url, tls: { ...tls, serverName: 'other.test' }, timeout })).logged.join()).toMatch(
       /altnames/,
     );
+  });
+});
+
+describe.skipIf(lacks('redis-tls', 'openssl'))('TLS with ACL users', () => {
+  const password = newPassword();
+  const access = () => {
+    const { certFile: cert, keyFile: key } = pki().peer('web');
+    return { username: 'postern', password, timeout, tls: { ca: pki().root.certFile, cert, key } };
+  };
+
+  it('reaches a master through a sentinel that has its own password', async () => {
+    const master = await startTlsRedis({
+      config: `save ""\nuser postern on >${password} ${RIGHTS} +select\n`,
+    });
+    const own = newPassword();
+    const { port } = await startTlsRedis({
+      config: `sentinel monitor main 127.0.0.1 ${master.port} 1\nrequirepass ${own}\n`,
+      args: ['--tls-replication', 'yes', '--sentinel'],
+    });
+    const sentinel = { master: 'main', nodes: `127.0.0.1:${port}`, password: own, database: 2 };
+    const { counters, logged } = await open({ ...access(), sentinel });
+    expect([await admitted(counters, 20, strict), logged]).toEqual([10, []]);
+  });
+
+  it('reaches a cluster', async () => {
+    const { port } = await startTlsRedis({
+      // A lone node does not learn its own address.
+      config: `cluster-announce-ip 127.0.0.1\nuser postern on >${password} ${RIGHTS} +cluster|slots +asking\n`,
+      args: ['--cluster-enabled', 'yes', '--tls-cluster', 'yes', '--cluster-port', String(await freePort())],
+    });
+    const { cert, key } = pki().peer('web');
+    await ask(port, ['cluster', 'addslotsrange', 0, 16_383], { tls: { ca: pki().root.cert, cert, key } });
+    const { counters, untilUp } = await open({ ...access(), cluster: `rediss://127.0.0.1:${port}` });
+    await untilUp();
+    expect(await admitted(counters, 20, strict)).toBe(10);
   });
 });
 

@@ -9,7 +9,6 @@ import { RedisCounters } from '../../src/counters/redis/counters.js';
 import { COUNTER_SCRIPT } from '../../src/counters/redis/script.js';
 import { type RedisTarget, readTarget } from '../../src/counters/target.js';
 import type { Build, Service } from '../../src/settings/build.js';
-import { sourceFile } from '../../src/settings/documents.js';
 import { Reading } from '../../src/settings/reading.js';
 import { Setting } from '../../src/settings/setting.js';
 import { onCleanup } from '../support/cleanup.js';
@@ -41,7 +40,7 @@ export async function admitted(counters: Counters, times: number, ...charges: Ch
 }
 
 function settingOf(value: object): Setting {
-  const layer = { file: sourceFile('postern.yaml', JSON.stringify(value)), path: [], value };
+  const layer = { file: { name: 'postern.yaml', locate: () => ({ line: 1, column: 1 }) }, path: [], value };
   return new Setting([layer], layer, new Reading());
 }
 

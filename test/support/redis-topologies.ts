@@ -3,7 +3,7 @@ import { Redis, type RedisOptions } from 'ioredis';
 import { eventually } from './eventually.js';
 import { pki } from './pki.js';
 import { freePort } from './ports.js';
-import { type RedisServer, startRedis } from './redis.js';
+import { type RedisServer, type RedisOptions as ServerOptions, startRedis } from './redis.js';
 
 const CLUSTER_SLOTS = 16_384;
 
@@ -27,7 +27,7 @@ async function untilInfoHas(port: number, command: string[], pattern: RegExp): P
 }
 
 /** Speaks only TLS, and asks for a client certificate. */
-export async function startTlsRedis(): Promise<RedisServer> {
+export async function startTlsRedis({ args = [], config }: ServerOptions = {}): Promise<RedisServer> {
   const port = await freePort();
   const { certFile, keyFile } = pki().server();
   const files = [
@@ -38,7 +38,7 @@ export async function startTlsRedis(): Promise<RedisServer> {
     '--tls-ca-cert-file',
     pki().root.certFile,
   ];
-  return startRedis({ port, args: ['--port', '0', '--tls-port', String(port), ...files] });
+  return startRedis({ port, config, args: ['--port', '0', '--tls-port', String(port), ...files, ...args] });
 }
 
 export async function startReplicaOf(master: RedisServer): Promise<RedisServer> {

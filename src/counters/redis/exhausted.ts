@@ -15,7 +15,11 @@ export class Exhausted {
 
   /** Timed from the sending of the call, so that it never outlasts the reset in Redis. */
   note({ meter, key, quota, capacity }: Charge, { remaining, resetMs }: Reading, sentAt: number): void {
-    if (remaining > 0 || resetMs === 0 || meter.shadow) return;
+    if (remaining > 0 || resetMs === 0 || meter.shadow) {
+      // A request in a higher tier makes a bucket refill sooner than was noted.
+      if (this.#keys.size > 0) this.#keys.delete(`${meter.id}:${key}`);
+      return;
+    }
     // Redis rounds its time down to the millisecond.
     this.#keys.set(`${meter.id}:${key}`, { expires: sentAt + resetMs - 1, quota, capacity }, sentAt);
   }
