@@ -77,7 +77,7 @@ function addLinearUniqueItems(ajv: Ajv): void {
 }
 
 function parseSchema(text: string): unknown {
-  return (require('yaml') as typeof import('yaml')).parse(text, { prettyErrors: false, logLevel: 'error' });
+  return (require('yaml') as typeof import('yaml')).parse(text, { logLevel: 'error' });
 }
 
 /** Compiles a schema written in JSON or YAML. Throws if it has a mistake, such as an unknown keyword. */

@@ -13,6 +13,8 @@ export type { RouteFacts } from './route-fit.js';
 export { policyReferenceSchema, policySchema, requireSchema } from './schema.js';
 export type { NamedPolicies, PolicyResult } from './stage.js';
 
+const NEVER_CLEARED = 'cannot be cleared; move the inherited policy to the groups or routes that need it';
+
 /** One item of a `require`: a policy's name, or a policy written in place. */
 export interface Requirement {
   readonly setting: Setting;
@@ -49,7 +51,7 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
   return {
     forRoute(requirements, route) {
       const required = requirements.flatMap(({ setting, shadow }) => {
-        const policy = compiler.policy(setting);
+        const policy = setting.value === false ? setting.mistake(NEVER_CLEARED) : compiler.policy(setting);
         return policy ? [{ rule: using(policy.rule), shadow: shadow || policy.shadow, setting }] : [];
       });
       if (route) checkFit(required, route);

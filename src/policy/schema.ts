@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { integer, mode, name, network, oneOrMany, orFalse, parsedText, text } from '../settings/schemas.js';
+import { integer, mode, name, network, oneOrMany, parsedText, text } from '../settings/schemas.js';
 import { isTimeZone } from './wall-clock.js';
 
 /** In the order of `Date.getDay`. */
@@ -87,6 +87,6 @@ export const policySchema: z.ZodType = z
   })
   .describe('Every key must hold.');
 
-export const requireSchema = orFalse(oneOrMany(policyReferenceSchema)).describe(
+export const requireSchema = oneOrMany(policyReferenceSchema).describe(
   'Policies that must all hold, by name or written in place. They add to those inherited.',
 );

@@ -159,7 +159,7 @@ describe('a body schema', () => {
     [{ pattern: '^(?=a)' }, 'RE2'],
     [{ $ref: 'other.json' }, 'other.json'],
     [{ $async: true }, '$async'],
-    ['{', 'not a usable JSON Schema'],
+    ['{\n"a": [}', 'at line 2'],
   ])('takes %j as a mistake', async (schema, message) => {
     const routes = [{ match: '/', public: true, input: { schema: 's.json' } }];
     expect((await mistakesIn({ routes }, { files: { 's.json': schema } })).join()).toContain(message);

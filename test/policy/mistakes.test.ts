@@ -5,6 +5,7 @@ import { mistakesOf, users, withUsers } from './callers.js';
 describe('mistakes in policies', () => {
   it.each([
     [{}, 'must not be empty'],
+    [false, 'cannot be cleared'],
     [{ mode: 'shadow' }, 'must not be empty'],
     [{ roles: [] }, 'must not be empty'],
     [{ roles: {} }, 'needs `any` or `all`'],
