@@ -63,12 +63,12 @@ export class Harness {
   }
 
   /** Of the latest load, as `severity: message`. */
-  get findings(): string[] {
-    return this.#reading.findings.list().map(({ severity, message }) => `${severity}: ${message}`);
+  async findings(): Promise<string[]> {
+    return (await this.#reading.findings.list()).map(({ severity, message }) => `${severity}: ${message}`);
   }
 
   setting(value: unknown): Setting {
-    const file = { name: this.folder.path('postern.yaml'), locate: () => ({ line: 1, column: 1 }) };
+    const file = { name: this.folder.path('postern.yaml'), locate: async () => [] };
     const layer = { file, path: [], value };
     return new Setting([layer], layer, this.#reading);
   }

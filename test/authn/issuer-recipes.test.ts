@@ -63,7 +63,7 @@ describe.skipIf(lacks('openssl'))('the recipes in docs/issuers.md', () => {
     const { identity, accepted = [], refused } = SHAPES[name];
     const { recipe, token, files } = await standIn(name, yaml);
     const postern = await harness({ users: recipe }, files);
-    expect(postern.findings).toEqual([]);
+    expect(await postern.findings()).toEqual([]);
     for (const change of [{}, ...accepted])
       expect(await postern.ask({ token: token(change) })).toMatchObject(identity);
     for (const change of refused)

@@ -28,18 +28,20 @@ describe('authenticator settings', () => {
     [{ keys: { url: 'http://keys.invalid/jwks' } }, /^warning: .*plain http/],
     [{ issuer: 'http://login.invalid', keys: undefined }, /^warning: .*plain http/],
   ])('reports %j', async (change, finding) => {
-    const { findings } = await harness({ users: { ...users, ...change } }, { 'empty.json': { keys: [] } });
-    expect(findings).toContainEqual(expect.stringMatching(finding));
+    const postern = await harness({ users: { ...users, ...change } }, { 'empty.json': { keys: [] } });
+    expect(await postern.findings()).toContainEqual(expect.stringMatching(finding));
   });
 
   it('keeps the name anonymous for itself', async () => {
-    expect((await harness({ anonymous: users })).findings).toEqual([expect.stringMatching(/is built in/)]);
+    expect(await (await harness({ anonymous: users })).findings()).toEqual([
+      expect.stringMatching(/is built in/),
+    ]);
   });
 
   it('suggests the nearest name', async () => {
     const postern = await harness({ users });
     postern.route(['user']);
-    expect(postern.findings).toEqual([expect.stringMatching(/^mistake: .*did you mean "users"/)]);
+    expect(await postern.findings()).toEqual([expect.stringMatching(/^mistake: .*did you mean "users"/)]);
   });
 
   it('warns of wildcard peers only beside other credentials', async () => {
@@ -49,9 +51,9 @@ describe('authenticator settings', () => {
       one: { type: 'mtls', peers: 'spiffe://a/b' },
     });
     for (const via of ['any', ['users', 'one']]) postern.route(via);
-    expect(postern.findings).toEqual([]);
+    expect(await postern.findings()).toEqual([]);
     postern.route(['users', 'any']);
-    expect(postern.findings).toEqual([
+    expect(await postern.findings()).toEqual([
       expect.stringMatching(/^warning: "any" has wildcard peers beside "users"/),
     ]);
   });

@@ -83,6 +83,6 @@ describe('service tokens', () => {
     ['a public key first', key.publicPem, /must be a private key/],
     ['text that is no key', 'hunter2', /^mistake: keys: must be an unencrypted PEM key/],
   ])('reports %s', async (_name, keys, finding) => {
-    expect((await signer({ keys })).postern.findings).toEqual([expect.stringMatching(finding)]);
+    expect(await (await signer({ keys })).postern.findings()).toEqual([expect.stringMatching(finding)]);
   });
 });
