@@ -1,5 +1,6 @@
 import { formatSize } from '../common/quantities.js';
 import type { Denial } from '../core/denial.js';
+import type { PathRules } from './schema.js';
 
 /** Envoy's 60 KiB of headers, tripled by escaping. */
 const MAX_PATH_BYTES = 192 * 1024;
@@ -43,28 +44,30 @@ function faultIn(written: string, keepEncodedSlashes: boolean): string | undefin
 }
 
 /** Splits a path (without its query), and only then decodes each segment, once. */
-export function splitPath(path: string, keepEncodedSlashes: boolean): SplitPath | Denial {
+export function splitPath(path: string, rules: PathRules): SplitPath | Denial {
   if (!path.startsWith('/')) return { code: 'invalid_request', reason: 'the path does not begin with "/"' };
   if (path.length > MAX_PATH_BYTES) {
     return { code: 'invalid_request', reason: `the path is longer than ${formatSize(MAX_PATH_BYTES)}` };
   }
   const written = path.slice(1).split('/');
-  if (written.at(-1) === '') written.pop();
-  if (!NEEDS_CARE.test(path)) return { segments: written, otherReadings: NONE, hadParams: NONE };
+  if (path.endsWith('/')) written.pop();
+  const slashMatters = rules.trailingSlash === 'either' && path.endsWith('/') && written.length > 0;
+  if (!slashMatters && !NEEDS_CARE.test(path))
+    return { segments: written, otherReadings: NONE, hadParams: NONE };
 
   for (const segment of written) {
-    const fault = faultIn(segment, keepEncodedSlashes);
+    const fault = faultIn(segment, rules.encodedSlashes === 'keep');
     if (fault) return ambiguous(fault);
   }
   const whole = written.map(decodeURIComponent);
   const bare = written.map((segment) => decodeURIComponent(segment.replace(/;.*/s, '')));
-  const hasParams = path.includes(';');
-  const otherReadings = hasParams ? [whole.filter(Boolean)] : [];
-  if (bare.includes('')) otherReadings.push(bare);
-  if (hasParams && whole.includes('')) otherReadings.push(whole);
+  const readings = (path.includes(';') ? [bare, whole] : [bare]).flatMap((reading) =>
+    reading.includes('') ? [reading.filter(Boolean), reading] : [reading],
+  );
+  if (slashMatters) readings.push(...readings.map((reading) => [...reading, '']));
   return {
-    segments: bare.filter(Boolean),
-    otherReadings,
+    segments: readings[0] as string[],
+    otherReadings: readings.slice(1),
     hadParams: written.filter((_, index) => bare[index]).map((segment) => segment.includes(';')),
   };
 }

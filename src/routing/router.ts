@@ -65,7 +65,7 @@ export class Router {
   }
 
   find(context: Context): Route | Denial {
-    const path = splitPath(context.path, this.#rules.encodedSlashes === 'keep');
+    const path = splitPath(context.path, this.#rules);
     if ('code' in path) return this.#refuse(context, path);
     const override = this.#rules.overrides === 'reject' ? refuseOverrides(context) : undefined;
     if (override) return this.#refuse(context, override);
@@ -113,7 +113,7 @@ export class Router {
       ].find((other) => other && other !== found);
       if (!rival) continue;
       if ('code' in rival) return rival;
-      const cause = segments === path.segments ? 'letter case (see paths.case)' : '";" or repeated slashes';
+      const cause = segments === path.segments ? 'letter case (see paths.case)' : '";" or extra slashes';
       return {
         code: 'ambiguous_path',
         reason: `the path is either "${found.route.name}" or "${rival.route.name}", depending on how the upstream treats ${cause}`,

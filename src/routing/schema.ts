@@ -21,6 +21,12 @@ export const pathsSchema = z
       .enum(['reject', 'keep'])
       .default('reject')
       .describe('`keep` leaves %2F inside its segment.'),
+    trailingSlash: z
+      .enum(['ignore', 'either'])
+      .default('ignore')
+      .describe(
+        '`either` refuses a path whose route depends on a trailing slash, for an upstream that minds one.',
+      ),
   })
   .prefault({})
   .describe('How the upstream reads a request.');
