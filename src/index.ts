@@ -14,4 +14,5 @@ export type { Identity } from './core/identity.js';
 export type { Client, Request } from './core/request.js';
 export { type RequestDetails, requestFromUrl } from './core/request-from-url.js';
 export type { Snapshot } from './core/snapshot.js';
+export * from './plugins/public.js';
 export type { Finding } from './settings/findings.js';

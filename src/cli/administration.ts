@@ -21,6 +21,9 @@ export interface Administration {
   readonly actor: Actor;
 }
 
+/** So that revoking a credential takes the database's URL, and none of the sidecar's other secrets. */
+const NEEDED_SETTINGS = /^(?:version|name|records|audit|log|authenticators\/[^/]+\/(?:type|file))(?:\/|$)/;
+
 /** An event that could not be stored ends up here. */
 const stderrLog: Log = {
   ...silentLog,
@@ -53,5 +56,8 @@ async function compileSections(root: Setting, environment: Omit<Build, 'name'>):
 
 /** Compiles only the sections that these commands use, so the first key can be made before its file exists. */
 export function administer(command: Command, work: (parts: Administration) => Promise<void>): Promise<void> {
-  return withCompiled(command, compileSections, work, { log: stderrLog });
+  return withCompiled(command, compileSections, work, {
+    log: stderrLog,
+    needs: (path) => NEEDED_SETTINGS.test(path.join('/')),
+  });
 }

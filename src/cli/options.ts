@@ -4,6 +4,7 @@ import { parseInstant } from '../common/instants.js';
 import { parseDuration } from '../common/quantities.js';
 import { compile } from '../config/compile.js';
 import {
+  type CompileOptions,
   type Compiler,
   type Configuration,
   compileFiles,
@@ -22,7 +23,7 @@ export async function withCompiled<Part extends object, T>(
   command: Command,
   compiler: Compiler<Part>,
   work: (compiled: Part & Lifecycle) => T | Promise<T>,
-  options: LoadOptions = {},
+  options: CompileOptions = {},
 ): Promise<T> {
   const compiled = await compileFiles(compiler, configFiles(command), { serving: false, ...options });
   try {

@@ -1,10 +1,12 @@
 import * as z from 'zod';
+import { type Audit, compileAudit } from '../audit/index.js';
 import { type Authenticators, compileAuthenticators } from '../authn/index.js';
 import { Masking } from '../common/masking.js';
 import type { Observer } from '../core/decision.js';
 import type { Snapshot } from '../core/snapshot.js';
 import { type Counters, compileCounters } from '../counters/index.js';
 import { Forwarding } from '../forward/index.js';
+import { type KeySource, keySourcesOf } from '../keys/sources.js';
 import { compileLimits } from '../limits/index.js';
 import { compilePlugins } from '../plugins/index.js';
 import { compilePolicies, type NamedPolicies } from '../policy/index.js';
@@ -27,6 +29,8 @@ export interface Compiled extends Snapshot {
   readonly masking: Masking;
   readonly counters: Counters;
   readonly records: Records | undefined;
+  readonly audit: Audit;
+  readonly keySources: readonly KeySource[];
   readonly signing: Signing | undefined;
   readonly authenticators: Authenticators;
   readonly policies: NamedPolicies;
@@ -34,6 +38,9 @@ export interface Compiled extends Snapshot {
   /** They follow each decision that the server makes. */
   readonly observers: readonly Observer[];
 }
+
+const NO_TRUSTED_PROXY =
+  'counts by address, but no proxy is trusted: behind a gateway all callers share one count (see trustedProxies)';
 
 const anything = z.unknown().optional();
 
@@ -65,16 +72,12 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   // The stores come first, so that they close last.
   const counters = await compileCounters(root.at('counters'), build);
   const records = await compileRecords(root.at('records'), build);
+  const audit = compileAudit(root.at('audit'), { build, records, masking });
   const signing = await compileSigning(root.at('signing'), build);
 
   const authenticators = await compileAuthenticators(root.at('authenticators'), { build, counters, records });
-  const authenticatorNames = [
-    ...root
-      .at('authenticators')
-      .entries()
-      .map(([key]) => key),
-    'anonymous',
-  ];
+  const definitions = root.at('authenticators').entries();
+  const authenticatorNames = [...definitions.map(([key]) => key), 'anonymous'];
   const credentialSources = authenticators.locations.map(({ source }) => source);
   const policies = compilePolicies(root.at('policies'), { build, authenticatorNames, credentialSources });
   const limits = compileLimits(root.at('limits'), { build, counters, expressions: policies, enforce });
@@ -95,13 +98,8 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   });
   policies.warnOfUnused();
   limits.warnOfUnused();
-  if (!root.has('trustedProxies')) {
-    limits
-      .countedByAddress()
-      ?.warn(
-        'counts by address, but no proxy is trusted: behind a gateway all callers share one count (see trustedProxies)',
-      );
-  }
+  plugins.warnOfUnused();
+  if (!root.has('trustedProxies')) limits.countedByAddress()?.warn(NO_TRUSTED_PROXY);
 
   return {
     enforce,
@@ -118,10 +116,12 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     masking,
     counters,
     records,
+    audit,
+    keySources: keySourcesOf(root.at('authenticators'), root.has('records')),
     signing,
     authenticators,
     policies: policies.named(),
     routes: router.entries,
-    observers: [],
+    observers: [audit.observe].filter((observer) => observer !== undefined),
   };
 }

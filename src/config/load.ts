@@ -3,7 +3,7 @@ import { Metrics } from '../common/metrics.js';
 import { isMap } from '../common/values.js';
 import { type Clock, type EmitEvent, type Log, silentLog } from '../core/environment.js';
 import type { Build } from '../settings/build.js';
-import { type Finding, formatFinding } from '../settings/findings.js';
+import { type Finding, formatFinding, type Path } from '../settings/findings.js';
 import { Reading } from '../settings/reading.js';
 import { Setting } from '../settings/setting.js';
 import { type Compiled, compile } from './compile.js';
@@ -21,6 +21,11 @@ export interface LoadOptions {
   readonly serving?: boolean;
 }
 
+export interface CompileOptions extends LoadOptions {
+  /** For a command that compiles only some settings: the others' variables and files need not be at hand. */
+  readonly needs?: (path: Path) => boolean;
+}
+
 /** Every mistake in a configuration. */
 export class ConfigurationError extends UsageError {
   readonly findings: readonly Finding[];
@@ -34,7 +39,7 @@ export class ConfigurationError extends UsageError {
 async function readRoot(
   files: readonly string[],
   reading: Reading,
-  variables: Variables,
+  { variables = process.env, needs }: CompileOptions,
 ): Promise<Setting | undefined> {
   const roots: Setting[] = [];
   for (const file of files) {
@@ -42,7 +47,7 @@ async function readRoot(
     if (!layer) continue;
     const written = new Setting([layer], layer, reading);
     // An empty file changes nothing.
-    const filled = { ...layer, value: substitute(written, variables) ?? {} };
+    const filled = { ...layer, value: substitute(written, variables, needs) ?? {} };
     if (isMap(filled.value)) roots.push(new Setting([filled], filled, reading));
     else written.mistake('the file must be a map, beginning with `version: 1`');
   }
@@ -73,21 +78,15 @@ function lifecycleOf(services: Services, warnings: readonly Finding[]): Lifecycl
 export async function compileFiles<T extends object>(
   compiler: Compiler<T>,
   files: readonly string[],
-  options: LoadOptions,
+  options: CompileOptions,
   reading = new Reading(),
   previous?: Services,
 ): Promise<T & Lifecycle> {
   if (files.length === 0) throw new UsageError('no configuration file was named');
-  const {
-    variables = process.env,
-    clock = Date.now,
-    log = silentLog,
-    metrics = new Metrics(),
-    serving = true,
-  } = options;
+  const { clock = Date.now, log = silentLog, metrics = new Metrics(), serving = true } = options;
   const services = new Services(log, previous);
   try {
-    const root = await readRoot(files, reading, variables);
+    const root = await readRoot(files, reading, options);
     const keep = services.keep.bind(services);
     const compiled =
       root && (await compiler(root, { serving, clock, log, metrics, emitEvent: options.emitEvent, keep }));

@@ -1,5 +1,6 @@
 // The whole file's schema, put together from each feature's own.
 import * as z from 'zod';
+import { auditSchema } from '../audit/index.js';
 import { authenticateSchema, authenticatorSchema } from '../authn/index.js';
 import { countersSchema } from '../counters/index.js';
 import { denySchema, forwardSchema } from '../forward/index.js';
@@ -51,6 +52,7 @@ export const sectionShape = {
   paths: pathsSchema,
   signing: signingSchema,
   log: logSchema,
+  audit: auditSchema,
 };
 
 /** Sections that map names to these. */

@@ -39,7 +39,11 @@ function substituteText(text: string, setting: Setting, variables: Variables): s
 }
 
 /** Fills in `${VAR}`, `${VAR:-default}` and `${file:PATH}`. It works on parsed values, so none can add structure. */
-export function substitute(root: Setting, variables: Variables): unknown {
+export function substitute(
+  root: Setting,
+  variables: Variables,
+  needs: (path: Path) => boolean = () => true,
+): unknown {
   const visit = (value: unknown, path: Path): unknown => {
     if (Array.isArray(value)) return value.map((item, index) => visit(item, [...path, index]));
     if (isMap(value)) {
@@ -47,7 +51,7 @@ export function substitute(root: Setting, variables: Variables): unknown {
         Object.entries(value).map(([key, inner]) => [key, visit(inner, [...path, key])]),
       );
     }
-    if (typeof value !== 'string' || !value.includes('${')) return value;
+    if (typeof value !== 'string' || !value.includes('${') || !needs(path)) return value;
     return substituteText(
       value,
       path.reduce((setting, key) => setting.at(key), root),

@@ -103,6 +103,7 @@ function allowed(context: Context): Allowed {
     path: context.path,
     route: context.routeName,
     identity: context.identity,
+    credential: context.credential,
     resource: context.resource,
     shadow: context.shadow,
     responseHeaders: context.responseHeaders,

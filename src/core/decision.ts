@@ -1,5 +1,5 @@
 import type { Denial, DenialCode, Header } from './denial.js';
-import type { Identity } from './identity.js';
+import type { CredentialLocation, Identity } from './identity.js';
 import type { Client, Request } from './request.js';
 
 interface DecisionFacts {
@@ -14,6 +14,7 @@ interface DecisionFacts {
   readonly path: string;
   readonly route: string | undefined;
   readonly identity: Identity | undefined;
+  readonly credential: CredentialLocation | undefined;
   readonly resource: unknown;
   /** The first denial that was only reported, by `mode: shadow` or `enforce: false`. */
   readonly shadow: Denial | undefined;

@@ -12,7 +12,9 @@ const NEXT_NOT_CALLED: Denial = {
 
 /** The order in which a routed request is decided. The first refusal ends it. */
 function stepsOf(route: Route, blocks: Blocks | undefined): Step[] {
-  const { guards, authentication, limits, plugins, policy } = route;
+  const { guards, authentication, limits, plugins, resource, policy } = route;
+  const asking = (stage: Stage): Stage =>
+    authentication?.takesCredential ? askingAnonymousToSignIn(stage, blocks) : stage;
   const around = (middleware: Middleware): Step => ({ around: middleware });
   return [
     // First, because a preflight carries no credential and these checks need none.
@@ -24,9 +26,9 @@ function stepsOf(route: Route, blocks: Blocks | undefined): Step[] {
     guards.afterAuthentication,
     // Before the resource and policies, so that probing for what is forbidden is limited too.
     limits?.charge,
-    route.resource,
+    resource && asking(resource),
     ...plugins.beforePolicy.map(around),
-    policy && (authentication?.takesCredential ? askingAnonymousToSignIn(policy, blocks) : policy),
+    policy && asking(policy),
     ...plugins.afterPolicy.map(around),
     // Last, so that it can remove the client's copy of every header that was set.
     route.forward,
@@ -56,12 +58,13 @@ function authenticating(
   };
 }
 
-function askingAnonymousToSignIn(policy: Stage, blocks: Blocks | undefined): Stage {
+/** An anonymous caller who is forbidden might not be with a credential. */
+function askingAnonymousToSignIn(stage: Stage, blocks: Blocks | undefined): Stage {
   const reworded = <T extends Verdict>(verdict: T): T =>
     verdict?.code === 'forbidden' ? { ...verdict, code: 'missing_credentials' } : verdict;
   return (context) => {
-    if (context.identity?.subject !== undefined) return policy(context);
-    return andThen(policy(context), (verdict) => {
+    if (context.identity?.subject !== undefined) return stage(context);
+    return andThen(stage(context), (verdict) => {
       context.shadow = reworded(context.shadow);
       return (verdict?.code === 'forbidden' && blocks?.checkAddress(context)) || reworded(verdict);
     });

@@ -1,26 +1,19 @@
 import * as z from 'zod';
+import { isFramingHeader } from '../common/framing-headers.js';
 import { withHyphens } from '../common/header-text.js';
 import { headerName, headerValue, orFalse, text } from '../settings/schemas.js';
 
 export const RESERVED_PREFIX = 'x-postern-';
 
-const FRAMING_HEADERS = new Set([
-  'connection',
-  'content-length',
-  'keep-alive',
-  'te',
-  'transfer-encoding',
-  'upgrade',
-]);
-
 export const responseHeaderName = headerName.refine(
-  (name) => !FRAMING_HEADERS.has(name),
+  (name) => !isFramingHeader(name),
   "is the proxy's to set",
 );
 
-const upstreamHeaderName = responseHeaderName
-  .refine((name) => name !== 'host', "is the proxy's to set")
-  .refine((name) => !withHyphens(name).startsWith(RESERVED_PREFIX), `must not begin with ${RESERVED_PREFIX}`);
+const upstreamHeaderName = responseHeaderName.refine(
+  (name) => !withHyphens(name).startsWith(RESERVED_PREFIX),
+  `must not begin with ${RESERVED_PREFIX}`,
+);
 
 export const forwardSchema = orFalse(
   z.strictObject({

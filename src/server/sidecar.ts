@@ -1,4 +1,5 @@
 import type { Server } from 'node:http';
+import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Metrics } from '../common/metrics.js';
 import { packageVersion } from '../common/package-files.js';
@@ -6,6 +7,7 @@ import { LiveConfiguration } from '../config/live.js';
 import type { Configuration } from '../config/load.js';
 import { isExposed, type ListenAddress } from '../config/server-settings.js';
 import { GrpcServer } from '../envoy/grpc-server.js';
+import type { Occurrence } from '../records/event.js';
 import { DecisionReporter } from '../telemetry/decision-reporter.js';
 import { Logger } from '../telemetry/logger.js';
 import { declareProcessMetrics } from '../telemetry/process-metrics.js';
@@ -61,7 +63,7 @@ export class Sidecar {
       emitEvent: tracing.emitEvent,
     });
     const sidecar = new Sidecar({ metrics, logger, tracing, live });
-    await sidecar.#open(listeners);
+    await sidecar.#open(files, listeners);
     return sidecar;
   }
 
@@ -91,12 +93,12 @@ export class Sidecar {
     await logger.flush();
   }
 
-  async #open(listeners: Listeners): Promise<void> {
+  async #open(files: readonly string[], listeners: Listeners): Promise<void> {
     const { live, logger, metrics } = this.#parts;
     const { log } = logger;
     const first = live.current;
     const { server } = first;
-    this.#adopt(first);
+    this.#adopt(first, { details: 'the configuration was loaded at start', metadata: { files } });
     const started = first.start();
     const grpc = await listenOn('server.grpc', listeners.grpc ?? server.grpc, (address) =>
       this.#grpc.listen(address, server.tls),
@@ -115,7 +117,14 @@ export class Sidecar {
         'gRPC is off loopback without TLS: whoever reaches it can pose as any peer, unless a mesh guards the port',
       );
     }
-    live.watch(reportingReloads(first, { log, metrics }, (configuration) => this.#adopt(configuration)));
+    live.watch(
+      reportingReloads(first, { log, metrics }, (configuration, changed) =>
+        this.#adopt(configuration, {
+          details: 'the configuration was reloaded',
+          metadata: { files: changed },
+        }),
+      ),
+    );
     void started.then(() => {
       if (this.#readiness !== 'starting') return;
       this.#become('ready');
@@ -123,13 +132,18 @@ export class Sidecar {
     });
   }
 
-  #adopt({ logSettings, masking, enforce, server }: Configuration): void {
+  #adopt(
+    { logSettings, masking, enforce, server, audit }: Configuration,
+    change: Pick<Occurrence, 'details' | 'metadata'>,
+  ): void {
     const { logger, metrics } = this.#parts;
     logger.configure(logSettings.level, masking);
     metrics
       .gauge('postern_enforcing', '0 under `enforce: false`, when every request is allowed.')
       .with()
       .set(Number(enforce));
+    // Who edited a mounted file is known only to the cluster, so the event names the replica that read it.
+    audit.record({ type: 'configuration_change', actor: { subject: `postern@${hostname()}` }, ...change });
     if (server.tls) this.#grpc.rotateCertificate(server.tls);
   }
 

@@ -1,10 +1,30 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import {
+  type Document,
+  type ErrorCode,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from 'yaml';
 import { messageOf } from '../common/errors.js';
 import type { Place, Position } from './findings.js';
 
 const MAX_DEPTH = 64;
 /** Counted with aliases expanded, which is what stops a few lines from becoming gigabytes. */
 const MAX_VALUES = 4_000_000;
+const MAX_ALIAS_USES = 100_000;
+/** One slip can make every later line an error. */
+const MAX_SYNTAX_ERRORS = 20;
+const TOO_DEEP = `the file is nested more than ${MAX_DEPTH} levels deep`;
+
+const OWN_WORDS: Partial<Record<ErrorCode, string>> = {
+  MULTIPLE_DOCS: 'the file must hold one YAML document; to merge several files, repeat -c',
+  RESOURCE_EXHAUSTION: TOO_DEEP,
+};
 
 export interface ParsedDocument {
   readonly value: unknown;
@@ -35,25 +55,47 @@ function checkBounds(root: unknown): void {
     if (++count > MAX_VALUES)
       throw new Error(`the file has more than ${MAX_VALUES} values, aliases included`);
     if (typeof value !== 'object' || value === null) return;
-    if (depth >= MAX_DEPTH) throw new Error(`the file is nested more than ${MAX_DEPTH} levels deep`);
+    if (depth >= MAX_DEPTH) throw new Error(TOO_DEEP);
     for (const child of Object.values(value)) walk(child, depth + 1);
   };
   walk(root, 0);
 }
 
+/** An unquoted value that begins with `*`, such as a wildcard host, reads as an alias too. */
+function unresolvedAliases({ document, positionAt }: Syntax): ParsedDocument['errors'] {
+  const anchors = new Set<string>();
+  const errors: ParsedDocument['errors'][number][] = [];
+  visit(document, {
+    Node(_key, node) {
+      if (node.anchor) anchors.add(node.anchor);
+      if (!isAlias(node) || anchors.has(node.source)) return;
+      errors.push({
+        ...positionAt(startOf(node)),
+        message: 'this alias has no anchor; text that begins with * needs quotes',
+      });
+    },
+  });
+  return errors;
+}
+
 export function parseDocumentText(text: string): ParsedDocument {
-  const { document, positionAt } = parseSyntax(text);
-  const errors = [...document.errors, ...document.warnings].map(({ pos, message }) => ({
+  const syntax = parseSyntax(text);
+  const { document, positionAt } = syntax;
+  const errors = [...document.errors, ...document.warnings].map(({ pos, code, message }) => ({
     ...positionAt(pos[0]),
-    message,
+    message: OWN_WORDS[code] ?? message,
   }));
-  if (errors.length > 0) return { value: undefined, errors };
+  if (errors.length > 0) return { value: undefined, errors: errors.slice(0, MAX_SYNTAX_ERRORS) };
   try {
-    const value: unknown = document.toJS({ maxAliasCount: 100_000 });
+    const value: unknown = document.toJS({ maxAliasCount: MAX_ALIAS_USES });
     checkBounds(value);
     return { value, errors };
   } catch (error) {
-    return { value: undefined, errors: [{ line: 1, column: 1, message: messageOf(error) }] };
+    const aliases = unresolvedAliases(syntax);
+    return {
+      value: undefined,
+      errors: aliases.length > 0 ? aliases : [{ line: 1, column: 1, message: messageOf(error) }],
+    };
   }
 }
 
