@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { normalizeAddress } from '../common/addresses.js';
 import { UsageError } from '../common/errors.js';
 import type { Masking } from '../common/masking.js';
 import type { Observer } from '../core/decision.js';
@@ -59,20 +60,11 @@ export function compileAudit(setting: Setting, parts: AuditParts): Audit {
 }
 
 function keepWriter({ store }: Records, retentionMs: number, { build, masking }: AuditParts): EventWriter {
-  const { clock, log, metrics } = build;
+  const { clock, log } = build;
   const writer = build.keep(['audit writer', store], () => new EventWriter(store, build, masking));
   if (build.serving)
     build.keep(['audit retention', store, retentionMs], () => new Retention(store, retentionMs, clock, log));
-  metrics
-    .gauge('postern_audit_buffered_events', 'Audit events that are not yet in the database.')
-    .with()
-    .set(bufferedIn(writer));
   return writer;
-}
-
-/** Made here, where it cannot hold the Build alive. */
-function bufferedIn(writer: EventWriter): () => number {
-  return () => writer.buffered;
 }
 
 function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditParts): Audit {
@@ -127,7 +119,10 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
       return enqueue(occurrence, IMPORTANT.has(occurrence.type));
     },
     flush: async () => (await writer?.flush()) ?? true,
-    events: async (filter = {}, request = {}) => (await queries()).events.list(filter, request),
+    async events(filter = {}, request = {}) {
+      const address = filter.address && (normalizeAddress(filter.address) ?? filter.address);
+      return (await queries()).events.list({ ...filter, address }, request);
+    },
     traffic: async (range) => (await queries()).summaries.traffic(range),
     topCallers: async (range) => (await queries()).summaries.topCallers(range),
   };

@@ -3,7 +3,7 @@ import { messageOf } from '../common/errors.js';
 import { formatInstant } from '../common/instants.js';
 import type { Masking } from '../common/masking.js';
 import { endsWithin } from '../common/maybe-promise.js';
-import type { Counter } from '../common/metrics.js';
+import type { Counter, Gauge } from '../common/metrics.js';
 import type { Clock, Log } from '../core/environment.js';
 import type { NewEvent, Occurrence } from '../records/event.js';
 import type { Store } from '../records/store.js';
@@ -37,6 +37,7 @@ export class EventWriter implements Service {
   readonly #masking: Masking;
   readonly #written: Counter;
   readonly #dropped: Counter;
+  readonly #backlog: Gauge;
   readonly #closeTimeoutMs: number;
   #text = 0;
   #drops: { count: number; readonly first: number; last: number } | undefined;
@@ -60,6 +61,7 @@ export class EventWriter implements Service {
     this.#closeTimeoutMs = serving ? CLOSE_TIMEOUT_MS.serving : CLOSE_TIMEOUT_MS.command;
     this.#written = events.with('written');
     this.#dropped = events.with('dropped');
+    this.#backlog = metrics.gauge('postern_audit_buffered_events', 'Audit events not yet stored.').with();
   }
 
   get buffered(): number {
@@ -67,6 +69,7 @@ export class EventWriter implements Service {
   }
 
   start(): Promise<void> {
+    this.#backlog.set(() => this.buffered);
     this.#countsTimer ??= setInterval(() => {
       this.#countsDue = true;
       if (!this.tally.isEmpty) this.#schedule(0);

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../common/errors.js';
 import { formatSize } from '../common/quantities.js';
 import { MAX_FILE_BYTES, readTextFile } from '../common/text-file.js';
+import { StoreError } from '../records/errors.js';
 import type { Occurrence, Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
 import { type Place, pageOf, pageSize, placeOf } from '../records/paging.js';
@@ -89,7 +90,11 @@ export function fileShelf(
         const text = textOf(path);
         const before = await keysIn(path, text);
         const key = before.find((each) => each.id === id);
-        const change = edit(key, key !== undefined && !asDecided(key).active);
+        const change = edit(key, () => {
+          const failure = records?.feed.failure;
+          if (failure) throw new StoreError(`cannot tell whether the key's subject is revoked: ${failure}`);
+          return key !== undefined && !asDecided(key).active;
+        });
         occurrence = change?.occurrence;
         return change && edited(path, text, before, change.keys);
       });

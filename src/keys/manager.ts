@@ -118,9 +118,9 @@ export class KeyManager {
     const { overlapMs, expiresInMs } = checked(rotationSchema, request);
     const { id: newId, key } = generateKey();
     let rotation: Rotation | undefined;
-    await this.#shelf.edit(id, (old, revoked) => {
+    await this.#shelf.edit(id, (old, isRevoked) => {
       if (!old) return undefined;
-      if (revoked) throw new ConflictError(`the key ${id} is revoked; create a new one`);
+      if (isRevoked()) throw new ConflictError(`the key ${id} is revoked; create a new one`);
       if (old.replacedBy)
         throw new ConflictError(`the key ${id} was rotated before; rotate ${old.replacedBy}`);
       const created = this.#clock();

@@ -22,8 +22,11 @@ export interface KeyEdit {
 export interface Shelf {
   list(filter: KeyFilter, request: PageRequest): Promise<Page<ShelvedKey>>;
   /**
-   * `edit` gets the key with this id, if any, and whether it is revoked, by itself or with its subject.
+   * `edit` gets the key with this id, if any, and can ask whether it is revoked, by itself or with its subject.
    * No other change comes between, and the change is durable once this resolves.
    */
-  edit(id: string, edit: (key: ApiKey | undefined, revoked: boolean) => KeyEdit | undefined): Promise<void>;
+  edit(
+    id: string,
+    edit: (key: ApiKey | undefined, isRevoked: () => boolean) => KeyEdit | undefined,
+  ): Promise<void>;
 }

@@ -10,7 +10,7 @@ export function storedShelf(authenticator: string, { store, feed }: Records, tra
     async edit(id, edit) {
       let event: NewEvent | undefined;
       await (await store.queries()).keys.edit(authenticator, id, (key) => {
-        const edited = edit(key, key?.active === false);
+        const edited = edit(key, () => key?.active === false);
         if (!edited) return undefined;
         event = trail.prepare(edited.occurrence);
         return { keys: edited.keys, event };

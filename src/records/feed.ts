@@ -1,4 +1,5 @@
 import { messageOf } from '../common/errors.js';
+import type { Gauge, Metrics } from '../common/metrics.js';
 import { formatDuration } from '../common/quantities.js';
 import type { Denial } from '../core/denial.js';
 import type { Clock, Log } from '../core/environment.js';
@@ -32,6 +33,7 @@ export class Feed implements Service {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #log: Log;
+  readonly #age: Gauge;
   readonly #fingerprints = new Set<number>();
   #revision = 0;
   #forgotAt = 0;
@@ -40,13 +42,18 @@ export class Feed implements Service {
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(store: Store, clock: Clock, log: Log) {
+  constructor(store: Store, clock: Clock, log: Log, metrics: Metrics) {
     this.#store = store;
     this.#clock = clock;
     this.#log = log;
+    this.#age = metrics
+      .gauge('postern_records_age_seconds', 'Time since keys and revocations were read; -1 before the first.')
+      .with();
   }
 
   start(): Promise<void> {
+    // Not before: a reload that fails makes a feed that never runs.
+    this.#age.set(() => (this.syncedAt === undefined ? -1 : (this.#clock() - this.syncedAt) / 1000));
     this.#timer ??= setInterval(() => this.#running ?? this.sync(), POLL_MS).unref();
     return this.sync();
   }

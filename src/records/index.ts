@@ -64,11 +64,7 @@ function recordsAt(location: Location, maxStaleMs: number, build: Build): Record
   const { name, clock, log, metrics } = build;
   const errors = storeErrors(metrics, 'records');
   const store = build.keep(['records', location, name], () => new Store(location, name, () => errors.add()));
-  const feed = build.keep(['records feed', store], () => new Feed(store, clock, log));
-  metrics
-    .gauge('postern_records_age_seconds', 'Time since keys and revocations were read; -1 before the first.')
-    .with()
-    .set(() => (feed.syncedAt === undefined ? -1 : (clock() - feed.syncedAt) / 1000));
+  const feed = build.keep(['records feed', store], () => new Feed(store, clock, log, metrics));
   return {
     store,
     feed,

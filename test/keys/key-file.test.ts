@@ -59,6 +59,17 @@ describe('a key in a file', () => {
   });
 });
 
+it('revokes a key in a file while the database is down, but does not rotate one', async () => {
+  const folder = tempFolder({ 'keys.yaml': { keys: [entry('a')] } });
+  const { keys } = await replica({
+    keyFile: folder.path('keys.yaml'),
+    url: `sqlite:${folder.dir}`,
+    serving: false,
+  });
+  await expect(keys.rotate('a', {}, OPERATOR)).rejects.toThrow(/cannot tell whether/);
+  expect(await keys.revoke('a', OPERATOR)).toMatchObject({ status: 'revoked' });
+});
+
 describe('reading a key file', () => {
   it('reports every mistake with its line, and never a key pasted for a hash', async () => {
     const text = `keys:

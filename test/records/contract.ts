@@ -289,7 +289,7 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
         [{ since: START + 1, until: START + 3 }, 'cb'],
         [{ types: ['data_access'] }, 'c'],
         [{ types: ['data_access', 'rate_limit_exceeded'] }, 'dc'],
-        [{ address: '::1' }, 'da'],
+        [{ address: '0:0::1' }, 'da'],
         [{ address: '::1', code: 'forbidden' }, 'a'],
         [{ authenticator: 'users' }, 'b'],
         [{ route: 'r', decisionId: 'd', traceId: 't' }, 'c'],
