@@ -31,6 +31,19 @@ describe('a SQLite file', () => {
     expect((await one.audit.events({ types: ['data_access'] })).items).toHaveLength(1);
   });
 
+  it('has an index that it uses for each indexed filter', async () => {
+    const url = sqliteUrl();
+    await (await replica({ url })).queries();
+    const file = new Database(url.slice('sqlite:'.length));
+    onCleanup(() => file.close());
+    for (const column of ['type', 'subject_hash', 'address', 'code', 'decision_id', 'trace_id']) {
+      const page = `select * from postern_events where service = ? and ${column} = ? order by time desc, id desc`;
+      expect(file.prepare(`explain query plan ${page}`).all(['shop', 'x'])).toMatchObject([
+        { detail: expect.stringContaining(`INDEX postern_events_${column} `) },
+      ]);
+    }
+  });
+
   it('is made with its folder, and closed to other users', async () => {
     const file = tempFolder().path('new/postern.db');
     await (await replica({ url: `sqlite://${file}` })).queries();

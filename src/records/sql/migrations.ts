@@ -8,7 +8,7 @@ export interface Migration {
   readonly statements: readonly string[];
 }
 
-const eventIndex = (column: string): string =>
+const sparseEventIndex = (column: string): string =>
   `create index postern_events_${column} on postern_events (service, ${column}, time, id)
     where ${column} is not null`;
 
@@ -46,7 +46,9 @@ export const MIGRATIONS: readonly Migration[] = [
         code text, route text, details text not null, metadata text not null,
         decision_id text, trace_id text,
         primary key (service, time, id))`,
-      ...['type', 'subject_hash', 'address', 'code', 'decision_id', 'trace_id'].map(eventIndex),
+      // Whole: SQLite would not use a partial index on a column that is never null.
+      'create index postern_events_type on postern_events (service, type, time, id)',
+      ...['subject_hash', 'address', 'code', 'decision_id', 'trace_id'].map(sparseEventIndex),
       `create table postern_event_counts (
         service text not null, span integer not null, time bigint not null,
         type text not null, code text not null, count bigint not null,
