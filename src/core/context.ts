@@ -20,6 +20,8 @@ export interface ContextOptions {
   readonly span?: Span | undefined;
   readonly traceId?: string | undefined;
   readonly cancellation?: Cancellation | undefined;
+  /** Asks what would happen, and uses nothing up: no limit, slot or one-time proof. */
+  readonly rehearsal?: boolean | undefined;
 }
 
 export type Params = Readonly<Record<string, string | undefined>>;
@@ -43,6 +45,7 @@ export class Context {
   readonly span: Span | undefined;
   readonly traceId: string | undefined;
   readonly cancellation: Cancellation | undefined;
+  readonly rehearsal: boolean;
 
   routeName: string | undefined;
   /** Decoded. An optional parameter may be absent; one that upstreams could read in two ways is there, but undefined. */
@@ -77,6 +80,7 @@ export class Context {
     this.span = options.span;
     this.traceId = options.traceId;
     this.cancellation = options.cancellation;
+    this.rehearsal = options.rehearsal ?? false;
   }
 
   /** Parsed on first use. */
