@@ -51,6 +51,16 @@ export function refuse(
   return refused(snapshot, snapshot.fallback, contextOf(snapshot, request, options), denial);
 }
 
+/** Denies a request without running its stages, as under overload. `enforce: false` covers this denial too. */
+export function decideAs(
+  snapshot: Snapshot,
+  request: Request,
+  denial: Denial,
+  options: ContextOptions = {},
+): MaybePromise<Decision> {
+  return conclude(snapshot, snapshot.fallback, contextOf(snapshot, request, options), denial);
+}
+
 function contextOf(snapshot: Snapshot, request: Request, options: ContextOptions): Context {
   return new Context(request, snapshot.identifyClient(request), options.now ?? snapshot.clock(), options);
 }

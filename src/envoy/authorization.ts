@@ -1,13 +1,16 @@
 import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
 import { status as grpcStatus } from '@grpc/grpc-js';
 import { messageOf } from '../common/errors.js';
+import type { MaybePromise } from '../common/maybe-promise.js';
 import type { Compiled } from '../config/compile.js';
 import type { ContextOptions } from '../core/context.js';
-import { decide, refuse } from '../core/decide.js';
+import { decide, decideAs, refuse } from '../core/decide.js';
 import type { Decision } from '../core/decision.js';
+import type { Denial } from '../core/denial.js';
 import type { DecisionReporter } from '../telemetry/decision-reporter.js';
 import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
+import { OverloadGuard } from './overload.js';
 import { buildReply } from './reply.js';
 
 type Call = ServerUnaryCall<Buffer, Buffer>;
@@ -33,6 +36,7 @@ export class AuthorizationService {
   /** When the latest Check came, by `performance.now()`. */
   lastArrival = 0;
   readonly #parts: AuthorizationParts;
+  readonly #overload = new OverloadGuard();
 
   constructor(parts: AuthorizationParts) {
     this.#parts = parts;
@@ -62,27 +66,49 @@ export class AuthorizationService {
       traceId: trace?.traceId,
       cancellation: call,
     };
-    const decision =
-      check.fault === undefined
-        ? decide(configuration, check, exchange)
-        : refuse(configuration, check, { code: 'invalid_request', reason: check.fault }, exchange);
-    if (decision instanceof Promise) {
-      decision
-        .then((settled) => this.#finish(exchange, settled))
-        .catch((error) => this.#fail(respond, error));
-    } else {
+    const decision = this.#decide(exchange);
+    if (!(decision instanceof Promise)) {
       this.#finish(exchange, decision);
+      return;
+    }
+    this.#overload.pending++;
+    decision.then(
+      (settled) => this.#resume(exchange, settled),
+      (error) =>
+        this.#resume(exchange, this.#refuse(exchange, { code: 'internal_error', reason: messageOf(error) })),
+    );
+  }
+
+  #decide(exchange: Exchange): MaybePromise<Decision> {
+    const { call, configuration, check, arrival } = exchange;
+    if (check.fault !== undefined)
+      return this.#refuse(exchange, { code: 'invalid_request', reason: check.fault });
+    const overload = this.#overload.reasonToShed(call, arrival);
+    if (overload === undefined) return decide(configuration, check, exchange);
+    return decideAs(configuration, check, { code: 'unavailable', reason: overload }, exchange);
+  }
+
+  #refuse(exchange: Exchange, denial: Denial): Decision {
+    return refuse(exchange.configuration, exchange.check, denial, exchange);
+  }
+
+  #resume(exchange: Exchange, decision: Decision): void {
+    this.#overload.pending--;
+    try {
+      this.#finish(exchange, decision);
+    } catch (error) {
+      this.#fail(exchange.respond, error);
     }
   }
 
   #finish(exchange: Exchange, made: Decision): void {
-    const { call, configuration, check, trace } = exchange;
+    const { call, configuration, trace } = exchange;
     let decision = made;
     let reply: Buffer;
     try {
       reply = buildReply(decision);
     } catch (error) {
-      decision = refuse(configuration, check, { code: 'internal_error', reason: messageOf(error) }, exchange);
+      decision = this.#refuse(exchange, { code: 'internal_error', reason: messageOf(error) });
       reply = buildReply(decision);
     }
     // No access log will report the end of a request that never starts.
