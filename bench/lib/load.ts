@@ -1,0 +1,118 @@
+// Sends Checks over one HTTP/2 connection, as Envoy does, and checks every answer.
+import http2 from 'node:http2';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onCleanup } from '../../test/support/cleanup.js';
+import { CHECK_PATH } from '../../test/support/grpc.js';
+import { coding, type Question } from './checks.js';
+
+/** The timeout that the Istio provider is given. */
+export const DEADLINE_MS = 500;
+
+const ALLOW_STATUS = Buffer.from([0x0a, 0x00]);
+
+export class Tally {
+  right = 0;
+  /** Right, but after the deadline. */
+  late = 0;
+  /** Refused with 503. */
+  shed = 0;
+  /** No answer: a gRPC error, or a reset stream. */
+  failed = 0;
+  wrong = 0;
+  readonly latencies: number[] = [];
+
+  get total(): number {
+    return this.right + this.late + this.shed + this.failed + this.wrong;
+  }
+
+  toString(): string {
+    return `${this.right} right, ${this.late} late, ${this.shed} shed, ${this.failed} failed, ${this.wrong} wrong`;
+  }
+}
+
+function statusOf(message: Buffer): number {
+  // The usual answer needs no decoding, which would make the client the slower side.
+  if (message.subarray(0, 2).equals(ALLOW_STATUS)) return 200;
+  const { status, deniedResponse } = coding.responseDeserialize(message);
+  return status?.code ? (deniedResponse?.status?.code ?? 403) : 200;
+}
+
+export class Load {
+  readonly #session: http2.ClientHttp2Session;
+  readonly #next: () => Question;
+  readonly #timeout: string;
+  #inFlight = 0;
+
+  constructor(address: string, questions: Question[] | (() => Question), timeoutMs = 10_000) {
+    let index = 0;
+    this.#next = Array.isArray(questions) ? () => questions[index++ % questions.length] : questions;
+    this.#timeout = `${timeoutMs}m`;
+    this.#session = http2.connect(`http://${address}`, {
+      maxSessionMemory: 1000,
+      peerMaxConcurrentStreams: 1e6,
+    });
+    this.#session.on('error', () => {});
+    onCleanup(() => this.close());
+  }
+
+  close(): void {
+    this.#session.destroy();
+  }
+
+  /** Keeps `inFlight` Checks going for `durationMs`. */
+  async saturate(durationMs: number, inFlight = 64, tally = new Tally()): Promise<Tally> {
+    const end = performance.now() + durationMs;
+    const lane = (done: () => void): void =>
+      performance.now() < end ? this.#ask(tally, () => lane(done)) : done();
+    await Promise.all(Array.from({ length: inFlight }, () => new Promise<void>(lane)));
+    return tally;
+  }
+
+  /** Sends at a fixed rate whatever comes back. Past `maxInFlight`, as in Envoy's circuit breaker, a Check is shed unsent. */
+  async pace(durationMs: number, perSecond: number, maxInFlight = Infinity): Promise<Tally> {
+    const tally = new Tally();
+    const start = performance.now();
+    for (let sent = 0, elapsed = 0; elapsed < durationMs; elapsed = performance.now() - start) {
+      for (; sent < (elapsed * perSecond) / 1000; sent++) {
+        if (this.#inFlight < maxInFlight) this.#ask(tally, () => {}, true);
+        else tally.shed++;
+      }
+      await sleep(1);
+    }
+    while (this.#inFlight > 0) await sleep(5);
+    return tally;
+  }
+
+  #ask(tally: Tally, done: () => void, timed = false): void {
+    const { frame, traceparent, status, subject } = this.#next();
+    const start = performance.now();
+    const chunks: Buffer[] = [];
+    this.#inFlight++;
+    const call = this.#session.request({
+      ':method': 'POST',
+      ':path': CHECK_PATH,
+      'content-type': 'application/grpc',
+      te: 'trailers',
+      'grpc-timeout': this.#timeout,
+      'x-envoy-internal': 'true',
+      'x-forwarded-for': '10.8.2.7',
+      traceparent,
+    });
+    call.on('data', (chunk: Buffer) => chunks.push(chunk));
+    call.on('error', () => {});
+    call.on('close', () => {
+      const latency = performance.now() - start;
+      const message = chunks.length > 0 ? Buffer.concat(chunks).subarray(5) : undefined;
+      const got = message && statusOf(message);
+      if (!message) tally.failed++;
+      else if (got === 503 && status !== 503) tally.shed++;
+      else if (got !== status || (got === 200 && subject && !message.includes(subject))) tally.wrong++;
+      else if (latency > DEADLINE_MS) tally.late++;
+      else tally.right++;
+      if (timed) tally.latencies.push(latency);
+      this.#inFlight--;
+      done();
+    });
+    call.end(frame);
+  }
+}

@@ -1,0 +1,140 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { stringify } from 'yaml';
+import { startRedis } from '../../test/support/redis.js';
+import type { SigningKey } from '../../test/support/tokens.js';
+import { startHttpServer } from '../../test/support/upstream.js';
+import {
+  AUDIENCE,
+  benchKey,
+  type Caller,
+  ISSUER,
+  type Question,
+  questionsFrom,
+  tokenCallers,
+} from './checks.js';
+import type { Setup } from './servers.js';
+
+/** More than the token cache holds, so that sending them in turn never finds one there. */
+const NEW_TOKENS = 12_000;
+
+export interface Scenario {
+  title: string;
+  /** The scenario that it is compared with, beside the floor. */
+  against?: string;
+  prepare(): Promise<Setup & { questions: Question[] }>;
+}
+
+/** One issuer, and routes that each ask for a role. */
+export function baseSetup(key: SigningKey, changes = {}, routes = 10): Setup {
+  const config = {
+    version: 1,
+    name: 'shop',
+    log: { decisions: 'none' },
+    authenticators: {
+      users: { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { file: 'jwks.json' } },
+    },
+    policies: { reader: { roles: 'Reader' } },
+    defaults: { authenticate: 'users' },
+    routes: Array.from({ length: routes }, (_, n) => ({
+      match: `GET /api/v1/things${n}/{id:int}`,
+      require: 'reader',
+    })),
+    ...changes,
+  };
+  return { config: stringify(config), files: { 'jwks.json': { keys: [key.jwk] } } };
+}
+
+const key = benchKey();
+const regulars = tokenCallers(key, 500);
+
+export const repeating = (options?): Question[] => questionsFrom(regulars, options);
+export const everNew = (): Question[] => questionsFrom(tokenCallers(key, NEW_TOKENS));
+
+async function withRedisLimit() {
+  return {
+    log: { decisions: 'all' },
+    // So that no request is counted locally, which would be cheaper, while the other servers take their turns.
+    counters: { url: (await startRedis()).url, timeout: '2s' },
+    limits: { api: { requests: 1_000_000, per: '1m', onError: 'deny' } },
+    defaults: { authenticate: 'users', limits: 'api' },
+  };
+}
+
+const tracing = (sampledShare: number) => async () => {
+  const collector = await startHttpServer((request, response) =>
+    request.resume().on('end', () => response.end()),
+  );
+  return {
+    ...baseSetup(key),
+    env: { OTEL_EXPORTER_OTLP_ENDPOINT: collector.url },
+    questions: repeating({ sampledShare }),
+  };
+};
+
+const apiKeys = (count: number) => async () => {
+  const callers: Caller[] = Array.from({ length: count }, (_, n) => ({
+    subject: `partner-${n}`,
+    credential: { 'x-api-key': `pst_k${n}_${randomBytes(24).toString('hex')}` },
+  }));
+  const keys = callers.map(({ subject, credential }, n) => {
+    const hash = createHash('sha256').update(credential['x-api-key']).digest('hex');
+    return `  - { id: k${n}, hash: "sha256:${hash}", subject: ${subject}, roles: [Reader] }\n`;
+  });
+  const { config } = baseSetup(key, { authenticators: { users: { type: 'apiKey', file: 'keys.yaml' } } });
+  const active = callers.filter((_, n) => n % Math.ceil(count / 500) === 0);
+  return { config, files: { 'keys.yaml': `keys:\n${keys.join('')}` }, questions: questionsFrom(active) };
+};
+
+/** Every feature that a request can meet at once. */
+async function everything() {
+  const limited = await withRedisLimit();
+  const { env } = await tracing(0.01)();
+  const setup = baseSetup(key, {
+    ...limited,
+    log: { decisions: 'all', replay: true, mask: 'ssn' },
+    records: { url: 'sqlite:postern.db' },
+    audit: { store: 'failures' },
+    anomalies: { block: '15m' },
+    trustedProxies: { peers: 'spiffe://cluster.local/ns/istio-system/sa/istio-ingressgateway' },
+    policies: {
+      reader: { roles: 'Reader', when: 'params.id != identity.subject' },
+      premium: { roles: 'Premium' },
+    },
+    limits: {
+      api: {
+        ...limited.limits.api,
+        tiers: [{ if: 'premium', requests: 2_000_000 }, { claim: 'rate_limit' }],
+      },
+    },
+    defaults: {
+      ...limited.defaults,
+      securityHeaders: true,
+      cors: { origins: 'https://app.example.com', credentials: true },
+      input: { maxBody: '10MiB', contentTypes: 'application/json', suspicious: 'report' },
+      forward: { headers: { 'x-user-email': 'identity.claims.email' } },
+    },
+  });
+  return { ...setup, env, questions: repeating({ sampledShare: 0.01 }) };
+}
+
+export const SCENARIOS: Record<string, Scenario> = {
+  repeat: {
+    title: '500 callers repeat their tokens',
+    prepare: async () => ({ ...baseSetup(key), questions: repeating() }),
+  },
+  new: { title: 'Every token new', prepare: async () => ({ ...baseSetup(key), questions: everNew() }) },
+  redis: {
+    title: 'Redis limit and decision log',
+    prepare: async () => ({ ...baseSetup(key, await withRedisLimit()), questions: repeating() }),
+  },
+  trace1: { title: 'Tracing, 1% sampled', against: 'repeat', prepare: tracing(0.01) },
+  trace100: { title: 'Tracing, 100% sampled', against: 'repeat', prepare: tracing(1) },
+  routes: {
+    title: '10,000 routes',
+    against: 'repeat',
+    prepare: async () => ({ ...baseSetup(key, {}, 10_000), questions: repeating({ routes: 10_000 }) }),
+  },
+  keys100: { title: '100 API keys', prepare: apiKeys(100) },
+  keys100k: { title: '100,000 API keys', against: 'keys100', prepare: apiKeys(100_000) },
+  everything: { title: 'Every feature on', prepare: everything },
+};

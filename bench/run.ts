@@ -1,0 +1,159 @@
+// CPU per Check, against the floor. Servers take short turns, because a machine's speed drifts within seconds.
+import assert from 'node:assert/strict';
+import { parseArgs } from 'node:util';
+import { isLoopback } from '../src/common/addresses.js';
+import { cleanUp } from '../test/support/cleanup.js';
+import { eventually } from '../test/support/eventually.js';
+import { send } from '../test/support/http-client.js';
+import { benchKey, type Question, question, tokenFor } from './lib/checks.js';
+import { median, medianRatio, percentile, printTable } from './lib/figures.js';
+import { Load, type Tally } from './lib/load.js';
+import { baseSetup, everNew, repeating, SCENARIOS } from './lib/scenarios.js';
+import {
+  cpuMicroseconds,
+  leaveFirstCore,
+  residentMegabytes,
+  type Server,
+  servePostern,
+  startFloor,
+} from './lib/servers.js';
+
+const WARM_UP_MS = 5000;
+const TURN_MS = 600;
+const LATENCY_MS = 4000;
+const STARTS = 9;
+
+const { values: options, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '15' }, server: { type: 'string' }, pid: { type: 'string' } },
+});
+
+interface Contender extends Server {
+  name: string;
+  title: string;
+  against?: string;
+  load: Load;
+  cpu: number[];
+  rates: number[];
+  memory: number[];
+}
+
+function contender(
+  name: string,
+  title: string,
+  server: Server,
+  questions: Question[],
+  against?: string,
+): Contender {
+  return {
+    name,
+    title,
+    against,
+    ...server,
+    load: new Load(server.address, questions),
+    cpu: [],
+    rates: [],
+    memory: [],
+  };
+}
+
+function allRight(title: string, tally: Tally): Tally {
+  assert.equal(tally.right + tally.late, tally.total, `${title}: ${tally}`);
+  return tally;
+}
+
+/** A server that allowed everything would be fast too. */
+async function assertRefuses(title: string, { address }: Server): Promise<void> {
+  const key = benchKey();
+  const forged = `${tokenFor(key, 'mallory').slice(0, -8)}AAAAAAAA`;
+  for (const token of [forged, tokenFor(key, 'guest', [])]) {
+    const load = new Load(address, [
+      question('/api/v1/things0/1', { authorization: `Bearer ${token}` }, { status: 200 }),
+    ]);
+    const tally = await load.saturate(1, 1);
+    assert.equal(tally.wrong, tally.total, `${title} did not refuse a forged token, or one without the role`);
+    load.close();
+  }
+}
+
+async function posternContenders(): Promise<Contender[]> {
+  const chosen = positionals.length > 0 ? positionals : Object.keys(SCENARIOS);
+  for (const name of chosen)
+    assert.ok(SCENARIOS[name], `no scenario is named ${name}; there are ${Object.keys(SCENARIOS)}`);
+  const contenders = [];
+  for (const name of new Set(chosen.flatMap((each) => [SCENARIOS[each].against ?? each, each]))) {
+    const { title, against, prepare } = SCENARIOS[name];
+    const { questions, ...setup } = await prepare();
+    const server = await servePostern(setup);
+    await eventually(async () => assert.equal((await send(server.healthUrl, '/readyz')).status, 200));
+    contenders.push(contender(name, title, server, questions, against));
+  }
+  return contenders;
+}
+
+function otherContenders(address: string): Contender[] {
+  assert.ok(isLoopback(new URL(`http://${address}`).hostname), '--server must be on loopback');
+  assert.ok(options.pid, '--server needs --pid, to read its CPU time');
+  const server = { address, pid: Number(options.pid) };
+  return [
+    contender('repeat', `${address}, tokens repeat`, server, repeating()),
+    contender('new', `${address}, every token new`, server, everNew()),
+  ];
+}
+
+async function takeTurn({ title, pid, load, cpu, rates, memory }: Contender): Promise<void> {
+  const [start, used] = [performance.now(), cpuMicroseconds(pid)];
+  const { total } = allRight(title, await load.saturate(TURN_MS));
+  cpu.push((cpuMicroseconds(pid) - used) / total);
+  rates.push((total * 1000) / (performance.now() - start));
+  memory.push(residentMegabytes(pid));
+}
+
+async function compare(contenders: Contender[]): Promise<void> {
+  for (const { title, load } of contenders) allRight(title, await load.saturate(WARM_UP_MS));
+  for (let round = 0; round < Number(options.rounds); round++) {
+    for (const each of round % 2 ? contenders.toReversed() : contenders) await takeTurn(each);
+  }
+  const rows = [];
+  for (const { title, load, cpu, rates, memory, against } of contenders) {
+    const { latencies } = allRight(title, await load.pace(LATENCY_MS, 1000));
+    const baseline = contenders.find(({ name }) => name === against);
+    rows.push({
+      Scenario: title,
+      'CPU µs': median(cpu).toFixed(0),
+      '× floor': medianRatio(cpu, contenders[0].cpu).toFixed(2),
+      '× baseline': baseline ? medianRatio(cpu, baseline.cpu).toFixed(2) : '',
+      'Checks/s': median(rates).toFixed(0),
+      'p50 ms': percentile(latencies, 0.5).toFixed(2),
+      'p99 ms': percentile(latencies, 0.99).toFixed(2),
+      'Peak MB': Math.max(...memory).toFixed(0),
+    });
+  }
+  printTable(rows);
+}
+
+async function compareStarts(): Promise<void> {
+  const [floor, postern]: number[][] = [[], []];
+  for (let round = 0; round < STARTS; round++) {
+    floor.push((await startFloor()).startMs);
+    await cleanUp();
+    postern.push((await servePostern(baseSetup(benchKey()))).startMs);
+    await cleanUp();
+  }
+  const ratio = medianRatio(postern, floor).toFixed(2);
+  console.log(
+    `Listening after: floor ${median(floor).toFixed(0)} ms, postern ${median(postern).toFixed(0)} ms (${ratio} × floor)`,
+  );
+}
+
+try {
+  console.log(`${leaveFirstCore()}\n`);
+  const contenders = options.server ? otherContenders(options.server) : await posternContenders();
+  for (const each of contenders) await assertRefuses(each.title, each);
+  const unnamed = repeating().map((each) => ({ ...each, subject: undefined }));
+  await compare([contender('floor', 'Floor', await startFloor(), unnamed), ...contenders]);
+  await cleanUp();
+  if (!options.server) await compareStarts();
+} finally {
+  await cleanUp();
+}
