@@ -56,10 +56,21 @@ export interface ChargeOptions {
   readonly span?: Span | undefined;
 }
 
+/** Runs Lua in Redis, for shared state that is kept off the request path. */
+export interface Scripts {
+  readonly isUp: boolean;
+  /** Resolves when the first attempt to connect has ended. */
+  start(): Promise<void>;
+  /** The keys are put under the service's prefix, in one cluster slot. Rejects if Redis fails or is out of reach. */
+  run(lua: string, keys: readonly string[], argument: string): Promise<unknown>;
+}
+
 /** Short-lived shared state, in memory or in Redis. */
 export interface Counters {
   /** Whether replicas see one another's counts. */
   readonly shared: boolean;
+  /** Only Redis has them. */
+  readonly scripts?: Scripts;
   /** Counts all of the charges, which must be on different meters, or none if one refuses. Never rejects. */
   charge(charges: readonly Charge[], options?: ChargeOptions): MaybePromise<Outcome>;
   /** Frees a concurrency slot, if it is held. Later charges see it free. */

@@ -1,5 +1,7 @@
+import { hash } from 'node:crypto';
 import { isIP } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import { messageOf } from '../../common/errors.js';
 import type { RedisTarget } from '../target.js';
 import type { Operation, ScriptReply } from './script.js';
 
@@ -67,6 +69,11 @@ function createClient(target: RedisTarget, attempt: number): Redis | Cluster {
   });
 }
 
+/** Whether Redis answered with an error that a new connection would get too, unlike READONLY after a failover. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof Error && /^(ERR|NOPERM|WRONGTYPE) /.test(error.message);
+}
+
 /** One connection to a server, a master or a cluster, used until it first fails. */
 export class Connection {
   readonly #client: (Redis | Cluster) & WithScript;
@@ -111,6 +118,15 @@ export class Connection {
     const [now, ...replies] = await this.#client.count(keys.length, keys, Math.ceil(deadline), batch);
     this.#clockOffset = now + 1 - sentAt;
     return replies.length > 0 ? replies : undefined;
+  }
+
+  async evaluate(lua: string, keys: readonly string[], argument: string): Promise<unknown> {
+    try {
+      return await this.#client.evalsha(hash('sha1', lua), keys.length, ...keys, argument);
+    } catch (error) {
+      if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
+      return this.#client.eval(lua, keys.length, ...keys, argument);
+    }
   }
 
   close(): void {

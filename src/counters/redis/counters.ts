@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../../common/maybe-promise.js';
 import { traced } from '../../core/environment.js';
 import type { Service } from '../../settings/build.js';
-import type { Charge, ChargeOptions, Counters, Outcome } from '../counters.js';
+import type { Charge, ChargeOptions, Counters, Outcome, Scripts } from '../counters.js';
 import { counterKey } from '../keys.js';
 import type { MemoryCounters } from '../memory.js';
 import { Batcher } from './batcher.js';
@@ -27,6 +27,7 @@ export interface RedisCountersOptions extends Pick<LinkOptions, 'target' | 'log'
 /** Counts that all replicas share. */
 export class RedisCounters implements Counters, Service {
   readonly shared = true;
+  readonly scripts: Scripts;
   readonly #prefix: string;
   readonly #fallback: MemoryCounters;
   readonly #link: Link;
@@ -47,6 +48,19 @@ export class RedisCounters implements Counters, Service {
     });
     this.#batcher = new Batcher(this.#link, steadyClock);
     this.#exhausted = new Exhausted(steadyClock);
+    const link = this.#link;
+    this.scripts = {
+      get isUp() {
+        return link.isUp;
+      },
+      start: () => link.start(),
+      run: (lua, keys, argument) =>
+        link.evaluate(
+          lua,
+          keys.map((key) => this.#prefix + key),
+          argument,
+        ),
+    };
   }
 
   start(): Promise<void> {

@@ -2,7 +2,7 @@ import { messageOf } from '../../common/errors.js';
 import type { Counter, Gauge, Metrics } from '../../common/metrics.js';
 import { type Log, storeErrors } from '../../core/environment.js';
 import type { RedisTarget } from '../target.js';
-import { Connection } from './connection.js';
+import { Connection, isRefusal } from './connection.js';
 import { within } from './deadline.js';
 import { OPERATION, type Operation } from './script.js';
 
@@ -13,6 +13,7 @@ const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 1000;
 /** After this long without a failure, the next one is looked into without a pause. */
 const STEADY_MS = 5000;
+const REFUSAL_WARNING_INTERVAL_MS = 60_000;
 
 export interface LinkOptions {
   readonly target: RedisTarget;
@@ -33,6 +34,7 @@ export class Link {
   #state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
   #upSince = 0;
   #attempts = 0;
+  #warnedAt = -Infinity;
   #retry: NodeJS.Timeout | undefined;
   #started: Promise<void> | undefined;
 
@@ -74,6 +76,23 @@ export class Link {
     }
   }
 
+  /** Runs another script, for which no request waits. Rejects on any failure. */
+  async evaluate(lua: string, keys: readonly string[], argument: string): Promise<unknown> {
+    const connection = this.#connection;
+    if (!connection || !this.isUp) throw new Error('Redis is out of reach');
+    const upSince = this.#upSince;
+    try {
+      const limitMs = Math.max(SILENCE_MS, this.#options.target.timeoutMs);
+      return await within(limitMs, connection.evaluate(lua, keys, argument));
+    } catch (error) {
+      this.#errors.add();
+      // A command that an ACL refuses here must not cost the limits their connection.
+      if (isRefusal(error)) this.#warnOfRefusal(error);
+      else if (upSince === this.#upSince) this.#trip(error);
+      throw new Error(`Redis failed: ${this.#describe(error)}`);
+    }
+  }
+
   close(): void {
     this.#state = 'closed';
     clearTimeout(this.#retry);
@@ -84,6 +103,12 @@ export class Link {
     if (!this.isUp) return;
     this.#markDown(error);
     this.#recoverAfter(performance.now() - this.#upSince > STEADY_MS ? 0 : FIRST_PAUSE_MS);
+  }
+
+  #warnOfRefusal(error: unknown): void {
+    if (performance.now() - this.#warnedAt < REFUSAL_WARNING_INTERVAL_MS) return;
+    this.#warnedAt = performance.now();
+    this.#options.log.warn({ store: 'counters', error: this.#describe(error) }, 'Redis refused a script');
   }
 
   #recoverAfter(pauseMs: number): void {
