@@ -1,6 +1,8 @@
 import { statSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
 import Database from 'libsql';
 import { describe, expect, it, vi } from 'vitest';
+import { SqliteThread } from '../../src/records/sql/sqlite-thread.js';
 import { onCleanup } from '../support/cleanup.js';
 import { tempFolder } from '../support/folder.js';
 import { recordsContract } from './contract.js';
@@ -42,6 +44,19 @@ describe('a SQLite file', () => {
         { detail: expect.stringContaining(`INDEX postern_events_${column} `) },
       ]);
     }
+  });
+
+  it('can be closed in the middle of a slow query', async () => {
+    const thread = new SqliteThread(tempFolder().path('postern.db'));
+    const count = (to: number) => {
+      const sql = `with recursive c(n) as (select 1 union all select n + 1 from c where n < ${to}) select max(n) n from c`;
+      return thread.send({ link: 1, action: 'query', sql, parameters: [] }, 30_000);
+    };
+    await count(1);
+    const slow = count(500_000);
+    await setTimeout(10);
+    await thread.stop();
+    expect((await slow).rows).toEqual([{ n: 500_000 }]);
   });
 
   it('is made with its folder, and closed to other users', async () => {

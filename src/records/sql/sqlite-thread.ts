@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
+import { endsWithin } from '../../common/maybe-promise.js';
 import type { Rows } from './engine.js';
 
 const MAX_PREPARED_STATEMENTS = 64;
@@ -54,7 +56,10 @@ const PROGRAM = `
     }
   }
 
-  parentPort.on('message', (message) => attempt(message, performance.now() + message.timeoutMs));
+  parentPort.on('message', (message) => {
+    if (message === 'stop') process.exit();
+    attempt(message, performance.now() + message.timeoutMs);
+  });
 `;
 
 interface Reply {
@@ -104,8 +109,11 @@ export class SqliteThread {
     });
   }
 
+  /** The thread ends itself between two calls: terminating it inside one makes libsql abort the process. */
   async stop(): Promise<void> {
-    await this.#worker.terminate();
+    if (this.ended) return;
+    this.#worker.postMessage('stop');
+    await endsWithin(once(this.#worker, 'exit'), STUCK_MARGIN_MS);
   }
 
   #end(cause: Error): void {
