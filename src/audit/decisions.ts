@@ -1,7 +1,6 @@
 import type { Masking } from '../common/masking.js';
 import type { Decision } from '../core/decision.js';
 import { DENIALS } from '../core/denial.js';
-import { namesRevokedKey } from '../keys/verdicts.js';
 import type { EventType, Occurrence } from '../records/event.js';
 import { maskAndCut } from './event.js';
 
@@ -11,12 +10,14 @@ const MAX_NAME_LENGTH = 256;
 /** By the code, not the status, which `deny` can change. Undefined for an answer that refused nothing, as to a preflight. */
 export function eventTypeOf(decision: Decision): EventType | undefined {
   if (decision.allowed) return 'authorization_success';
-  const { code, reason } = decision;
+  const { code, credential } = decision;
   if (code === undefined) return undefined;
   if (code === 'rate_limited') return 'rate_limit_exceeded';
   if (DENIALS[code].status !== 401) return 'authorization_failure';
   const badToken =
-    code === 'invalid_token' || code === 'expired_token' || (code === 'revoked' && !namesRevokedKey(reason));
+    code === 'invalid_token' ||
+    code === 'expired_token' ||
+    (code === 'revoked' && credential?.holds !== 'apiKey');
   return badToken ? 'token_validation_failure' : 'authentication_failure';
 }
 

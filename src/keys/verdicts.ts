@@ -2,15 +2,8 @@ import { formatInstant } from '../common/instants.js';
 import type { Denial } from '../core/denial.js';
 import type { ApiKey } from './api-key.js';
 
-const REVOKED_KEY = 'revoked API key';
-
 export function revokedKey({ id }: ApiKey, cause: string): Denial {
-  return { code: 'revoked', reason: `${REVOKED_KEY} ${id}: ${cause}` };
-}
-
-/** Keys and tokens share the code `revoked`. */
-export function namesRevokedKey(reason: string): boolean {
-  return reason.includes(REVOKED_KEY);
+  return { code: 'revoked', reason: `API key ${id} is revoked: ${cause}` };
 }
 
 /** Why a known key does not work at `now`. */
