@@ -39,6 +39,12 @@ export function injectSidecars(bundle: Bundle, options: InjectOptions = {}): voi
     addConfigMap(bundle, workload, name, options.files);
     addIstioResources({ bundle, workload, name }, options);
   }
+  for (const other of bundle.resources) {
+    const hasPods = other.kind === 'Pod' || other.get(['spec', 'template', 'spec', 'containers']);
+    if (hasPods && ![...WORKLOAD_KINDS, 'Job'].includes(other.kind)) {
+      bundle.notes.add(`${other.title} is not protected: only ${WORKLOAD_KINDS.join(', ')} get the sidecar.`);
+    }
+  }
   if (workloads.length > 1 && !options.only) {
     const titles = workloads.map((workload) => workload.title).join(', ');
     bundle.notes.add(

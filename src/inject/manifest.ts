@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Document, visit } from 'yaml';
+import { type Document, type ToStringOptions, visit } from 'yaml';
 import { UsageError } from '../common/errors.js';
 import { type Origin, readYaml } from './kubernetes-yaml.js';
 import { type Path, parseTree, setInTree } from './tree-edit.js';
@@ -8,11 +8,13 @@ type Holder = Record<string | number, unknown>;
 
 const isHolder = (value: unknown): value is Holder => typeof value === 'object' && value !== null;
 
-/** The author's indentation, so that the change is all that a diff shows. */
-function layoutOf(text: string): { indent: number; indentSeq: boolean } {
+/** The author's layout, so that the change is all that a diff shows. */
+function layoutOf(text: string): ToStringOptions {
   return {
     indent: /^\w+:\n( +)\w/m.exec(text)?.[1]?.length ?? 2,
     indentSeq: !/^( *)\w+:\n\1- /m.test(text),
+    flowCollectionPadding: /: [[{] \S/.test(text),
+    lineWidth: 0,
   };
 }
 
@@ -60,11 +62,7 @@ export class Manifest {
         },
       });
     }
-    const text = this.#tree.toString({
-      ...layoutOf(this.#source),
-      lineWidth: 0,
-      flowCollectionPadding: false,
-    });
+    const text = this.#tree.toString(layoutOf(this.#source));
     if (isDeepStrictEqual(readYaml(text, this.origin), this.value)) return text;
     const { file, line } = this.origin;
     throw new UsageError(

@@ -45,7 +45,7 @@ function applyLoad(pod: Pod): () => Promise<Record<string, number[]>> {
     while (running) {
       statuses.add((await pod.request('/orders', { token })).status);
       // Leaves the starting process some of a small machine.
-      await sleep(3);
+      await sleep(15);
     }
     return [caller, [...statuses].sort()];
   });

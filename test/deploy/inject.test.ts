@@ -176,6 +176,11 @@ describe('injecting the sidecar', () => {
     );
   });
 
+  test('says so when another kind of workload is left unprotected', () => {
+    const { notes } = inject(`${SHOP}---\n${SHOP.replace('kind: Deployment', 'kind: Rollout')}`);
+    expect(notes).toContain('Rollout shop is not protected');
+  });
+
   test('exempts ports with notPorts', () => {
     const { objects } = inject(inject(SHOP).text, { skipPorts: [9090] });
     expect(ofKind(objects, 'AuthorizationPolicy')[0].spec.rules).toEqual([

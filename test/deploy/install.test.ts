@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { statSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Child, outputOf, run } from '../support/child.js';
 import { eventually } from '../support/eventually.js';
@@ -70,8 +70,9 @@ describe('from a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, () => {
   });
 
   test('the package from `npm pack` can init and serve', async () => {
-    // Nothing but a build if `npm start` has run.
-    await inClone(process.execPath, 'scripts/install.js');
+    if (!existsSync(clone.path('node_modules'))) await inClone('npm', 'ci', '--ignore-scripts');
+    // Packing has to build by itself.
+    rmSync(clone.path('dist'), { recursive: true, force: true });
     const packed = await inClone('npm', 'pack', '--silent');
     await expectInitAndServe(clone.path(packed.trim().split('\n').at(-1)));
   });

@@ -41,7 +41,8 @@ async function copy(sourceRoot: string, words: string[], stage: Stage): Promise<
     assert.ok(existsSync(source), `COPY cannot find ${source}`);
     const isFolder = statSync(source).isDirectory();
     mkdirSync(isFolder || written.endsWith('/') ? target : posix.dirname(target), { recursive: true });
-    await outputOf('cp', ['-RP', isFolder ? `${source}/.` : source, target]);
+    // Hard links, because copying node_modules takes seconds.
+    await outputOf('cp', ['-RPl', isFolder ? `${source}/.` : source, target]);
   }
 }
 
