@@ -1,57 +1,11 @@
 import { isMap } from '../common/values.js';
-import type { Decision } from '../core/decision.js';
-import { DENIALS, type Header } from '../core/denial.js';
-import type { ExplanationStep } from '../core/explanation.js';
+import { DENIALS } from '../core/denial.js';
+import { type CheckReport, shownHeaders } from '../core/report.js';
 import type { RemoteDecision } from '../envoy/check-client.js';
 import { explanationLines } from './explanation-text.js';
 import { printable, styled } from './terminal.js';
 
-/** What `postern check` prints. */
-export interface CheckReport {
-  readonly allowed: boolean;
-  readonly status: number;
-  readonly code: string | null;
-  readonly reason?: string | undefined;
-  readonly shadow?: string | undefined;
-  readonly decisionId?: string | undefined;
-  readonly route?: string | undefined;
-  readonly subject?: string | undefined;
-  readonly upstreamHeaders: Readonly<Record<string, string>>;
-  readonly removedHeaders: readonly string[];
-  readonly responseHeaders: Readonly<Record<string, string>>;
-  readonly explanation: readonly ExplanationStep[];
-}
-
-const JWT = /eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
-
-function shownHeaders(headers: readonly Header[]): Record<string, string> {
-  const shown = new Map<string, string>();
-  for (const { name, value } of headers) {
-    // What is left of the cookies and query may be the application's own credentials.
-    const text =
-      name === 'cookie' || name === ':path'
-        ? '(as sent, less the credential)'
-        : value.replace(JWT, '(a token)');
-    shown.set(name, shown.has(name) ? `${shown.get(name)}, ${text}` : text);
-  }
-  return Object.fromEntries(shown);
-}
-
-export function localReport(decision: Decision, explanation: readonly ExplanationStep[]): CheckReport {
-  return {
-    allowed: decision.allowed,
-    status: decision.status,
-    code: decision.code ?? null,
-    reason: decision.reason ?? decision.shadow?.reason,
-    shadow: decision.shadow?.code,
-    route: decision.route,
-    subject: decision.identity?.subject,
-    upstreamHeaders: shownHeaders(decision.allowed ? decision.upstreamHeaders : []),
-    removedHeaders: decision.allowed ? decision.removedHeaders : [],
-    responseHeaders: shownHeaders(decision.responseHeaders),
-    explanation,
-  };
-}
+export { type CheckReport, localReport } from '../core/report.js';
 
 /** From a problem document, or the message that a gRPC caller gets. A `deny` override may have neither. */
 function codeIn(body: string): string | null {

@@ -5,6 +5,7 @@ import { Masking } from '../common/masking.js';
 import type { Observer } from '../core/decision.js';
 import type { Snapshot } from '../core/snapshot.js';
 import { type Counters, compileCounters } from '../counters/index.js';
+import { compileEncryption, type Keyring } from '../encryption/index.js';
 import { Forwarding } from '../forward/index.js';
 import { type KeySource, keySourcesOf } from '../keys/sources.js';
 import { compileLimits } from '../limits/index.js';
@@ -17,6 +18,7 @@ import type { Build } from '../settings/build.js';
 import type { Setting } from '../settings/setting.js';
 import { compileSigning, type Signing } from '../signing/index.js';
 import { type LogSettings, logSchema } from '../telemetry/log-settings.js';
+import { type ApiSettings, compileApi } from './api-settings.js';
 import { compileRoutes } from './routes.js';
 import { catalogShape, mapShape, sectionShape, topShape } from './schema.js';
 import { compileServer, type ServerSettings } from './server-settings.js';
@@ -25,6 +27,7 @@ import { compileServer, type ServerSettings } from './server-settings.js';
 export interface Compiled extends Snapshot {
   readonly name: string;
   readonly server: ServerSettings;
+  readonly api: ApiSettings | undefined;
   readonly logSettings: LogSettings;
   readonly masking: Masking;
   readonly counters: Counters;
@@ -32,6 +35,7 @@ export interface Compiled extends Snapshot {
   readonly audit: Audit;
   readonly keySources: readonly KeySource[];
   readonly signing: Signing | undefined;
+  readonly encryption: Keyring | undefined;
   readonly authenticators: Authenticators;
   readonly policies: NamedPolicies;
   readonly routes: readonly RouteEntry[];
@@ -96,6 +100,9 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     plugins,
     forwarding,
   });
+  const api = compileApi(root.at('api'), { authenticators, policies });
+  if (root.has('encryption') && !root.has('api'))
+    root.at('encryption').warn('is not used: only the HTTP API encrypts, and there is no `api`');
   policies.warnOfUnused();
   limits.warnOfUnused();
   plugins.warnOfUnused();
@@ -112,6 +119,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     release: limits.release,
     name,
     server: compileServer(root.at('server')),
+    api,
     logSettings,
     masking,
     counters,
@@ -119,6 +127,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     audit,
     keySources: keySourcesOf(root.at('authenticators'), root.has('records')),
     signing,
+    encryption: compileEncryption(root.at('encryption')),
     authenticators,
     policies: policies.named(),
     routes: router.entries,

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { auditSchema } from '../audit/index.js';
 import { authenticateSchema, authenticatorSchema } from '../authn/index.js';
 import { countersSchema } from '../counters/index.js';
+import { encryptionSchema } from '../encryption/index.js';
 import { denySchema, forwardSchema } from '../forward/index.js';
 import { guardRouteShape } from '../guards/index.js';
 import { limitRouteShape, limitSchema } from '../limits/index.js';
@@ -15,6 +16,7 @@ import { matchShape, pathsSchema, patternShape } from '../routing/schema.js';
 import { flag, mode, name, parsedText, text } from '../settings/schemas.js';
 import { signingSchema } from '../signing/index.js';
 import { logSchema } from '../telemetry/log-settings.js';
+import { apiSchema } from './api-settings.js';
 import { serverSchema } from './server-settings.js';
 
 /** What passes from `defaults` to groups and routes. */
@@ -51,8 +53,10 @@ export const sectionShape = {
   trustedProxies: trustedProxiesSchema,
   paths: pathsSchema,
   signing: signingSchema,
+  encryption: encryptionSchema,
   log: logSchema,
   audit: auditSchema,
+  api: apiSchema,
 };
 
 /** Sections that map names to these. */

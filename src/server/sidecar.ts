@@ -12,6 +12,7 @@ import { DecisionReporter } from '../telemetry/decision-reporter.js';
 import { Logger } from '../telemetry/logger.js';
 import { declareProcessMetrics } from '../telemetry/process-metrics.js';
 import { startTracing, type Tracing } from '../telemetry/tracing.js';
+import { ApiListener } from './api-listener.js';
 import { createHealthServer, type Readiness } from './health-server.js';
 import { listenOn, openListener } from './listening.js';
 import { logWarnings, reportingReloads } from './reloads.js';
@@ -38,12 +39,14 @@ export class Sidecar {
   readonly #parts: Parts;
   readonly #grpc: GrpcServer;
   readonly #health: Server;
+  readonly #api: ApiListener;
   #readiness: Readiness = 'starting';
 
   private constructor(parts: Parts) {
     const { metrics, logger, tracing, live } = parts;
     this.#parts = parts;
     this.#grpc = new GrpcServer({ live, tracing, reporter: new DecisionReporter(logger, metrics) });
+    this.#api = new ApiListener({ live, metrics, log: logger.log });
     this.#health = createHealthServer({
       metrics,
       readiness: () => this.#readiness,
@@ -85,7 +88,7 @@ export class Sidecar {
   async stop(): Promise<void> {
     const { logger, live, tracing } = this.#parts;
     this.#become('draining');
-    await this.#grpc.close();
+    await Promise.all([this.#grpc.close(), this.#api.close()]);
     await live.close();
     await tracing.close();
     this.#health.close().closeAllConnections();
@@ -106,8 +109,9 @@ export class Sidecar {
     const health = await listenOn('server.health', listeners.health ?? server.health, (address) =>
       openListener(this.#health, address),
     );
+    const api = await this.#api.open();
     log.info(
-      { name: first.name, version: packageVersion(), grpc, health, routes: first.routes.length },
+      { name: first.name, version: packageVersion(), grpc, health, api, routes: first.routes.length },
       'listening',
     );
     logWarnings(first);
@@ -118,12 +122,13 @@ export class Sidecar {
       );
     }
     live.watch(
-      reportingReloads(first, { log, metrics }, (configuration, changed) =>
+      reportingReloads(first, { log, metrics }, (configuration, changed) => {
         this.#adopt(configuration, {
           details: 'the configuration was reloaded',
           metadata: { files: changed },
-        }),
-      ),
+        });
+        void this.#api.follow();
+      }),
     );
     void started.then(() => {
       if (this.#readiness !== 'starting') return;

@@ -1,0 +1,17 @@
+import type { Operation } from '../operation.js';
+import { applicationOperations } from './application.js';
+import { configurationOperations } from './configuration.js';
+import { encryptionOperations } from './encryption.js';
+import { eventOperations } from './events.js';
+import { explainOperation } from './explain.js';
+import { keyOperations } from './keys.js';
+import { revocationOperations } from './revocations.js';
+
+export const OPERATIONS_BY_TAG: Readonly<Record<string, readonly Operation[]>> = {
+  audit: eventOperations,
+  credentials: [...keyOperations, ...revocationOperations],
+  configuration: [...configurationOperations, explainOperation],
+  application: [...applicationOperations, ...encryptionOperations],
+};
+
+export const OPERATIONS: readonly Operation[] = Object.values(OPERATIONS_BY_TAG).flat();

@@ -1,0 +1,27 @@
+// Requests and callers that the API's caller describes, to be judged without having happened.
+import * as z from 'zod';
+import { suggestion } from '../common/suggest.js';
+import { quoted } from '../common/values.js';
+import type { Compiled } from '../config/compile.js';
+import { address, text } from './parameters.js';
+import { Problem } from './problems.js';
+
+const MAX_URL_LENGTH = 16 * 1024;
+
+export const requestShape = {
+  method: z
+    .string()
+    .regex(/^[A-Za-z-]{1,32}$/, 'must be an HTTP method')
+    .toUpperCase()
+    .default('GET'),
+  url: z.string().min(1).max(MAX_URL_LENGTH).describe('`https://host/path?query`, or a path alone.'),
+  headers: z.record(z.string(), z.string()).default({}),
+  address: address.optional().describe("The connection's address. Without it, no `networks` rule holds."),
+  peer: text.optional().describe("The name in the connection's certificate, such as a SPIFFE id."),
+};
+
+export function checkAuthenticatorName(name: string | undefined, { authenticators }: Compiled): void {
+  if (name === undefined || authenticators.all.has(name)) return;
+  const hint = suggestion(name, authenticators.all.keys());
+  throw new Problem('invalid_body', `no authenticator is named ${quoted(name)}${hint}`);
+}
