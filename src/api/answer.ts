@@ -41,7 +41,10 @@ export async function answer(request: IncomingMessage, circumstances: Circumstan
   const matches = operationsAt(path, OPERATIONS);
   const match = matches.find(({ operation }) => operation.method === method);
   if (match)
-    return { ...(await perform(match, request, { configuration, api, failures })), operation: match.operation.name };
+    return {
+      ...(await perform(match, request, { configuration, api, failures })),
+      operation: match.operation.name,
+    };
   if (matches.length > 0) return notAllowed(matches.map(({ operation }) => operation.method));
   return problemReply(new Problem('not_found', `no operation has this path; ${OPENAPI_PATH} lists them`));
 }

@@ -39,7 +39,10 @@ export function checkDelegation(
   const apiScopes = grant.scopes.filter(isApiScope);
   if (apiScopes.length === 0) return;
   const key = identityOf(authenticator, { ...grant, id: '', hash: '', active: true });
-  const gains = new Set([...lacking('scope', apiScopes, creator.scopes), ...gainsUnder(api.policy, key, creator)]);
+  const gains = new Set([
+    ...lacking('scope', apiScopes, creator.scopes),
+    ...gainsUnder(api.policy, key, creator),
+  ]);
   if (gains.size === 0) return;
   throw new Problem(
     'forbidden',

@@ -12,7 +12,9 @@ export const OPENAPI_PATH = '/v1/openapi.json';
 const SCHEMAS = '#/components/schemas/';
 const PROBLEM = { $ref: '#/components/responses/Problem' };
 
-const responseNames = new Map<unknown, string>(Object.entries(NAMED_SHAPES).map(([name, shape]) => [shape, name]));
+const responseNames = new Map<unknown, string>(
+  Object.entries(NAMED_SHAPES).map(([name, shape]) => [shape, name]),
+);
 
 function responseName({ name, response }: Operation): string {
   return responseNames.get(response) ?? `${name.charAt(0).toUpperCase()}${name.slice(1)}Response`;
@@ -23,7 +25,8 @@ function responseSchemas(): object {
   for (const [id, shape] of Object.entries(NAMED_SHAPES)) registry.add(shape, { id });
   for (const operation of OPERATIONS) {
     const { response } = operation;
-    if (response !== 'csv' && !registry.has(response)) registry.add(response, { id: responseName(operation) });
+    if (response !== 'csv' && !registry.has(response))
+      registry.add(response, { id: responseName(operation) });
   }
   const { schemas } = z.toJSONSchema(registry, {
     uri: (id) => SCHEMAS + id,
@@ -71,7 +74,12 @@ function describe(operation: Operation, tag: string, schemes: readonly string[])
       required: !body.safeParse({}).success,
       content: { 'application/json': { schema: inputSchema(body) } },
     },
-    responses: { [status]: { description: 'It was done.', content }, 401: PROBLEM, 403: PROBLEM, default: PROBLEM },
+    responses: {
+      [status]: { description: 'It was done.', content },
+      401: PROBLEM,
+      403: PROBLEM,
+      default: PROBLEM,
+    },
   };
 }
 

@@ -24,5 +24,9 @@ export function problemReply(problem: Problem, decisionId?: string, more: Reply[
 }
 
 export function refusalReply({ status, responseHeaders, body }: Refused): Reply {
-  return { status, headers: Object.fromEntries(responseHeaders.map(({ name, value }) => [name, value])), body };
+  return {
+    status,
+    headers: Object.fromEntries(responseHeaders.map(({ name, value }) => [name, value])),
+    body,
+  };
 }

@@ -39,7 +39,10 @@ async function send(response: ServerResponse, { status, headers, body }: Reply):
 /** The HTTP API and the console. Each call sees the configuration that is in force when it arrives. */
 export function createApiServer({ live, metrics }: ApiServerParts): Server {
   const failures = new FailureLimit();
-  const calls = metrics.counter('postern_api_requests_total', 'Calls to the HTTP API.', ['operation', 'status']);
+  const calls = metrics.counter('postern_api_requests_total', 'Calls to the HTTP API.', [
+    'operation',
+    'status',
+  ]);
   let underWay = 0;
 
   async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {

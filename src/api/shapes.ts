@@ -15,7 +15,9 @@ const subjectHash = maybeText.describe('Tells apart subjects that look alike onc
 export function pageOf<Item extends z.ZodType>(
   item: Item,
 ): z.ZodObject<{ items: z.ZodArray<Item>; next: typeof maybeText }> {
-  const next = maybeText.describe('The cursor of the next page; absent on the last. A page may be empty and have one.');
+  const next = maybeText.describe(
+    'The cursor of the next page; absent on the last. A page may be empty and have one.',
+  );
   return z.object({ items: z.array(item), next });
 }
 
@@ -92,6 +94,16 @@ export const alert = z.object({
   resolvedAt: time.optional(),
 });
 
+export const block = z.object({
+  id: z.string(),
+  type: z.enum(['identity', 'address']),
+  caller: z.string().describe('A masked subject, or an address.'),
+  authenticator: maybeText,
+  kind: z.string(),
+  since: time,
+  until: time,
+});
+
 export const key = z.object({
   id: z.string(),
   authenticator: z.string(),
@@ -163,6 +175,7 @@ export const NAMED_SHAPES = {
   Traffic: traffic,
   Callers: callers,
   Alert: alert,
+  Block: block,
   Key: key,
   IssuedKey: issuedKey,
   Revocation: revocation,

@@ -17,13 +17,17 @@ const listenerShape = {
   listen: listenAddress.prefault('127.0.0.1:9193').describe('HOST:PORT or unix:PATH.'),
   hosts: oneOrMany(host)
     .optional()
-    .describe('The names that it answers to, beside localhost and IP addresses. Off loopback the default is any.'),
+    .describe(
+      'The names that it answers to, beside localhost and IP addresses. Off loopback the default is any.',
+    ),
 };
 
 export const apiSchema = z
   .strictObject({
     ...listenerShape,
-    authenticate: oneOrMany(name).describe('Who may call it. Each operation also needs its own `postern:` scope.'),
+    authenticate: oneOrMany(name).describe(
+      'Who may call it. Each operation also needs its own `postern:` scope.',
+    ),
     require: requireSchema.optional().describe('Policies that must hold for every call.'),
   })
   .describe('The HTTP API and the console. They inherit nothing from `defaults`.');
@@ -58,7 +62,10 @@ function compileAuthentication(setting: Setting, authenticators: Authenticators)
   return authenticators.forRoute(setting);
 }
 
-export function compileApi(setting: Setting, { authenticators, policies }: ApiParts): ApiSettings | undefined {
+export function compileApi(
+  setting: Setting,
+  { authenticators, policies }: ApiParts,
+): ApiSettings | undefined {
   const options = setting.present ? setting.parse(outlineSchema) : undefined;
   if (!options) return undefined;
   const { listen, hosts } = options;

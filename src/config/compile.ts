@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { type Anomalies, compileAnomalies } from '../anomalies/index.js';
 import { type Audit, compileAudit } from '../audit/index.js';
 import { type Authenticators, compileAuthenticators } from '../authn/index.js';
 import { Masking } from '../common/masking.js';
@@ -33,6 +34,7 @@ export interface Compiled extends Snapshot {
   readonly counters: Counters;
   readonly records: Records | undefined;
   readonly audit: Audit;
+  readonly anomalies: Anomalies;
   readonly keySources: readonly KeySource[];
   readonly signing: Signing | undefined;
   readonly encryption: Keyring | undefined;
@@ -77,6 +79,15 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   const counters = await compileCounters(root.at('counters'), build);
   const records = await compileRecords(root.at('records'), build);
   const audit = compileAudit(root.at('audit'), { build, records, masking });
+  const trustsProxies = root.has('trustedProxies');
+  const anomalies = compileAnomalies(root.at('anomalies'), {
+    build,
+    counters,
+    records,
+    audit,
+    masking,
+    trustsProxies,
+  });
   const signing = await compileSigning(root.at('signing'), build);
 
   const authenticators = await compileAuthenticators(root.at('authenticators'), { build, counters, records });
@@ -106,7 +117,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   policies.warnOfUnused();
   limits.warnOfUnused();
   plugins.warnOfUnused();
-  if (!root.has('trustedProxies')) limits.countedByAddress()?.warn(NO_TRUSTED_PROXY);
+  if (!trustsProxies) limits.countedByAddress()?.warn(NO_TRUSTED_PROXY);
 
   return {
     enforce,
@@ -115,7 +126,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     identifyClient: compileTrustedProxies(root.at('trustedProxies')),
     findRoute: finderOf(router),
     fallback,
-    blocks: undefined,
+    blocks: anomalies.blocks,
     release: limits.release,
     name,
     server: compileServer(root.at('server')),
@@ -125,12 +136,13 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     counters,
     records,
     audit,
+    anomalies,
     keySources: keySourcesOf(root.at('authenticators'), root.has('records')),
     signing,
     encryption: compileEncryption(root.at('encryption')),
     authenticators,
     policies: policies.named(),
     routes: router.entries,
-    observers: [audit.observe].filter((observer) => observer !== undefined),
+    observers: [audit.observe, anomalies.observe].filter((observer) => observer !== undefined),
   };
 }

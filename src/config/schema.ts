@@ -1,5 +1,6 @@
 // The whole file's schema, put together from each feature's own.
 import * as z from 'zod';
+import { anomaliesSchema } from '../anomalies/index.js';
 import { auditSchema } from '../audit/index.js';
 import { authenticateSchema, authenticatorSchema } from '../authn/index.js';
 import { countersSchema } from '../counters/index.js';
@@ -56,6 +57,7 @@ export const sectionShape = {
   encryption: encryptionSchema,
   log: logSchema,
   audit: auditSchema,
+  anomalies: anomaliesSchema,
   api: apiSchema,
 };
 

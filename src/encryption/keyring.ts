@@ -70,7 +70,10 @@ export class Keyring {
     });
     decipher.setAAD(associatedData(keyId, context)).setAuthTag(payload.subarray(-TAG_BYTES));
     try {
-      const bytes = Buffer.concat([decipher.update(payload.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
+      const bytes = Buffer.concat([
+        decipher.update(payload.subarray(NONCE_BYTES, -TAG_BYTES)),
+        decipher.final(),
+      ]);
       return { plaintext: bytes.toString(), keyId, stale: keyId !== this.#currentId };
     } catch {
       throw new CiphertextError('the ciphertext was changed, or was made with another context');

@@ -22,6 +22,17 @@ export interface Runtime {
   readonly enforce: boolean;
 }
 
+/** Reads the counts as they stand: it adds nothing, takes no slot and waits in no queue. */
+function rehearse(
+  counters: Counters,
+  context: Context,
+  charges: readonly LimitCharge[],
+): MaybePromise<Denial | undefined> {
+  return andThen(counters.charge(charges, { peek: true }), (outcome) =>
+    conclude(context, charges, outcome, context.now),
+  );
+}
+
 function charging(
   limits: readonly Limit[],
   { counters, lines, clock, enforce }: Runtime,
@@ -30,6 +41,7 @@ function charging(
   const queues = enforce && limits.some(({ queue }) => queue);
   return (context) => {
     const charges = limits.map((limit) => chargeFor(limit, context, limit.keyOf(context)));
+    if (context.rehearsal) return rehearse(counters, context, charges);
     const options = { slot: takesSlots ? newSlot() : undefined, span: context.span };
     const outcome = queues
       ? chargeOrQueue({ counters, lines, charges, options, cancellation: context.cancellation })
@@ -77,6 +89,7 @@ function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<Route
         outcome: 'note',
         text: "a 401 counts against the caller's address",
       });
+      if (context.rehearsal) return rehearse(counters, context, charges);
       return andThen(counters.charge(charges, { span: context.span }), (outcome) =>
         finish(context, charges, outcome),
       );

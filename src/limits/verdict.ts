@@ -55,8 +55,8 @@ export function conclude(
   for (let index = 0; index < charges.length; index++) {
     const charge = charges[index] as LimitCharge;
     const denial = denialBy(charge, readings[index], storeDown);
-    if (storeDown) charge.limit.fallbacks.add();
-    if (denial?.code === 'rate_limited') charge.limit.refusals.add();
+    if (storeDown && !context.rehearsal) charge.limit.fallbacks.add();
+    if (denial?.code === 'rate_limited' && !context.rehearsal) charge.limit.refusals.add();
     context.explain?.(stepOf(charge, readings[index], denial));
     if (!denial) continue;
     if (charge.meter.shadow) context.shadow ??= denial;

@@ -49,7 +49,9 @@ const authorize = operation({
     explain: z.boolean().default(false).describe('Adds each rule and the values that it saw.'),
   }),
   response: z.object({
-    allowed: z.boolean().describe('False too if the policy cannot be evaluated, or has `mode: shadow` and fails.'),
+    allowed: z
+      .boolean()
+      .describe('False too if the policy cannot be evaluated, or has `mode: shadow` and fails.'),
     reason: z.string().optional(),
     decisionId: z.string(),
     explanation: z.array(shapes.step).optional(),

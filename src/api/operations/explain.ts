@@ -23,7 +23,13 @@ function assume(stated: Stated, { names }: Authentication, context: Context): De
   }
   context.identity = identity;
   const text = 'the caller is assumed; no credential or revocation was checked';
-  context.explain?.({ stage: 'authenticate', outcome: 'pass', name, text, values: { subject, roles, scopes } });
+  context.explain?.({
+    stage: 'authenticate',
+    outcome: 'pass',
+    name,
+    text,
+    values: { subject, roles, scopes },
+  });
   return undefined;
 }
 
@@ -67,7 +73,11 @@ export const explainOperation = operation({
       actor,
       details: `had ${details.method} ${decision.path} explained`,
       route: decision.route,
-      metadata: { action: 'explain', subject: decision.identity?.subject, outcome: decision.code ?? 'allowed' },
+      metadata: {
+        action: 'explain',
+        subject: decision.identity?.subject,
+        outcome: decision.code ?? 'allowed',
+      },
     });
     return localReport(decision, steps);
   },

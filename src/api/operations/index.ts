@@ -1,4 +1,5 @@
 import type { Operation } from '../operation.js';
+import { anomalyOperations } from './anomalies.js';
 import { applicationOperations } from './application.js';
 import { configurationOperations } from './configuration.js';
 import { encryptionOperations } from './encryption.js';
@@ -9,6 +10,7 @@ import { revocationOperations } from './revocations.js';
 
 export const OPERATIONS_BY_TAG: Readonly<Record<string, readonly Operation[]>> = {
   audit: eventOperations,
+  anomalies: anomalyOperations,
   credentials: [...keyOperations, ...revocationOperations],
   configuration: [...configurationOperations, explainOperation],
   application: [...applicationOperations, ...encryptionOperations],

@@ -4,14 +4,17 @@ import { quoted } from '../../common/values.js';
 import type { Compiled } from '../../config/compile.js';
 import { type KeyInfo, type KeyManager, keyRequestSchema, noSuchKey } from '../../keys/manager.js';
 import { keyManagers } from '../../keys/managers.js';
-import { cursorAt, type Page, type PageRequest, type Place } from '../../records/paging.js';
+import type { Page, PageRequest } from '../../records/paging.js';
 import { checkDelegation } from '../delegation.js';
 import { type Call, operation } from '../operation.js';
+import { pageOfList } from '../paging.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
 import * as shapes from '../shapes.js';
 
-const authenticator = text.optional().describe('Needed only where several `apiKey` authenticators could be meant.');
+const authenticator = text
+  .optional()
+  .describe('Needed only where several `apiKey` authenticators could be meant.');
 const whose = z.strictObject({ authenticator });
 
 /** Kept, since each remembers its parsed file. */
@@ -20,7 +23,8 @@ const managersByConfiguration = new WeakMap<Compiled, ReadonlyMap<string, KeyMan
 /** The one that is named, or else all. */
 function managersOf(configuration: Compiled, named: string | undefined): KeyManager[] {
   const { keySources, records, audit: trail, clock } = configuration;
-  const all = managersByConfiguration.get(configuration) ?? keyManagers(keySources, { records, trail, clock });
+  const all =
+    managersByConfiguration.get(configuration) ?? keyManagers(keySources, { records, trail, clock });
   managersByConfiguration.set(configuration, all);
   if (all.size === 0)
     throw new Problem('not_configured', "postern's configuration has no authenticator of `type: apiKey`");
@@ -49,20 +53,11 @@ async function findKey(call: Call<z.output<typeof whose>>): Promise<{ key: KeyIn
   return found[0];
 }
 
-const placeOf = ({ created = 0, id }: KeyInfo): Place => ({ time: created, id });
-
 /** Every authenticator's keys are in the same order, so one cursor serves them all. */
 function merged(pages: readonly Page<KeyInfo>[], { limit, order }: PageRequest): Page<KeyInfo> {
-  if (pages.length === 1 && pages[0]) return pages[0];
-  const sign = order === 'oldest' ? 1 : -1;
-  const compare = (a: Place, b: Place): number => a.time - b.time || Number(a.id > b.id) - Number(a.id < b.id);
-  const all = pages.flatMap(({ items }) => items).sort((a, b) => sign * compare(placeOf(a), placeOf(b)));
-  const last = all.slice(0, limit).at(-1);
-  if (!last) return { items: [], next: undefined };
-  // Two files may hold the same id. Such keys share a place, so no cursor can fall between them.
-  const items = all.filter((key) => sign * compare(placeOf(key), placeOf(last)) <= 0);
-  const hasMore = all.length > items.length || pages.some(({ next }) => next !== undefined);
-  return { items, next: hasMore ? cursorAt(placeOf(last)) : undefined };
+  const keys = pages.flatMap(({ items }) => items);
+  const hasMore = pages.some(({ next }) => next !== undefined);
+  return pageOfList(keys, { limit, order }, ({ created = 0, id }) => ({ time: created, id }), hasMore);
 }
 
 export const keyOperations = [
@@ -76,7 +71,10 @@ export const keyOperations = [
     response: shapes.pageOf(shapes.key),
     async run({ configuration, query }) {
       const managers = managersOf(configuration, query.authenticator);
-      return merged(await Promise.all(managers.map((each) => each.list({ subject: query.subject }, query))), query);
+      return merged(
+        await Promise.all(managers.map((each) => each.list({ subject: query.subject }, query))),
+        query,
+      );
     },
   }),
   operation({

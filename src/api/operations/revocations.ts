@@ -20,7 +20,11 @@ export const revocationOperations = [
     }),
     response: shapes.pageOf(shapes.revocation),
     run({ configuration, query: { kind, value, authenticator, ...page } }) {
-      return listRevocations(configured(configuration.records, 'records'), { kind, value, authenticator }, page);
+      return listRevocations(
+        configured(configuration.records, 'records'),
+        { kind, value, authenticator },
+        page,
+      );
     },
   }),
   operation({

@@ -103,6 +103,7 @@ export function dpopCheck(options: {
     const signed = key.algorithms.includes(proof.algorithm) && (await isSignedBy(text, proof.algorithm, key));
     if (signed === undefined) return TOO_MANY_CHECKS;
     if (!signed) return badProof('has a wrong signature');
+    if (context.rehearsal) return undefined;
     return counters.claimOnce(`dpop:${sha256(`${thumbprint} ${proof.claims.jti}`)}`, rememberMs).then(
       (first) => (first ? undefined : badProof('has been used before')),
       (error) => unavailable(`cannot check the DPoP proof for replay: ${messageOf(error)}`),
