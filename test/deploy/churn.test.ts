@@ -91,8 +91,9 @@ describe.skipIf(lacksPod)('under load', { timeout: 240_000 }, () => {
     const { pod, stopLoad } = await startLoadedPod();
     for (let revision = 1; revision <= 100; revision++) {
       project(pod.postern.folder, configMap(revision));
-      // Every swap is seen to take effect. Most are hurried along, or the test would take minutes.
-      if (revision % 50 !== 0) pod.postern.signal('SIGHUP');
+      // Swaps come faster than reloads, so the two overlap. Every twentieth must be seen to take effect.
+      await sleep(80);
+      if (revision % 20 !== 0) continue;
       await eventually(async () => {
         expect((await pod.request('/orders', { token: CALLERS.admin })).headers['x-revision']).toBe(
           String(revision),
