@@ -41,14 +41,14 @@ export function storedDirectory(authenticator: string, records: Records, build: 
   const unknown: Denial = { code: 'invalid_api_key', reason: `the API key is not among those of ${name}` };
   let hurriedAt = Number.NEGATIVE_INFINITY;
 
-  function judge(found: CachedKey | undefined, { now }: Context): Identity | Denial {
+  function judge(found: CachedKey | undefined, { now, rehearsal }: Context): Identity | Denial {
     if (!found) return unknown;
     const { key, identity } = found;
     if (key.authenticator !== authenticator) {
       return { ...unknown, reason: `API key ${key.id} was made for the authenticator ${key.authenticator}` };
     }
     const refusal = refusalOf(key, now);
-    if (!refusal) uses?.note(key.id, now);
+    if (!refusal && !rehearsal) uses?.note(key.id, now);
     return refusal ?? identity;
   }
 

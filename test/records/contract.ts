@@ -156,6 +156,9 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       }
       there.time.now += 5000;
       await there.verify(made[0]?.key ?? '');
+      there.time.now++;
+      // A rehearsal is no use of the key.
+      await there.verify(made[0]?.key ?? '', true, true);
       await there.close();
       const first = await here.keys.list({}, { limit: 2 });
       const second = await here.keys.list({}, { limit: 2, cursor: first.next });

@@ -75,8 +75,8 @@ export async function replica(options: ReplicaOptions) {
   const managers = keyManagers(keySourcesOf(root.at('authenticators'), url !== undefined), parts);
   if (start) await services.start();
 
-  function verify(key: string, mayLookUp = true) {
-    const context = new Context(REQUEST, CLIENT, time.now, {});
+  function verify(key: string, mayLookUp = true, rehearsal = false) {
+    const context = new Context(REQUEST, CLIENT, time.now, { rehearsal });
     context.mayLookUp = mayLookUp;
     return (directory ?? assert.fail()).verify(key, context);
   }
