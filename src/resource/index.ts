@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import * as z from 'zod';
-import { andThen } from '../common/maybe-promise.js';
+import { andThen, type MaybePromise } from '../common/maybe-promise.js';
 import type { Context } from '../core/context.js';
 import type { Denial } from '../core/denial.js';
 import type { Stage } from '../core/snapshot.js';
@@ -40,15 +40,33 @@ function explained(context: Context, denial: Denial | undefined): Denial | undef
   return denial;
 }
 
-function resourceStage(template: string, source: Source, fetcher: ResourceFetcher): Stage {
-  return (context) => {
+type LookUp = (url: string, context: Context) => MaybePromise<Lookup>;
+
+const templates = new WeakMap<Stage, string>();
+
+function resourceStage(template: string, origin: string, lookUp: LookUp): Stage {
+  const stage: Stage = (context) => {
     const url = fillTemplate(template, context.params);
     if (url === undefined) return explained(context, UNNAMED);
-    return andThen(fetcher.lookUp(source, url, context.span), (lookup) => {
+    return andThen(lookUp(url, context), (lookup) => {
       if (lookup.kind === 'found') context.resource = lookup.attributes;
-      return explained(context, denialOf(lookup, source.origin));
+      return explained(context, denialOf(lookup, origin));
     });
   };
+  templates.set(stage, template);
+  return stage;
+}
+
+// Made here so that the closure holds none of the settings.
+function fetching(source: Source, fetcher: ResourceFetcher): LookUp {
+  return (url, { span }) => fetcher.lookUp(source, url, span);
+}
+
+/** A route's resource stage, taking its resources from `lookUp` rather than from the network. */
+export function resourceStageFrom(stage: Stage, lookUp: LookUp): Stage {
+  const template = templates.get(stage);
+  if (template === undefined) throw new Error('this is no resource stage');
+  return resourceStage(template, 'the upstream', lookUp);
 }
 
 /** Compiled for each route that has a `resource`. `params` are the names in its path. */
@@ -76,5 +94,5 @@ export function compileResource(
   const how = { origin, headers, timeoutMs: timeout, cacheMs: cache || 0 };
   const source = { ...how, id: hash('sha256', JSON.stringify(how), 'base64') };
   const fetcher = build.keep(['resource fetcher'], () => new ResourceFetcher(build.clock, build.metrics));
-  return resourceStage(url, source, fetcher);
+  return resourceStage(url, origin, fetching(source, fetcher));
 }
