@@ -1,3 +1,4 @@
+import { SECRET_NAME, SECRET_VALUE } from '../common/secret-shapes.js';
 import { isMap } from '../common/values.js';
 import type { Context } from '../core/context.js';
 import type { CredentialSource } from '../core/identity.js';
@@ -7,9 +8,6 @@ import { requestText, valueAt } from './values.js';
 
 const HIDDEN = '(hidden)';
 const MAX_DEPTH_SHOWN = 6;
-const SECRET_NAME =
-  /authorization|(^|[^a-z])auth($|[^a-z_])|cookie|token|secret|key$|passw|session|signature|^sig$|^code$|credential|jwt|dpop|assertion|websocket-protocol|referer|^:path$|original-(path|ur[il])|forwarded-uri/i;
-const SECRET_VALUE = /eyJ[\w-]{8}|pst_\w|^(bearer|basic|dpop) /i;
 
 /** A copy without whatever is named or shaped like a credential. */
 function shown(name: string, value: unknown, depth = 0): unknown {

@@ -5,6 +5,7 @@ import type { Decision, Observer } from '../core/decision.js';
 import { decisionLine } from './decision-line.js';
 import type { LogSettings } from './log-settings.js';
 import type { Logger } from './logger.js';
+import { type ReplaySource, replayInputs } from './replay-inputs.js';
 import type { CheckTrace } from './tracing.js';
 
 const LATENCY_BOUNDS = [
@@ -12,7 +13,7 @@ const LATENCY_BOUNDS = [
 ];
 
 /** The part of a configuration that says what follows a decision. */
-export interface Reporting {
+export interface Reporting extends ReplaySource {
   readonly logSettings: LogSettings;
   readonly masking: Masking;
   readonly observers: readonly Observer[];
@@ -62,10 +63,9 @@ export class DecisionReporter {
       if (shadow) this.#shadowed.with(route, shadow.code).add();
       this.#latency.observe(durationMs / 1000);
       if (logSettings.decisions === 'all' || (logSettings.decisions === 'denied' && (code || shadow))) {
-        this.#logger.writeRequestLine(
-          decisionLine(decision, masking, durationMs, trace?.traceId),
-          'decision',
-        );
+        const line = decisionLine(decision, masking, durationMs, trace?.traceId);
+        if (logSettings.replay) line.replay = replayInputs(reporting, decision, line);
+        this.#logger.writeRequestLine(line, 'decision');
       }
       trace?.span?.end(decision, masking);
       for (const observe of observers) observe(decision, trace?.traceId);

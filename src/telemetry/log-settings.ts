@@ -1,5 +1,10 @@
 import * as z from 'zod';
-import { oneOrMany, text } from '../settings/schemas.js';
+import { flag, headerName, oneOrMany, text } from '../settings/schemas.js';
+
+const replayValues = z.strictObject({
+  headers: oneOrMany(headerName).optional().describe('Headers to log beside those that are read today.'),
+  query: oneOrMany(text).optional().describe('Query parameters to log beside those that are read today.'),
+});
 
 export const logSchema = z
   .strictObject({
@@ -11,6 +16,10 @@ export const logSchema = z
       .enum(['all', 'denied', 'none'])
       .default('all')
       .describe('Which decisions get a line. `denied` includes shadow denials.'),
+    replay: z
+      .union([flag, replayValues])
+      .default(false)
+      .describe('Adds to each decision line the inputs that `postern replay` needs, without credentials.'),
     mask: oneOrMany(text)
       .default([])
       .describe('Field names to hide, beside email addresses, card and phone numbers.'),

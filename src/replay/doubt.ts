@@ -1,0 +1,30 @@
+export type Cause =
+  | 'not_logged'
+  | 'damaged'
+  | 'version'
+  | 'withheld'
+  | 'unverified'
+  | 'refused_credential'
+  | 'authenticator'
+  | 'limit'
+  | 'block'
+  | 'plugin'
+  | 'body'
+  | 'resource'
+  | 'unavailable';
+
+/** Why the log does not tell how a request would be decided. */
+export class Doubt {
+  readonly cause: Cause;
+  /** It names settings, never a value from a request. */
+  readonly detail: string;
+
+  constructor(cause: Cause, detail: string) {
+    this.cause = cause;
+    this.detail = detail;
+  }
+}
+
+export function withheld(reader: string, value: string): Doubt {
+  return new Doubt('withheld', `${reader} reads ${value}, which is masked or not logged`);
+}
