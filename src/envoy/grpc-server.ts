@@ -1,11 +1,11 @@
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
-import { ReflectionService } from '@grpc/reflection';
-import { HealthImplementation } from 'grpc-health-check';
 import { endsWithin } from '../common/maybe-promise.js';
 import { formatListenAddress, type ListenAddress, type TlsMaterial } from '../config/server-settings.js';
 import { AccessLogService } from './access-log.js';
 import { type AuthorizationParts, AuthorizationService } from './authorization.js';
-import { ACCESS_LOG, AUTHORIZATION, checkMethod, loadProtos } from './protos.js';
+import { addDeferred } from './deferred-service.js';
+import { ACCESS_LOG, AUTHORIZATION, loadProtos } from './protos.js';
+import { addHealth, addReflection } from './standard-services.js';
 import { RotatingCredentials } from './tls-credentials.js';
 
 /** Envoy's largest Check is about 360 KiB, plus any body that it buffers. */
@@ -15,6 +15,22 @@ const LAST_CHECKS_MS = 5000;
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
+/** Its messages are coded in check-request.ts and reply.ts. */
+const CHECK = {
+  path: `/${AUTHORIZATION}/Check`,
+  requestStream: false,
+  responseStream: false,
+  requestSerialize: asIs,
+  requestDeserialize: asIs,
+  responseSerialize: asIs,
+  responseDeserialize: asIs,
+};
+const STREAM_ACCESS_LOGS = {
+  path: `/${ACCESS_LOG}/StreamAccessLogs`,
+  requestStream: true,
+  responseStream: false,
+};
+
 /** The gRPC listener: Check, access logs, health and reflection. */
 export class GrpcServer {
   // No limit on streams or on a connection's age: Envoy retries nothing, so Checks that met either would fail.
@@ -22,7 +38,7 @@ export class GrpcServer {
     'grpc.enable_channelz': 0,
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
   });
-  readonly #health = new HealthImplementation();
+  readonly setReady = addHealth(this.#server);
   readonly #authorization: AuthorizationService;
   readonly #accessLog: AccessLogService;
   #credentials: RotatingCredentials | undefined;
@@ -30,19 +46,13 @@ export class GrpcServer {
   constructor(parts: AuthorizationParts) {
     this.#authorization = new AuthorizationService(parts);
     this.#accessLog = new AccessLogService(parts.live, parts.reporter);
-    const protos = loadProtos();
-    const Check = {
-      ...checkMethod<Buffer, Buffer>(protos),
-      requestDeserialize: asIs,
-      responseSerialize: asIs,
-    };
-    this.#server.addService({ Check }, { Check: this.#authorization.check });
-    this.#server.addService(protos[ACCESS_LOG] as ServiceDefinition, {
-      StreamAccessLogs: this.#accessLog.streamAccessLogs,
-    });
-    this.#health.addToServer(this.#server);
-    new ReflectionService(protos).addToServer(this.#server);
-    this.setReady(false);
+    this.#server.addService({ Check: CHECK }, { Check: this.#authorization.check });
+    addDeferred(this.#server, [STREAM_ACCESS_LOGS], (host) =>
+      host.addService(loadProtos()[ACCESS_LOG] as ServiceDefinition, {
+        StreamAccessLogs: this.#accessLog.streamAccessLogs,
+      }),
+    );
+    addReflection(this.#server);
   }
 
   /** When the latest Check came, by `performance.now()`. */
@@ -63,11 +73,6 @@ export class GrpcServer {
 
   rotateCertificate(tls: TlsMaterial): void {
     this.#credentials?.rotate(tls);
-  }
-
-  setReady(ready: boolean): void {
-    for (const service of ['', AUTHORIZATION])
-      this.#health.setStatus(service, ready ? 'SERVING' : 'NOT_SERVING');
   }
 
   async close(): Promise<void> {
