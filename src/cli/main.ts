@@ -3,32 +3,31 @@ import { Command, CommanderError } from 'commander';
 import { systemCodeOf, UsageError } from '../common/errors.js';
 import { packageVersion } from '../common/package-files.js';
 
-/** Each is a module in commands/. */
-const COMMANDS = [
-  'serve',
-  'validate',
-  'check',
-  'init',
-  'token',
-  'keys',
-  'revoke',
-  'audit',
-  'test',
-  'replay',
-  'inject',
-];
 const BAD_USAGE = 2;
 
-interface CommandModule {
-  register(program: Command): void;
-}
+type LoadCommand = () => Promise<{ register(program: Command): void }>;
+
+const COMMANDS = new Map<string, LoadCommand>([
+  ['serve', () => import('./commands/serve.js')],
+  ['validate', () => import('./commands/validate.js')],
+  ['check', () => import('./commands/check.js')],
+  ['init', () => import('./commands/init.js')],
+  ['token', () => import('./commands/token.js')],
+  ['keys', () => import('./commands/keys.js')],
+  ['revoke', () => import('./commands/revoke.js')],
+  ['audit', () => import('./commands/audit.js')],
+  ['test', () => import('./commands/test.js')],
+  ['replay', () => import('./commands/replay.js')],
+  ['inject', () => import('./commands/inject.js')],
+]);
 
 /** Only the command that will run is loaded, or `serve` would pay for them all in memory. */
-function commandsToLoad(args: readonly string[]): string[] {
+function commandsToLoad(args: readonly string[]): LoadCommand[] {
   const name = args.find(
     (arg, index) => !arg.startsWith('-') && !['-c', '--config'].includes(args[index - 1] ?? ''),
   );
-  return name !== undefined && COMMANDS.includes(name) ? [name] : COMMANDS;
+  const named = COMMANDS.get(name ?? '');
+  return named ? [named] : [...COMMANDS.values()];
 }
 
 async function run(args: readonly string[]): Promise<void> {
@@ -42,10 +41,7 @@ async function run(args: readonly string[]): Promise<void> {
     )
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();
-  for (const name of commandsToLoad(args)) {
-    const command: CommandModule = await import(`./commands/${name}.js`);
-    command.register(program);
-  }
+  for (const load of commandsToLoad(args)) (await load()).register(program);
   await program.parseAsync(args, { from: 'user' });
 }
 

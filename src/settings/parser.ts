@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { packageFile } from '../common/package-files.js';
 import { locatePlaces, type ParsedDocument, parseDocumentText } from './documents.js';
 import type { Place, Position } from './findings.js';
 
@@ -18,7 +19,7 @@ export interface ParserJob {
 }
 
 async function inWorker<Result>(job: ParserJob): Promise<Result> {
-  const worker = new Worker(new URL('./parser-worker.js', import.meta.url), { workerData: job });
+  const worker = new Worker(packageFile('dist/settings/parser-worker.js'), { workerData: job });
   const [result] = await once(worker, 'message');
   return result as Result;
 }
