@@ -10,6 +10,13 @@ import {
 } from '../../init/starter.js';
 import { configFiles, printJson } from '../options.js';
 
+const MAX_WARNINGS_SHOWN = 50;
+
+interface InitOptions {
+  readonly json?: boolean;
+  readonly openapi?: string;
+}
+
 /** The folder's name, as far as a service's name allows. */
 function serviceName(folder: string): string {
   return (
@@ -32,24 +39,32 @@ function create({ path, text, mode }: NewFile): boolean {
   }
 }
 
-function init({ json }: { readonly json?: boolean }, command: Command): void {
-  const [file = '', another] = configFiles(command);
-  if (another !== undefined) throw new UsageError('init writes one file; give -c once');
-  if (existsSync(file))
-    throw new UsageError(`${file} exists already; remove it, or name another file with -c`);
-  const folder = dirname(file);
-  const beside = [...developmentSecretFiles(), EMPTY_KEY_FILE].map((each) => ({
-    ...each,
-    path: join(folder, each.path),
-  }));
-  const written = [...beside, { path: file, text: starterConfiguration(serviceName(folder)) }]
-    .filter(create)
-    .map(({ path }) => path);
+/** The configuration comes last, so that it exists only once the files that it names do. */
+function writeAll(
+  file: string,
+  text: string,
+  beside: readonly NewFile[],
+): Record<'written' | 'kept', string[]> {
+  const files = [
+    ...beside.map((each) => ({ ...each, path: join(dirname(file), each.path) })),
+    { path: file, text },
+  ];
+  const written = files.filter(create).map(({ path }) => path);
+  return { written, kept: files.map(({ path }) => path).filter((path) => !written.includes(path)) };
+}
+
+function commandFor(file: string): string {
+  return file === 'postern.yaml' ? 'postern' : `postern -c ${JSON.stringify(file)}`;
+}
+
+function writeStarter(file: string, json: boolean): void {
+  const text = starterConfiguration(serviceName(dirname(file)));
+  const { written } = writeAll(file, text, [...developmentSecretFiles(), EMPTY_KEY_FILE]);
   if (json) {
     printJson({ written });
     return;
   }
-  const postern = file === 'postern.yaml' ? 'postern' : `postern -c ${JSON.stringify(file)}`;
+  const postern = commandFor(file);
   console.log(`Wrote ${written.join(', ')}. Try:
 
   TOKEN=$(${postern} token --sub alice --role Admin)
@@ -57,10 +72,42 @@ function init({ json }: { readonly json?: boolean }, command: Command): void {
   ${postern} serve`);
 }
 
+async function writeImport(file: string, openapi: string, json: boolean): Promise<void> {
+  const { importOpenApi } = await import('../../init/openapi/index.js');
+  const { configuration, files, routes, ...imported } = importOpenApi(openapi, serviceName(dirname(file)));
+  const { written, kept } = writeAll(file, configuration, files);
+  const reused = kept.filter((path) => !path.endsWith('.gitignore'));
+  const warnings = [
+    ...reused.map((path) => `${path} exists already, and is used as it is`),
+    ...imported.warnings,
+  ];
+  if (json) {
+    printJson({ written, routes, warnings });
+    return;
+  }
+  for (const warning of warnings.slice(0, MAX_WARNINGS_SHOWN)) console.error(`warning: ${warning}`);
+  if (warnings.length > MAX_WARNINGS_SHOWN)
+    console.error(`warning: and ${warnings.length - MAX_WARNINGS_SHOWN} more, each a comment in ${file}`);
+  const count = routes === 1 ? '1 route' : `${routes} routes`;
+  console.log(
+    `Wrote ${written.join(', ')}, with ${count}. Read its comments, then run: ${commandFor(file)} validate`,
+  );
+}
+
+async function init({ json = false, openapi }: InitOptions, command: Command): Promise<void> {
+  const [file = '', another] = configFiles(command);
+  if (another !== undefined) throw new UsageError('init writes one file; give -c once');
+  if (existsSync(file))
+    throw new UsageError(`${file} exists already; remove it, or name another file with -c`);
+  if (openapi === undefined) writeStarter(file, json);
+  else await writeImport(file, openapi, json);
+}
+
 export function register(program: Command): void {
   program
     .command('init')
     .description('write a working configuration')
+    .option('--openapi <file>', 'make it from a Swagger 2.0, OpenAPI 3.0 or 3.1 document')
     .option('--json', 'print one JSON value')
     .action(init);
 }
