@@ -48,3 +48,14 @@ const { metafile } = await build({
 
 writeFileSync('dist/bundled-licenses.txt', licensesOf(Object.keys(metafile.inputs)).join('\n\n'));
 chmodSync('dist/cli/main.js', 0o755);
+
+// The console runs in a browser, as one script and one style sheet. `npm run lint` checks its types.
+await build({
+  absWorkingDir: process.cwd(),
+  entryPoints: ['main.ts', 'main.css', 'index.html', 'icon.svg'].map((name) => `src/console/${name}`),
+  outdir: 'dist/console',
+  bundle: true,
+  format: 'esm',
+  target: 'es2023',
+  loader: { '.html': 'copy', '.svg': 'copy' },
+});

@@ -1,0 +1,86 @@
+import type { Json } from '../api/shapes.js';
+import { ApiError, get, type Place, setCredential } from './client.js';
+import { h } from './dom.js';
+import { field, form, input, select } from './parts/forms.js';
+import { brand } from './parts/icons.js';
+
+interface SecurityScheme {
+  readonly in?: 'header' | 'query' | 'cookie';
+  readonly name?: string;
+}
+
+export interface SignInOptions {
+  readonly places: readonly Place[];
+  /** The browser sends a cookie by itself. */
+  readonly takesCookie: boolean;
+}
+
+/** The API's description says where its authenticators look for a credential. */
+export async function readSignInOptions(): Promise<SignInOptions> {
+  const { components } = await get<{ components: { securitySchemes: Record<string, SecurityScheme> } }>(
+    'openapi.json',
+  );
+  const schemes = Object.values(components.securitySchemes);
+  const places = schemes.flatMap(({ in: place = 'bearer' as const, name = 'authorization' }): Place[] =>
+    place === 'cookie' ? [] : [{ in: place, name }],
+  );
+  // A URL ends up in logs, so the query is used only where nothing else will do.
+  const inHeaders = places.filter((place) => place.in !== 'query');
+  return {
+    places: inHeaders.length > 0 ? inHeaders : places,
+    takesCookie: schemes.some((scheme) => scheme.in === 'cookie'),
+  };
+}
+
+export async function startSession(): Promise<Json<'Session'>> {
+  try {
+    return await get<Json<'Session'>>('session');
+  } catch (error) {
+    if (error instanceof ApiError && error.status >= 400 && error.status < 500) setCredential(undefined);
+    throw error;
+  }
+}
+
+export function signInPage(
+  { places, takesCookie }: SignInOptions,
+  enter: (session: Json<'Session'>) => void,
+  reason?: string,
+): HTMLElement {
+  const secret = input({ type: 'password', required: !takesCookie });
+  const place = select(
+    places.map((each, index) => [
+      `${index}`,
+      each.in === 'bearer' ? 'Bearer token' : `${each.name} ${each.in}`,
+    ]),
+  );
+  const submit = async (): Promise<void> => {
+    const [chosen, text] = [places[Number(place.value)], secret.value.trim().replace(/^Bearer +/i, '')];
+    if (/[^ -~]/.test(text)) throw new Error('A key or token has only ASCII characters. Copy it again.');
+    setCredential(chosen && text ? { ...chosen, secret: text } : undefined);
+    enter(await startSession());
+  };
+  const hint = takesCookie ? 'Leave it empty to use your session cookie.' : 'It is kept in this tab only.';
+  return h(
+    'main',
+    'sign-in',
+    h(
+      'div',
+      'card',
+      brand(),
+      h('h1', '', 'Sign in to the console'),
+      reason && h('p', { className: 'notice warn', role: 'alert' }, reason),
+      form({ label: 'Sign in', submit }, [
+        places.length > 0
+          ? field('API key or token', secret, hint)
+          : h('p', 'muted', 'The console uses your session cookie.'),
+        places.length > 1 && field('Send it as', place),
+      ]),
+    ),
+    h(
+      'p',
+      'muted',
+      'No key yet? Make one with ',
+      h('code', '', 'postern keys create --subject NAME --scope postern:events.read'),
+    ),
+  );
+}

@@ -1,0 +1,144 @@
+import type { Json } from '../../api/shapes.js';
+import { download, type Query } from '../client.js';
+import { h } from '../dom.js';
+import { EVENT_LOOKS, exactTime, RANGES, textIn, timeText } from '../format.js';
+import { remember, type ViewContent, type Visit } from '../navigation.js';
+import { filterBar, input, optional, select } from '../parts/forms.js';
+import { icon } from '../parts/icons.js';
+import { badge, twoLines } from '../parts/pieces.js';
+import { actionButton, empty, panel } from '../parts/states.js';
+import { type Column, pagedTable } from '../parts/table.js';
+import { openEvent } from './event-details.js';
+
+type Event = Json<'Event'>;
+
+/** Filters that come with a link from elsewhere, and have no control of their own. */
+const CHIP_LABELS = {
+  since: 'From',
+  until: 'Until',
+  subjectHash: 'Subject with hash',
+  authenticator: 'Authenticator',
+  address: 'Address',
+  code: 'Code',
+  route: 'Route',
+  decisionId: 'Decision',
+  traceId: 'Trace',
+};
+
+const REFUSALS = 'authentication_failure,token_validation_failure,authorization_failure,rate_limit_exceeded';
+const TYPE_CHOICES = [
+  ['', 'All events'],
+  [REFUSALS, 'All refusals'],
+  ['authentication_failure,token_validation_failure', 'All 401s'],
+  ...Object.entries(EVENT_LOOKS).map(([type, [label]]) => [type, label] as const),
+] as const;
+
+const isInstant = (text: string): boolean => /^\d{4}-/.test(text) && !Number.isNaN(Date.parse(text));
+
+function columnsFor(open: (event: Event) => void): Column<Event>[] {
+  return [
+    {
+      title: 'Time',
+      cell: (event) =>
+        h('button', { className: 'opener', onclick: () => open(event) }, exactTime(event.time)),
+    },
+    { title: 'Event', cell: ({ type }) => badge(...(EVENT_LOOKS[type] ?? [type])) },
+    {
+      title: 'Caller',
+      width: 'half',
+      cell: ({ subject, address }) =>
+        twoLines(subject ?? address ?? '–', subject ? address : address && 'unverified'),
+    },
+    {
+      title: 'What happened',
+      width: 'grow',
+      cell({ metadata, details }) {
+        const [method, path] = [textIn(metadata, 'method'), textIn(metadata, 'path')];
+        return path ? twoLines(h('code', '', `${method} ${path}`), details) : twoLines(details);
+      },
+    },
+    { title: 'Code', cell: ({ code }) => code && h('code', 'tag', code) },
+  ];
+}
+
+function chipsFor(filters: Map<string, string>, apply: () => void): HTMLElement {
+  const chips = Object.entries(CHIP_LABELS).map(([name, label]) => {
+    const value = filters.get(name);
+    if (value === undefined) return undefined;
+    const text = `${label} ${isInstant(value) ? timeText(value, 'second') : value}`;
+    const onclick = (): void => {
+      filters.delete(name);
+      chip.remove();
+      apply();
+    };
+    const chip = h(
+      'button',
+      { className: 'chip', ariaLabel: `Remove the filter: ${text}`, onclick },
+      h('span', 'clip', text),
+      icon('fail'),
+    );
+    return chip;
+  });
+  return h('div', 'chips', chips);
+}
+
+export function eventsView(visit: Visit): ViewContent {
+  const { params } = visit;
+  const linked = new Map([...params].filter(([name]) => Object.hasOwn(CHIP_LABELS, name)));
+  const hasExactStart = isInstant(linked.get('since') ?? '');
+  if (!hasExactStart) linked.delete('since');
+  const search = input({
+    type: 'search',
+    ariaLabel: 'Search',
+    placeholder: 'Path, address, reason, user agent…',
+    value: params.get('search') ?? '',
+  });
+  const subject = input({
+    type: 'search',
+    ariaLabel: 'Subject',
+    placeholder: 'Exact subject, unmasked',
+    value: params.get('subject') ?? '',
+  });
+  const type = select(TYPE_CHOICES, params.getAll('type').join(), 'Type');
+  const range = select([['', 'Any time'], ...RANGES], hasExactStart ? '' : params.get('since'), 'Time range');
+  const order = select(
+    [
+      ['', 'Newest first'],
+      ['oldest', 'Oldest first'],
+    ],
+    params.get('order'),
+    'Order',
+  );
+  const query = (): Query => ({
+    since: range.value,
+    ...Object.fromEntries(linked),
+    search: optional(search),
+    subject: optional(subject),
+    type: type.value.split(','),
+    order: order.value,
+  });
+
+  const open = (event: Event): void => openEvent(event, visit);
+  const nothing = empty(
+    'No events match',
+    'Try a longer time or fewer filters. Allowed requests are kept only if audit.store has successes.',
+  );
+  const list = panel(() =>
+    pagedTable({ path: 'events', query: query(), columns: columnsFor(open), empty: nothing, open }),
+  );
+  const apply = (): void => {
+    remember('events', query());
+    void list.reload();
+  };
+  const fileName = `${visit.session.service}-events.csv`;
+  return {
+    actions: actionButton('Export CSV', () => download('events.csv', query(), fileName)),
+    body: h(
+      'div',
+      'card',
+      filterBar(apply, search, subject, type, range, order),
+      chipsFor(linked, apply),
+      list.element,
+    ),
+  };
+}

@@ -1,0 +1,133 @@
+import type { Json } from '../../api/shapes.js';
+import { post } from '../client.js';
+import { fill, h } from '../dom.js';
+import type { ViewContent, Visit } from '../navigation.js';
+import {
+  claimsIn,
+  field,
+  form,
+  input,
+  listIn,
+  optional,
+  row,
+  scopesIn,
+  select,
+  textArea,
+} from '../parts/forms.js';
+import { card } from '../parts/pieces.js';
+import { empty } from '../parts/states.js';
+import { explanationOf } from './explanation.js';
+
+const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+
+function headersIn({ value }: HTMLTextAreaElement): Record<string, string> {
+  const headers = new Map<string, string>();
+  for (const [index, line] of value.split('\n').entries()) {
+    if (line.trim() === '') continue;
+    const colon = line.indexOf(':');
+    if (colon < 1) throw new Error(`Line ${index + 1} of the headers must look like Name: value.`);
+    const [name, text] = [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim()];
+    headers.set(name, headers.has(name) ? `${headers.get(name)},${text}` : text);
+  }
+  return Object.fromEntries(headers);
+}
+
+/** The fields for a caller who is assumed, so that no credential of theirs is needed. */
+function callerFields({ params, session }: Visit): { element: HTMLElement; identity(): object | undefined } {
+  const assumable = session.authenticators.filter(({ type }) => type !== 'anonymous');
+  const authenticator = select(
+    [
+      ['', 'Whoever the headers prove'],
+      ...assumable.map(({ name }) => [name, `Assume a caller of ${name}`] as const),
+    ],
+    params.get('authenticator')?.replace(/^anonymous$/, ''),
+  );
+  const subject = input({ required: true, value: params.get('subject') ?? '' });
+  const [roles, scopes, claims] = [
+    input({ placeholder: 'Admin, Manager' }),
+    input({ placeholder: 'orders.read' }),
+    textArea('{"tenant": "acme"}'),
+  ];
+  const assumed = h(
+    'fieldset',
+    'form',
+    field('Subject', subject),
+    row(field('Roles', roles), field('Scopes', scopes)),
+    field('Claims', claims),
+  );
+  const follow = (): void => {
+    assumed.hidden = assumed.disabled = authenticator.value === '';
+  };
+  authenticator.onchange = follow;
+  follow();
+  return {
+    element: h('div', 'form', field('Caller', authenticator), assumed),
+    identity: () =>
+      assumed.hidden
+        ? undefined
+        : {
+            authenticator: authenticator.value,
+            subject: subject.value.trim(),
+            roles: listIn(roles),
+            scopes: scopesIn(scopes),
+            claims: claimsIn(claims),
+          },
+  };
+}
+
+export function explainView(visit: Visit): ViewContent {
+  const { params } = visit;
+  const method = select(
+    METHODS.map((each) => [each, each]),
+    params.get('method'),
+  );
+  const url = input({
+    required: true,
+    placeholder: 'https://shop.example.com/orders/7',
+    value: params.get('url') ?? '',
+  });
+  const [headers, body] = [textArea('Authorization: Bearer …', 3), textArea('')];
+  const [address, peer] = [
+    input({ value: params.get('address') ?? '' }),
+    input({ placeholder: 'spiffe://…' }),
+  ];
+  const caller = callerFields(visit);
+  const nothingYet = empty('Nothing explained yet', 'Describe a request, or open one from the audit trail.');
+  const result = h('div', { ariaLive: 'polite' }, nothingYet);
+
+  async function submit(): Promise<void> {
+    // An earlier answer must not pass for this request's.
+    fill(result, nothingYet);
+    const report = await post<Json<'Explanation'>>('explain', {
+      method: method.value,
+      url: url.value.trim(),
+      headers: headersIn(headers),
+      address: optional(address),
+      peer: optional(peer),
+      body: body.value || undefined,
+      identity: caller.identity(),
+    });
+    fill(result, explanationOf(report));
+    result.firstElementChild?.scrollIntoView({ block: 'nearest' });
+  }
+
+  const fields = [
+    h('div', 'field-row target', field('Method', method), field('URL', url)),
+    field('Headers', headers, 'One on each line. They are neither stored nor logged.'),
+    caller.element,
+    h(
+      'details',
+      { open: address.value !== '' },
+      h('summary', '', 'Connection and body'),
+      h('div', 'form', row(field('Address', address), field('Peer', peer)), field('Body', body)),
+    ),
+  ];
+  return {
+    body: h(
+      'div',
+      'pair uneven',
+      card('Request', form({ label: 'Explain', submit }, fields)),
+      card('Decision', result),
+    ),
+  };
+}

@@ -1,0 +1,113 @@
+import type { Json } from '../../api/shapes.js';
+import { button, type Child, h } from '../dom.js';
+import { relativeTime, type Tone } from '../format.js';
+import { remember, type ViewContent, type Visit } from '../navigation.js';
+import { openDialog } from '../parts/dialogs.js';
+import { filterBar, input, optional, select } from '../parts/forms.js';
+import { badge, facts, tags, twoLines, valueFacts } from '../parts/pieces.js';
+import { empty, lacksScope, panel } from '../parts/states.js';
+import { type Column, pagedTable } from '../parts/table.js';
+import { keyAuthenticators, openKeyCreation, openKeyRevocation, openKeyRotation } from './key-dialogs.js';
+
+type Key = Json<'Key'>;
+
+const STATUS_TONES: Readonly<Record<Key['status'], Tone>> = {
+  active: 'good',
+  expired: 'plain',
+  revoked: 'bad',
+};
+const MAX_RIGHTS_SHOWN = 2;
+
+function statusOf({ status, replacedBy }: Key): HTMLElement {
+  return status === 'active' && replacedBy ? badge('rotated', 'warn') : badge(status, STATUS_TONES[status]);
+}
+
+function openKey(key: Key): void {
+  const content = (): Child => [
+    h('div', '', statusOf(key)),
+    facts([
+      ['Id', h('code', '', key.id)],
+      ['Name', key.name],
+      ['Subject', key.subject],
+      ['Authenticator', key.authenticator],
+      ['Roles', key.roles.length > 0 && tags(key.roles)],
+      ['Scopes', key.scopes.length > 0 && tags(key.scopes)],
+      ['Rate limit', key.rateLimit?.toString()],
+      ['Created', key.created && relativeTime(key.created)],
+      ['Expires', key.expires ? relativeTime(key.expires) : 'never'],
+      ['Last used', key.lastUsed && relativeTime(key.lastUsed)],
+      ['Replaced by', key.replacedBy && h('code', '', key.replacedBy)],
+    ]),
+    Object.keys(key.claims).length > 0 && [h('h3', '', 'Claims'), valueFacts(key.claims)],
+  ];
+  openDialog('API key', content, 'drawer');
+}
+
+function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
+  const opener = (key: Key): Child =>
+    h('button', { className: 'opener', onclick: () => openKey(key) }, key.name ?? key.id);
+  const actions = (key: Key): Child => [
+    !key.replacedBy && button('Rotate', () => openKeyRotation(key, changed), 'small'),
+    button('Revoke', () => openKeyRevocation(key, changed), 'small risky'),
+  ];
+  return [
+    { title: 'Key', width: 'half', cell: (key) => twoLines(opener(key), key.name && h('code', '', key.id)) },
+    {
+      title: 'Subject',
+      width: 'half',
+      cell: ({ subject, authenticator }) => twoLines(subject, authenticator),
+    },
+    {
+      title: 'Roles and scopes',
+      width: 'half',
+      cell: ({ roles, scopes }) => tags([...roles, ...scopes], MAX_RIGHTS_SHOWN),
+    },
+    { title: 'Status', cell: statusOf },
+    { title: 'Last used', cell: ({ lastUsed }) => (lastUsed ? relativeTime(lastUsed) : '–') },
+    { title: 'Expires', cell: ({ expires }) => (expires ? relativeTime(expires) : 'never') },
+    { title: '', cell: (key) => can('postern:keys.write') && key.status !== 'revoked' && actions(key) },
+  ];
+}
+
+export function keysView(visit: Visit): ViewContent {
+  const { params, can, session } = visit;
+  const choices = keyAuthenticators(session);
+  const subject = input({
+    type: 'search',
+    ariaLabel: 'Subject',
+    placeholder: 'Exact subject',
+    value: params.get('subject') ?? '',
+  });
+  const authenticator = select(
+    [['', 'All authenticators'], ...choices],
+    params.get('authenticator'),
+    'Authenticator',
+  );
+  const query = (): Record<string, string | undefined> => ({
+    subject: optional(subject),
+    authenticator: optional(authenticator),
+  });
+  const changed = (): void => void list.reload();
+  const list = panel(async () => {
+    if (!can('postern:keys.read')) return lacksScope('postern:keys.read');
+    const nothing = Object.values(query()).some(Boolean)
+      ? empty('No keys match', 'The subject must be spelled exactly as the key has it.')
+      : empty('No keys yet', 'Create one here, or with postern keys create.');
+    return pagedTable({
+      path: 'keys',
+      query: query(),
+      columns: columnsFor(visit, changed),
+      empty: nothing,
+      open: openKey,
+    });
+  });
+  const apply = (): void => {
+    remember('keys', query());
+    changed();
+  };
+  const mayCreate = can('postern:keys.write') && choices.length > 0;
+  return {
+    actions: mayCreate && button('Create a key', () => openKeyCreation(session, changed), 'primary'),
+    body: h('div', 'card', filterBar(apply, subject, choices.length > 1 && authenticator), list.element),
+  };
+}
