@@ -80,7 +80,7 @@ export function signInPage(
       'p',
       'muted',
       'No key yet? Make one with ',
-      h('code', '', 'postern keys create --subject NAME --scope postern:events.read'),
+      h('code', '', 'postern keys create --subject NAME \\\n--scope postern:events.read'),
     ),
   );
 }

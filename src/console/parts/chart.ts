@@ -23,7 +23,10 @@ export const SERIES: readonly Series[] = [
 ];
 
 const GRID_LINES = 4;
-const TIME_LABELS = 6;
+const MAX_TIME_LABELS = 7;
+const LABEL_GAPS_MS = [1, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 7200, 20_160, 86_400].map(
+  (minutes) => minutes * 60_000,
+);
 const DAY_MS = 86_400_000;
 
 export function amountOf({ types }: Series, steps: readonly Step[]): number {
@@ -34,7 +37,7 @@ export function amountOf({ types }: Series, steps: readonly Step[]): number {
 function gridStep(most: number): number {
   const least = Math.max(1, most / GRID_LINES);
   const magnitude = 10 ** Math.floor(Math.log10(least));
-  const steps = [1, 1.5, 2, 2.5, 3, 4, 5, 7.5].map((factor) => factor * magnitude);
+  const steps = [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5].map((factor) => factor * magnitude);
   return steps.find((step) => step >= least && Number.isInteger(step)) ?? 10 * magnitude;
 }
 
@@ -47,13 +50,19 @@ function columnOf(step: Step, shown: readonly Series[], top: number): HTMLElemen
   return h('div', 'column', parts);
 }
 
+/** Labels stand at round local times, and keep clear of the ends. */
 function timeAxis({ steps, stepMs }: Traffic): HTMLElement {
-  const format = steps.length * stepMs > 2 * DAY_MS ? 'day' : 'minute';
-  const labels = Array.from({ length: TIME_LABELS }, (_, index) => {
-    const step = steps[Math.floor(((index + 0.5) * steps.length) / TIME_LABELS)];
-    return h('span', '', step && timeText(step.time, format));
-  });
-  return h('div', { className: 'time-axis', ariaHidden: 'true' }, labels);
+  const [start, span] = [Date.parse(steps[0]?.time ?? ''), steps.length * stepMs];
+  const gap = LABEL_GAPS_MS.find((each) => Math.floor(span / each) <= MAX_TIME_LABELS) ?? span;
+  const offset = new Date(start).getTimezoneOffset() * 60_000;
+  const axis = h('div', { className: 'time-axis', ariaHidden: 'true' });
+  for (let time = start - ((start - offset) % gap); time < start + span; time += gap) {
+    const position = (100 * (time - start)) / span;
+    const label = h('span', '', timeText(time, gap < DAY_MS ? 'minute' : 'day'));
+    label.style.left = `${position}%`;
+    if (position > 2 && position < 98) axis.append(label);
+  }
+  return axis;
 }
 
 /** The pointer or the arrow keys pick a column; a click or Enter opens its events. */

@@ -50,7 +50,7 @@ function columnsFor(open: (event: Event) => void): Column<Event>[] {
         twoLines(subject ?? address ?? '–', subject ? address : address && 'unverified'),
     },
     {
-      title: 'What happened',
+      title: 'Details',
       width: 'grow',
       cell({ metadata, details }) {
         const [method, path] = [textIn(metadata, 'method'), textIn(metadata, 'path')];
@@ -90,13 +90,13 @@ export function eventsView(visit: Visit): ViewContent {
   const search = input({
     type: 'search',
     ariaLabel: 'Search',
-    placeholder: 'Path, address, reason, user agent…',
+    placeholder: 'Path, address, reason…',
     value: params.get('search') ?? '',
   });
   const subject = input({
     type: 'search',
     ariaLabel: 'Subject',
-    placeholder: 'Exact subject, unmasked',
+    placeholder: 'Exact subject',
     value: params.get('subject') ?? '',
   });
   const type = select(TYPE_CHOICES, params.getAll('type').join(), 'Type');

@@ -88,7 +88,7 @@ export function explainView(visit: Visit): ViewContent {
   });
   const [headers, body] = [textArea('Authorization: Bearer …', 3), textArea('')];
   const [address, peer] = [
-    input({ value: params.get('address') ?? '' }),
+    input({ placeholder: 'Unknown', value: params.get('address') ?? '' }),
     input({ placeholder: 'spiffe://…' }),
   ];
   const caller = callerFields(visit);
@@ -112,14 +112,15 @@ export function explainView(visit: Visit): ViewContent {
   }
 
   const fields = [
-    h('div', 'field-row target', field('Method', method), field('URL', url)),
+    field('URL', url),
+    row(field('Method', method), field('Client address', address)),
     field('Headers', headers, 'One on each line. They are neither stored nor logged.'),
     caller.element,
     h(
       'details',
-      { open: address.value !== '' },
-      h('summary', '', 'Connection and body'),
-      h('div', 'form', row(field('Address', address), field('Peer', peer)), field('Body', body)),
+      '',
+      h('summary', '', 'Peer and body'),
+      h('div', 'form', field('Peer', peer), field('Body', body)),
     ),
   ];
   return {

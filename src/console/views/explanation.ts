@@ -36,7 +36,13 @@ function stepOf(
     'div',
     'finding',
     h('span', `mark ${tone}`, icon(outcome), h('span', 'spoken', `${spoken}: `)),
-    h('div', '', name && h('b', '', `${name}: `), text, seen.length > 0 && h('div', 'tags', seen)),
+    h(
+      'div',
+      '',
+      name && !text.endsWith(name) && h('b', '', `${name}: `),
+      text,
+      seen.length > 0 && h('div', 'tags', seen),
+    ),
   );
   finding.style.setProperty('--depth', `${depth}`);
   return h('li', opensStage ? 'opens-stage' : '', h('span', 'stage', opensStage && stage), finding);

@@ -69,6 +69,7 @@ export function openKeyCreation(session: Json<'Session'>, changed: () => void): 
   const [authenticator, expires] = [select(keyAuthenticators(session)), select(LIFETIMES)];
   const [roles, scopes] = [input(), input()];
   const [rateLimit, claims] = [input({ type: 'number', min: '0' }), textArea('{"tenant": "acme"}')];
+  const rights = session.scopes.map((value) => input({ type: 'checkbox', value }));
   const fields = [
     row(
       field('Subject', subject, 'Who the upstream is told the caller is.'),
@@ -79,8 +80,18 @@ export function openKeyCreation(session: Json<'Session'>, changed: () => void): 
       field('Roles', roles, 'Separated by commas.'),
       field('Rate limit', rateLimit, 'For limits with a rate_limit tier.'),
     ),
-    field('Scopes', scopes, 'Separated by spaces. Of the postern: scopes, only those that you have.'),
+    field('Scopes', scopes, 'Separated by spaces.'),
     field('Claims', claims),
+    h(
+      'details',
+      '',
+      h('summary', '', 'Rights on this console and its API'),
+      h(
+        'div',
+        'choices',
+        rights.map((right) => h('label', '', right, h('code', '', right.value.replace('postern:', '')))),
+      ),
+    ),
   ];
   const submit = (): Promise<IssuedKey> =>
     post('keys', {
@@ -89,7 +100,7 @@ export function openKeyCreation(session: Json<'Session'>, changed: () => void): 
       authenticator: authenticator.value,
       expiresIn: optional(expires),
       roles: listIn(roles),
-      scopes: scopesIn(scopes),
+      scopes: [...scopesIn(scopes), ...rights.filter(({ checked }) => checked).map(({ value }) => value)],
       rateLimit: rateLimit.value ? Number(rateLimit.value) : undefined,
       claims: claimsIn(claims),
     });

@@ -22,6 +22,8 @@ function statusOf({ status, replacedBy }: Key): HTMLElement {
   return status === 'active' && replacedBy ? badge('rotated', 'warn') : badge(status, STATUS_TONES[status]);
 }
 
+const expiryOf = ({ expires }: Key): Child => (expires ? relativeTime(expires) : 'never');
+
 function openKey(key: Key): void {
   const content = (): Child => [
     h('div', '', statusOf(key)),
@@ -34,7 +36,7 @@ function openKey(key: Key): void {
       ['Scopes', key.scopes.length > 0 && tags(key.scopes)],
       ['Rate limit', key.rateLimit?.toString()],
       ['Created', key.created && relativeTime(key.created)],
-      ['Expires', key.expires ? relativeTime(key.expires) : 'never'],
+      ['Expires', expiryOf(key)],
       ['Last used', key.lastUsed && relativeTime(key.lastUsed)],
       ['Replaced by', key.replacedBy && h('code', '', key.replacedBy)],
     ]),
@@ -58,13 +60,13 @@ function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
       cell: ({ subject, authenticator }) => twoLines(subject, authenticator),
     },
     {
-      title: 'Roles and scopes',
+      title: 'Rights',
       width: 'half',
       cell: ({ roles, scopes }) => tags([...roles, ...scopes], MAX_RIGHTS_SHOWN),
     },
     { title: 'Status', cell: statusOf },
     { title: 'Last used', cell: ({ lastUsed }) => (lastUsed ? relativeTime(lastUsed) : '–') },
-    { title: 'Expires', cell: ({ expires }) => (expires ? relativeTime(expires) : 'never') },
+    { title: 'Expires', cell: (key) => (key.status === 'revoked' ? '–' : expiryOf(key)) },
     { title: '', cell: (key) => can('postern:keys.write') && key.status !== 'revoked' && actions(key) },
   ];
 }

@@ -10,7 +10,7 @@ import { empty, panel } from '../parts/states.js';
 import { alertSummary, severityBadge } from './alerts.js';
 
 const REFRESH_EVERY_MS = 30_000;
-const MAX_RANKED = 8;
+const MAX_RANKED = 10;
 
 interface Ranked {
   readonly label: Child;

@@ -22,7 +22,7 @@ const COLUMNS: readonly Column<Json<'Revocation'>>[] = [
     width: 'grow',
     cell: ({ reason, actor }) => twoLines(reason ?? '–', actor && `by ${actor}`),
   },
-  { title: 'Forgotten', cell: ({ expires }) => (expires ? relativeTime(expires) : 'never') },
+  { title: 'Ends', cell: ({ expires }) => (expires ? relativeTime(expires) : 'never') },
 ];
 
 function openRevocation({ authenticators }: Json<'Session'>, changed: () => void): void {
