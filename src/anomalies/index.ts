@@ -80,8 +80,8 @@ function rulesOf({ window, block, thresholds: { default: other, ...named } }: An
 }
 
 // The closures that outlive compiling are made in these three, where they cannot hold the Build alive.
-function sizeOf({ blocks }: Books): () => number {
-  return () => blocks.size;
+function sizeOf(books: Books | undefined): () => number {
+  return () => books?.blocks.size ?? 0;
 }
 
 function connecting({ scripts }: Counters): () => Promise<void> | undefined {
@@ -94,7 +94,7 @@ function flushing(tracker: Tracker, writer: AlertWriter | undefined): () => Prom
 
 function detectionOf(settings: AnomalySettings, parts: AnomalyParts): Detection {
   const { build, counters, records, audit, masking } = parts;
-  const { clock, metrics } = build;
+  const { clock } = build;
   const rules = rulesOf(settings);
   const target = settings.webhook || undefined;
   // They close in reverse, so the last refusals can still raise an alert, and that alert be sent.
@@ -109,7 +109,6 @@ function detectionOf(settings: AnomalySettings, parts: AnomalyParts): Detection 
   if (rules.blockMs === undefined) return counting;
 
   build.keep(['block follower', books], () => new BlockFollower(books, connecting(counters)));
-  metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(books));
   return { ...counting, books, blocks: checksOf(books.blocks) };
 }
 
@@ -119,6 +118,7 @@ export function compileAnomalies(setting: Setting, parts: AnomalyParts): Anomali
   const settings = setting.present ? setting.parse(anomaliesSchema) : undefined;
   if (settings) warnOfRisks(setting, settings, parts);
   const { books, ...detection } = settings && build.serving ? detectionOf(settings, parts) : NO_DETECTION;
+  build.metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(books));
   const operations = operationsOf({ books, records, audit, masking, clock: build.clock });
   return { enabled: setting.present, ...detection, ...operations };
 }

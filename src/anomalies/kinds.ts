@@ -38,7 +38,7 @@ const KIND_OF_CODE: Readonly<Record<DenialCode, AnomalyKind | undefined>> = {
 };
 
 /** An expired key has no code of its own. */
-const EXPIRED_KEY = /^API key \S+ expired at /;
+const EXPIRED_KEY = /(?:^|; )[\w.-]+: API key \S+ expired at /;
 
 /** Undefined for a refusal that counts towards nothing. */
 export function kindOf({ code, reason, status }: Refused): AnomalyKind | undefined {
