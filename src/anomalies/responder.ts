@@ -35,6 +35,11 @@ export interface Outlets {
   readonly webhook: Webhook | undefined;
 }
 
+/** The log names a caller as a decision's line does, so that `log.mask` hides it in both. */
+function nameIn(type: unknown, caller: string): Record<string, string> {
+  return { [type === 'identity' ? 'subject' : 'ip']: caller };
+}
+
 /** Tells everyone of an anomaly: the log, the audit trail, the alerts and the webhook. */
 export class Responder {
   readonly #outlets: Outlets;
@@ -54,7 +59,8 @@ export class Responder {
   }
 
   blocked({ id, type, caller, kind, until }: Block): void {
-    this.#log.warn({ blockId: id, type, caller, kind, until: formatInstant(until) }, 'a caller was blocked');
+    const fields = { blockId: id, type, ...nameIn(type, caller), kind, until: formatInstant(until) };
+    this.#log.warn(fields, 'a caller was blocked');
   }
 
   /** `block` is the one that the caller is under. */
@@ -96,7 +102,9 @@ export class Responder {
 
   #announce({ id, time, severity, kind, caller, count, windowStart, windowEnd, metadata }: NewAlert): void {
     this.#alerts.with(kind).add();
-    this.#log.warn({ alertId: id, severity, kind, caller, count, ...metadata }, 'suspicious activity');
+    const { address, ...facts } = metadata;
+    const who = { ip: address, ...nameIn(metadata.callerType, caller) };
+    this.#log.warn({ alertId: id, severity, kind, ...who, count, ...facts }, 'suspicious activity');
     this.#outlets.webhook?.send(id, {
       version: PAYLOAD_VERSION,
       type: 'suspicious_activity',

@@ -29,7 +29,7 @@ for (const store of ['memory', 'Redis']) {
       await pod.counted(1, '/', GUESSER);
       expect(await pod.counted(20, '/', GUESSER)).toBe('invalid_api_key');
       expect(pod.raised()).toMatchObject([
-        { kind: 'authentication_failure', caller: GUESSER.address, count: 6, severity: 'high' },
+        { kind: 'authentication_failure', ip: GUESSER.address, count: 6, severity: 'high' },
       ]);
       pod.postern.clock.advance(MINUTE);
       await pod.counted(5, '/', GUESSER);
@@ -80,7 +80,7 @@ describe('who is counted', () => {
     const token = tokenFor('mallory@example.com');
     for (const address of ['192.0.2.1', '192.0.2.2']) await pod.counted(1, '/admin', { token, address });
     expect(pod.raised()).toMatchObject([
-      { caller: 'ma***@example.com', callerType: 'identity', severity: 'high' },
+      { subject: 'ma***@example.com', callerType: 'identity', severity: 'high' },
     ]);
     const refusal = await pod.postern.decide('/', { token: tokenFor('mallory@example.com', { jti: 'new' }) });
     expect(refusal).toMatchObject({

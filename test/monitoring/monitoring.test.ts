@@ -7,7 +7,9 @@ import { decisionLine } from '../../src/telemetry/decision-line.js';
 import { render } from '../deploy/support/objects.js';
 import { compile } from '../support/compile.js';
 import { eventually } from '../support/eventually.js';
+import { send } from '../support/http-client.js';
 import { startIssuer } from '../support/issuer.js';
+import { freePort } from '../support/ports.js';
 import { startPostern } from '../support/postern.js';
 import { inProject, lacks } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
@@ -48,10 +50,12 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
   beforeAll(async () => {
     const [redis, issuer] = await Promise.all([startRedis(), startIssuer()]);
     const broken = await startHttpServer((_request, response) => response.writeHead(500).end());
+    const api = `127.0.0.1:${await freePort()}`;
     const postern = await startPostern({
       config: {
         counters: { url: redis.url },
         records: {},
+        api: { listen: api, authenticate: 'users' },
         anomalies: { block: '1m', webhook: { url: broken.url } },
         authenticators: {
           users: issuer.authenticator,
@@ -71,6 +75,7 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
     });
     expect((await postern.cli('check', '--server', postern.grpcAddress, '/')).code).toBe(0);
     await eventually(async () => expect(await postern.metric('postern_shadow_denials_total')).toBe(1));
+    expect((await send(`http://${api}`, '/v1/blocks')).status).toBe(401);
     exposed = parseExposure(await postern.metrics());
     for (const code of [...Object.keys(DENIALS), 'answered'])
       exposed.get('postern_decisions_total')?.labels.get('code')?.add(code);
