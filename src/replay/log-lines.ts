@@ -7,6 +7,8 @@ import { messageOf, systemCodeOf, UsageError } from '../common/errors.js';
 
 /** The rest of a longer line is dropped. postern writes none that is near it. */
 export const MAX_LINE_LENGTH = 256 * 1024;
+/** Each chunk is a trip to another thread. */
+const UNZIPPED_CHUNK_BYTES = 128 * 1024;
 const SIGNATURE_BYTES = 2;
 
 const CAUSES = new Map([
@@ -61,7 +63,9 @@ async function* textOf(raw: Bytes): AsyncIterable<string> {
   const [signature, whole] = await peek(raw);
   // The reader of the unzipped stream gets any error.
   const [mark, bytes] =
-    signature === '1f8b' ? await peek(pipeline(whole, createGunzip(), () => undefined)) : [signature, whole];
+    signature === '1f8b'
+      ? await peek(pipeline(whole, createGunzip({ chunkSize: UNZIPPED_CHUNK_BYTES }), () => undefined))
+      : [signature, whole];
   if (mark === 'feff') throw new Error('it is big-endian UTF-16; save it as UTF-8');
   const decoder = new StringDecoder(mark === 'fffe' ? 'utf16le' : 'utf8');
   for await (const chunk of bytes) yield decoder.write(chunk);

@@ -12,13 +12,6 @@ const ENDED: Denial = { code: 'internal_error', reason: 'the request cannot be r
 /** Stands for a withheld value. Routing refuses a comma in a value that it reads, and so shows that it did. */
 const STAND_IN = 'withheld,';
 
-/** Envoy sends them, and they are never logged. */
-const PSEUDO_HEADERS = [':authority', ':method', ':path', ':scheme'].map((name) => [
-  'request',
-  'headers',
-  name,
-]);
-
 function filled(fields: readonly LoggedField[], standIn: string): [string, string][] {
   return fields.map(([name, value]) => [name, value === true ? `${standIn}<script>` : (value ?? standIn)]);
 }
@@ -67,7 +60,6 @@ export class LoggedRequest implements Request {
     this.body = bodyBytes ? this.#bodyOf(bodyBytes) : undefined;
     this.unknown = [
       ...(inputs.withheld ?? []),
-      ...PSEUDO_HEADERS,
       ...withheldIn('headers', headers),
       ...withheldIn('query', query),
     ];

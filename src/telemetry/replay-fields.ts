@@ -32,7 +32,8 @@ function isPlain(text: string, name: string, masking: Masking): boolean {
 
 /** Of the names `wanted`, those whose values may be logged. */
 export function loggableNames(wanted: readonly string[], carriers: readonly string[]): ReadonlySet<string> {
-  return new Set(wanted.filter((name) => !SECRET_NAME.test(name) && !carriers.includes(name)));
+  const harmless = wanted.filter((name) => USUAL_HEADERS.includes(name) || !SECRET_NAME.test(name));
+  return new Set(harmless.filter((name) => !carriers.includes(name)));
 }
 
 /** Every name, so that a rule about an absent one can be replayed, with the values that are `loggable`. */

@@ -70,10 +70,8 @@ class Recorder {
       line.path === decision.path && line.host === decision.host && line.method === request.method;
     if (!isExact || masking.text(request.host) !== request.host) return 'masked';
 
-    // Pseudo-headers repeat the line's own fields, and `:path` holds the query.
-    const sent = [...request.headers].filter(([name]) => name[0] !== ':');
     const parameters = new URLSearchParams(request.path.slice(decision.path.length));
-    const headers = loggedFields(sent, this.#loggable.headers, masking);
+    const headers = loggedFields(request.headers, this.#loggable.headers, masking);
     if (typeof headers === 'string') return headers;
     const query = loggedFields(parameters, this.#loggable.query, masking);
     if (typeof query === 'string') return query;
