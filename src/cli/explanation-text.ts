@@ -23,7 +23,8 @@ export function explanationLines(steps: readonly ExplanationStep[]): string[] {
     const heading = (steps[index - 1]?.stage === stage ? '' : stage).padEnd(STAGE_WIDTH);
     const indent = '  '.repeat(depth);
     const title = name === undefined ? '' : `${styled('bold', printable(name))}: `;
-    const seen = Object.entries(values).map(
+    // A limit's text already says what its values do.
+    const seen = Object.entries(stage === 'limit' ? {} : values).map(
       ([key, value]) =>
         `${' '.repeat(STAGE_WIDTH)}${indent}    ${styled('dim', printable(`${key} = ${valueText(value)}`))}`,
     );

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { normalizeAddress } from '../../common/addresses.js';
 import { UsageError } from '../../common/errors.js';
+import { isHeaderName } from '../../common/header-text.js';
 import { readTextFile } from '../../common/text-file.js';
 import { decide } from '../../core/decide.js';
 import type { ExplanationStep } from '../../core/explanation.js';
@@ -8,6 +9,10 @@ import type { Request } from '../../core/request.js';
 import { requestFromUrl } from '../../core/request-from-url.js';
 import { type CheckReport, localReport, remoteReport, reportLines } from '../check-report.js';
 import { collect, printJson, timeOption, withConfiguration } from '../options.js';
+import { styled } from '../terminal.js';
+
+const FRESH_LIMITS =
+  'limits are shown as for a first request, and none is used up; --server asks the real counts';
 
 interface Options {
   readonly method?: string;
@@ -28,6 +33,11 @@ function addressOption(text: string): string {
   const address = normalizeAddress(text);
   if (address === undefined) throw new InvalidArgumentError('Write an IPv4 or IPv6 address.');
   return address;
+}
+
+function methodOption(text: string): string {
+  if (!isHeaderName(text)) throw new InvalidArgumentError('Write a method such as GET or POST.');
+  return text.toUpperCase();
 }
 
 // Not checked by commander, whose message would repeat the credential.
@@ -65,11 +75,15 @@ function decideHere(request: Request, now: number | undefined, command: Command)
   });
 }
 
+function footnotes({ explanation }: CheckReport): string[] {
+  return explanation.some(({ stage }) => stage === 'limit') ? [styled('dim', FRESH_LIMITS)] : [];
+}
+
 async function check(url: string, options: Options, command: Command): Promise<void> {
   const request = requestFromUrl(url, {
-    method: options.method?.toUpperCase() ?? (options.data === undefined ? 'GET' : 'POST'),
+    method: options.method ?? (options.data === undefined ? 'GET' : 'POST'),
     headers: options.header?.map(headerPair),
-    body: options.data,
+    body: options.data?.startsWith('@') ? readTextFile(options.data.slice(1)) : options.data,
     address: options.ip,
     peer: options.peer,
     certificate: optionalFile(options.peerCert),
@@ -78,7 +92,7 @@ async function check(url: string, options: Options, command: Command): Promise<v
     ? askServer(options.server, request, options)
     : decideHere(request, options.at, command));
   if (options.json) printJson(report);
-  else console.log(reportLines(report).join('\n'));
+  else console.log([...reportLines(report), ...footnotes(report)].join('\n'));
   process.exitCode = report.allowed ? 0 : 1;
 }
 
@@ -87,9 +101,9 @@ export function register(program: Command): void {
     .command('check')
     .description('decide one request and explain each stage; exit 0 on allow, 1 on deny')
     .argument('<url>', 'https://host/path, or a path alone')
-    .option('-X, --method <method>', 'the method (default: GET, or POST with --data)')
+    .option('-X, --method <method>', 'the method (default: GET, or POST with --data)', methodOption)
     .option('-H, --header <header>', "'Name: value'; may repeat", collect)
-    .option('-d, --data <body>', 'the body')
+    .option('-d, --data <body>', 'the body, or @FILE for the text of a file')
     .option('--ip <address>', "the connection's address (default: 127.0.0.1)", addressOption)
     .option('--peer <id>', "the name in the connection's certificate, such as a SPIFFE id")
     .option('--peer-cert <file>', 'that certificate, as PEM')
