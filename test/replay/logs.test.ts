@@ -57,6 +57,18 @@ test('foreign lines are skipped, and damaged decisions counted', async () => {
   });
 });
 
+test('progress is reported as the log is read', async () => {
+  const chunk = Buffer.from(`${line}\n`);
+  const reports: number[][] = [];
+  await replay(lax, [chunk, chunk], {
+    onProgress: ({ decisions }, bytes) => reports.push([decisions, bytes]),
+  });
+  expect([reports[0], reports.at(-1)]).toEqual([
+    [1, chunk.length],
+    [2, 2 * chunk.length],
+  ]);
+});
+
 test('a log that cannot be replayed never passes for one without changes', async () => {
   await expect(replay(lax, '')).rejects.toThrow('no decision line');
   await expect(replay(lax, JSON.stringify({ ...JSON.parse(line), replay: undefined }))).rejects.toThrow(
