@@ -167,6 +167,8 @@ export const explanation = z.object({
   explanation: z.array(step).readonly(),
 });
 
+export const encrypted = z.object({ ciphertext: z.string(), keyId: z.string() });
+
 /** By their names in the OpenAPI document. */
 export const NAMED_SHAPES = {
   Problem: problem,
@@ -182,6 +184,7 @@ export const NAMED_SHAPES = {
   Route: route,
   Step: step,
   Explanation: explanation,
+  Encrypted: encrypted,
 };
 
 export type Json<Name extends keyof typeof NAMED_SHAPES> = z.output<(typeof NAMED_SHAPES)[Name]>;

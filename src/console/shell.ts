@@ -73,7 +73,9 @@ export function openShell(app: HTMLElement, session: Json<'Session'>, signOut: (
   }
 
   function closeDialogs(): void {
-    for (const dialog of document.querySelectorAll('dialog')) dialog.close();
+    // A new key stays in view: rotating one's own key can end the session, and it is shown only once.
+    for (const dialog of document.querySelectorAll('dialog'))
+      if (!dialog.querySelector('.secret')) dialog.close();
   }
 
   function navigate(): void {

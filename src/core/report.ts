@@ -1,3 +1,4 @@
+import { SECRET_NAME } from '../common/secret-shapes.js';
 import type { Decision } from './decision.js';
 import type { Header } from './denial.js';
 import type { ExplanationStep } from './explanation.js';
@@ -20,14 +21,19 @@ export interface CheckReport {
 
 const JWT = /eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
 
+function shownValue(name: string, value: string): string {
+  // What is left of the cookies and query may be the application's own credentials.
+  if (name === 'cookie' || name === ':path') return '(as sent, less the credential)';
+  const text = value.replace(JWT, '(a token)');
+  // `forward.headers` or a plugin may give the upstream a secret of the configuration's.
+  const mayBeSecret = SECRET_NAME.test(name) && !name.startsWith('access-control-');
+  return text === value && mayBeSecret ? '(hidden)' : text;
+}
+
 export function shownHeaders(headers: readonly Header[]): Record<string, string> {
   const shown = new Map<string, string>();
   for (const { name, value } of headers) {
-    // What is left of the cookies and query may be the application's own credentials.
-    const text =
-      name === 'cookie' || name === ':path'
-        ? '(as sent, less the credential)'
-        : value.replace(JWT, '(a token)');
+    const text = shownValue(name, value);
     shown.set(name, shown.has(name) ? `${shown.get(name)}, ${text}` : text);
   }
   return Object.fromEntries(shown);

@@ -3,6 +3,7 @@ import { formatSize } from '../../common/quantities.js';
 import type { Keyring } from '../../encryption/index.js';
 import { type Call, operation } from '../operation.js';
 import { configured } from '../problems.js';
+import { encrypted } from '../shapes.js';
 
 /** Small enough that its ciphertext and context always fit in a body, so that whatever is encrypted can be decrypted. */
 const MAX_PLAINTEXT_BYTES = 128 * 1024;
@@ -16,7 +17,6 @@ const context = unicode
   .optional()
   .describe('Such as `customers/42/ssn`. It is not stored, and must be the same to decrypt.');
 const sealed = z.strictObject({ ciphertext: z.string(), context });
-const encrypted = z.object({ ciphertext: z.string(), keyId: z.string() });
 
 const keyringOf = ({ configuration }: Call): Keyring => configured(configuration.encryption, 'encryption');
 

@@ -18,8 +18,10 @@ export function openDialog(
   dialog.append(
     h('div', 'dialog-body', h('div', 'dialog-head', h('h2', '', title), dismiss), content(close)),
   );
-  // A stray click must not lose a half-filled form, or a key that is shown once.
-  if (kind === 'drawer') dialog.onclick = ({ target }) => target === dialog && close();
+  dialog.onclick = ({ target }) => {
+    // Not a modal: a stray click must not lose a half-filled form, or a key that is shown once.
+    if (kind === 'drawer' && target === dialog) close();
+  };
   document.body.append(dialog);
   dialog.showModal();
   dialog.querySelector<HTMLElement>('input, select')?.focus();
