@@ -9,7 +9,7 @@ import { CONTENT_SECURITY_POLICY } from './console-files.js';
 import { FailureLimit } from './failures.js';
 import type { Reply } from './reply.js';
 
-const MAX_CONNECTIONS = 128;
+export const MAX_CONNECTIONS = 128;
 /** Counted over all connections, since one can carry many calls at once. */
 const MAX_CALLS_AT_ONCE = 128;
 const MAX_HEADER_BYTES = 64 * 1024;

@@ -1,5 +1,9 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { MAX_BODY_BYTES } from '../../src/api/input.js';
+import { MAX_CONNECTIONS } from '../../src/api/server.js';
+import { eventually } from '../support/eventually.js';
 import { type Api, startApi } from './harness.js';
 
 describe('bad input to the HTTP API', () => {
@@ -46,6 +50,22 @@ describe('bad input to the HTTP API', () => {
       api.call('POST /v1/mask', { body: '\ufeff{"value":1}', headers: { 'content-type': type } });
     expect((await sendAs('text/plain')).status).toBe(415);
     expect((await sendAs('Application/JSON; charset=utf-8')).json).toEqual({ value: 1 });
+  });
+
+  it('refuses headers that are too large', async () => {
+    expect((await api.call('/v1/session', { headers: { 'x-padding': 'x'.repeat(65 * 1024) } })).status).toBe(
+      431,
+    );
+  });
+
+  it('closes connections past its bound, and answers again once others have left', async () => {
+    const crowded = await startApi();
+    const port = Number(new URL(crowded.url).port);
+    const idle = Array.from({ length: MAX_CONNECTIONS }, () => connect(port, '127.0.0.1'));
+    await Promise.all(idle.map((socket) => once(socket, 'connect')));
+    await expect(crowded.call('/v1/session')).rejects.toThrow();
+    for (const socket of idle) socket.destroy();
+    await eventually(async () => expect((await crowded.call('/v1/session')).status).toBe(200));
   });
 
   it('lists each faulty field', async () => {

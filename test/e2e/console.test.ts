@@ -144,7 +144,7 @@ describe.skipIf(lacksPod || lacks('chromium'))('the console, in Chromium', () =>
   });
 
   it('says what is wrong: a bad credential, a missing scope, a failed call, a session that ended', async () => {
-    await open('not-a-token');
+    await open(operator({ aud: 'another-api' }));
     await page.getByRole('alert').getByText('The token is not valid.').waitFor();
     await signIn(operator({ sub: 'reader', jti: 'short-lived', scope: 'postern:routes.read' }));
     await row('/admin/{**rest}').waitFor();
