@@ -44,6 +44,20 @@ describe('explaining a request over the HTTP API', () => {
     expect((await explain(api, request)).code).toBe('rate_limited');
   });
 
+  it("takes the address and scheme as the client's, unless the gateway's headers are given", async () => {
+    const peer = 'spiffe://cluster.local/ns/istio-system/sa/gateway';
+    const api = await startApi({
+      trustedProxies: { peers: peer },
+      routes: [{ match: '/', https: 'require', require: { networks: '192.0.2.0/24' } }],
+    });
+    const request = { url: 'https://shop/', identity: { subject: 'bob' }, peer, address: '192.0.2.1' };
+    expect((await explain(api, request)).allowed).toBe(true);
+    expect((await explain(api, { ...request, url: 'http://shop/' })).code).toBe('https_required');
+    expect((await explain(api, { ...request, headers: { 'x-forwarded-for': '203.0.113.9' } })).code).toBe(
+      'forbidden',
+    );
+  });
+
   it('spends no DPoP proof', async () => {
     const api = await startApi(({ authenticator }) => ({
       authenticators: { users: authenticator, bound: { ...authenticator, binding: 'dpop' } },

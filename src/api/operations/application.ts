@@ -10,7 +10,7 @@ import { operation } from '../operation.js';
 import { address, identityOf, jsonObject, statedIdentity, text } from '../parameters.js';
 import { configured, Problem } from '../problems.js';
 import * as shapes from '../shapes.js';
-import { checkAuthenticatorName, requestShape } from '../stated-request.js';
+import { checkAuthenticatorName, requestShape, statedClient } from '../stated-request.js';
 
 const MAX_EXTRA_FIELDS = 100;
 
@@ -63,7 +63,7 @@ const authorize = operation({
     const request = requestFromUrl(url, { ...details, address });
     const steps: ExplanationStep[] | undefined = body.explain ? [] : undefined;
     const explain = steps && ((step: ExplanationStep): void => void steps.push(step));
-    const context = new Context(request, configuration.identifyClient(request), now, { explain });
+    const context = new Context(request, statedClient(request, configuration), now, { explain });
     context.identity = identityOf(body.identity, '');
     context.params = Object.assign(Object.create(null), body.params);
     context.resource = body.resource;

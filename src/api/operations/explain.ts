@@ -9,7 +9,7 @@ import type { Authentication, Snapshot } from '../../core/snapshot.js';
 import { operation } from '../operation.js';
 import { identityOf, statedIdentity } from '../parameters.js';
 import * as shapes from '../shapes.js';
-import { checkAuthenticatorName, requestShape } from '../stated-request.js';
+import { checkAuthenticatorName, requestShape, statedClient } from '../stated-request.js';
 
 type Stated = z.output<typeof statedIdentity>;
 
@@ -62,8 +62,12 @@ export const explainOperation = operation({
   async run({ configuration, actor, body: { url, identity, address = '', ...details } }) {
     checkAuthenticatorName(identity?.authenticator, configuration);
     const steps: ExplanationStep[] = [];
+    const snapshot: Snapshot = {
+      ...configuration,
+      identifyClient: (request) => statedClient(request, configuration),
+    };
     const decision = await decide(
-      identity ? assuming(identity, configuration) : configuration,
+      identity ? assuming(identity, snapshot) : snapshot,
       requestFromUrl(url, { ...details, address }),
       { rehearsal: true, explain: (step) => steps.push(step) },
     );
@@ -71,7 +75,7 @@ export const explainOperation = operation({
     configuration.audit.record({
       type: 'data_access',
       actor,
-      details: `had ${details.method} ${decision.path} explained`,
+      details: `explained ${details.method} ${decision.path}`,
       route: decision.route,
       metadata: {
         action: 'explain',

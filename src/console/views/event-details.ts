@@ -15,6 +15,7 @@ function explainLink({ metadata, subject, authenticator, address, route }: Event
     method: textIn(metadata, 'method'),
     url: `https://${textIn(metadata, 'host') || 'localhost'}${path}`,
     address,
+    peer: textIn(metadata, 'peer'),
     authenticator,
     subject: subject?.includes('***') ? undefined : subject,
   });

@@ -89,7 +89,7 @@ export function explainView(visit: Visit): ViewContent {
   const [headers, body] = [textArea('Authorization: Bearer …', 3), textArea('')];
   const [address, peer] = [
     input({ placeholder: 'Unknown', value: params.get('address') ?? '' }),
-    input({ placeholder: 'spiffe://…' }),
+    input({ placeholder: 'spiffe://…', value: params.get('peer') ?? '' }),
   ];
   const caller = callerFields(visit);
   const nothingYet = empty('Nothing explained yet', 'Describe a request, or open one from the audit trail.');
@@ -118,7 +118,7 @@ export function explainView(visit: Visit): ViewContent {
     caller.element,
     h(
       'details',
-      '',
+      { open: peer.value !== '' },
       h('summary', '', 'Peer and body'),
       h('div', 'form', field('Peer', peer), field('Body', body)),
     ),
