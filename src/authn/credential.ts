@@ -1,13 +1,12 @@
 import { cookieValues } from '../common/cookies.js';
 import type { Context } from '../core/context.js';
+import { CREDENTIAL_SCHEME, OWN_KEY_PREFIX } from '../core/credential-places.js';
 import type { CredentialSource } from '../core/identity.js';
 import type { Claims } from './authenticator.js';
 import { parseJwt, type UnverifiedJwt } from './jwt/parse.js';
 import type { VerifiedToken } from './tokens/verified-token.js';
 
 export const MAX_CREDENTIAL_LENGTH = 64 * 1024;
-
-const SCHEME = /^(?:bearer|dpop)(?:[ \t]+|$)/i;
 
 /** A token or key as the caller sent it. */
 export class Credential {
@@ -40,12 +39,12 @@ export class Credential {
 
   /** It looks like a key that postern made. */
   get isOwnKey(): boolean {
-    return this.text.startsWith('pst_');
+    return this.text.startsWith(OWN_KEY_PREFIX);
   }
 }
 
 function afterScheme(header: string | undefined): Credential | undefined {
-  const scheme = header && SCHEME.exec(header)?.[0];
+  const scheme = header && CREDENTIAL_SCHEME.exec(header)?.[0];
   if (!header || !scheme) return undefined;
   return new Credential(header.slice(scheme.length), scheme[0] === 'D' || scheme[0] === 'd');
 }

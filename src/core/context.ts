@@ -58,6 +58,8 @@ export class Context {
   credential: CredentialLocation | undefined;
   lease: string | undefined;
   resource: unknown;
+  /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */
+  forwarded = false;
   /** Stages report a shadowed denial with `context.shadow ??= denial`, and go on. */
   shadow: Denial | undefined;
 

@@ -1,5 +1,10 @@
 import type { CredentialLocation, CredentialSource } from './identity.js';
 
+/** What may stand before a credential in a header. Reading and stripping must agree on it. */
+export const CREDENTIAL_SCHEME = /^(?:bearer|dpop)(?:[ \t]+|$)/i;
+/** How the API keys that postern makes begin. */
+export const OWN_KEY_PREFIX = 'pst_';
+
 /** As `from` names it: `bearer`, `header x-api-key`, `cookie session` or `query token`. */
 export function placeName(source: CredentialSource): string {
   return source.in === 'bearer' ? 'bearer' : `${source.in} ${source.name}`;
@@ -12,25 +17,42 @@ export function carrierOf(source: CredentialSource): { in: 'headers' | 'query'; 
   return { in: 'headers', name: source.in === 'bearer' ? 'authorization' : 'cookie' };
 }
 
+interface Reading<Reader> {
+  readonly authenticator: Reader;
+  readonly location: CredentialLocation;
+}
+
 export interface CredentialPlace<Reader> {
   readonly name: string;
   readonly source: CredentialSource;
-  readonly readers: { readonly authenticator: Reader; readonly location: CredentialLocation }[];
+  readonly readers: readonly [Reading<Reader>, ...Reading<Reader>[]];
 }
 
-/** Where a route with the authenticators `names` looks for a credential, in the order in which it does. */
-export function credentialPlaces<Reader extends { readonly locations: readonly CredentialLocation[] }>(
-  names: readonly string[],
-  authenticators: ReadonlyMap<string, Reader>,
+interface HasLocations {
+  readonly locations: readonly CredentialLocation[];
+}
+
+/** Where a route with these authenticators looks for a credential, in the order in which it does. */
+export function placesReadBy<Reader extends HasLocations>(
+  authenticators: readonly Reader[],
 ): CredentialPlace<Reader>[] {
   const places = new Map<string, CredentialPlace<Reader>>();
-  for (const authenticator of names.flatMap((name) => authenticators.get(name) ?? [])) {
+  for (const authenticator of authenticators) {
     for (const location of authenticator.locations) {
-      const name = placeName(location.source);
-      const place = places.get(name) ?? { name, source: location.source, readers: [] };
-      place.readers.push({ authenticator, location });
-      places.set(name, place);
+      const { source } = location;
+      const name = placeName(source);
+      const earlier = places.get(name)?.readers;
+      const reading = { authenticator, location };
+      places.set(name, { name, source, readers: earlier ? [...earlier, reading] : [reading] });
     }
   }
   return [...places.values()];
+}
+
+/** The same, by the authenticators' names. */
+export function credentialPlaces<Reader extends HasLocations>(
+  names: readonly string[],
+  authenticators: ReadonlyMap<string, Reader>,
+): CredentialPlace<Reader>[] {
+  return placesReadBy(names.flatMap((name) => authenticators.get(name) ?? []));
 }

@@ -90,6 +90,7 @@ async function allowAnyway(
   denial: Denial,
 ): Promise<Decision> {
   context.shadow = denial;
+  if (context.forwarded) return allowed(context);
   try {
     // The fallback's `forward` cannot refuse, so it stands in if the route's does.
     await andThen(route.forward(context), (failure) => failure && snapshot.fallback.forward(context));

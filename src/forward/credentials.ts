@@ -1,6 +1,7 @@
 import { unescape as decodeLeniently } from 'node:querystring';
-import { withoutCookies } from '../common/cookies.js';
+import { cookieValues, withoutCookies } from '../common/cookies.js';
 import type { Context } from '../core/context.js';
+import { CREDENTIAL_SCHEME, carrierOf, OWN_KEY_PREFIX, placeName } from '../core/credential-places.js';
 import type { CredentialLocation, CredentialSource } from '../core/identity.js';
 
 type Strip = (context: Context) => void;
@@ -38,13 +39,26 @@ function stripping(sources: readonly CredentialSource[]): Strip {
   const bearer = sources.some((source) => source.in === 'bearer');
   return (context) => {
     for (const name of headers) removeHeader(context, name);
-    if (bearer && /^(?:bearer|dpop) /i.test(context.request.headers.get('authorization') ?? '')) {
+    if (bearer && CREDENTIAL_SCHEME.test(context.request.headers.get('authorization') ?? '')) {
       removeHeader(context, 'authorization');
       removeHeader(context, 'dpop');
     }
     if (cookies.size > 0) stripCookies(context, cookies);
     if (parameters.size > 0) stripParameters(context, parameters);
   };
+}
+
+function isOwnKey(text: string): boolean {
+  return text.startsWith(OWN_KEY_PREFIX);
+}
+
+function showsOwnKey(context: Context, source: CredentialSource): boolean {
+  if (source.in === 'query')
+    return context.queryText !== '' && context.query.getAll(source.name).some(isOwnKey);
+  const header = context.request.headers.get(carrierOf(source).name) ?? '';
+  return source.in === 'cookie'
+    ? cookieValues(header, source.name).some(isOwnKey)
+    : isOwnKey(header.replace(CREDENTIAL_SCHEME, ''));
 }
 
 /** Keeps credentials from the upstream: all of them, or by default the API keys, used on this route or not. */
@@ -59,17 +73,16 @@ export function compileStripping(
   if (mode === 'keep' || keys.length === 0) return undefined;
 
   // Where a token may travel too, a key is known only by having been accepted, or by its prefix.
-  const spell = (source: CredentialSource): string =>
-    'name' in source ? `${source.in} ${source.name}` : source.in;
   const isShared = (source: CredentialSource): boolean =>
-    source.in === 'bearer' || tokens.some((token) => spell(token) === spell(source));
+    source.in === 'bearer' || tokens.some((token) => placeName(token) === placeName(source));
+  const shared = keys.filter(isShared);
   const [allKeys, unsharedKeys] = [stripping(keys), stripping(keys.filter((source) => !isShared(source)))];
-  const takesBearerKeys = keys.some((source) => source.in === 'bearer');
+  if (shared.length === 0) return allKeys;
   return (context) => {
-    const { credential, request } = context;
+    const { credential } = context;
     const showsSharedKey =
       (credential?.holds === 'apiKey' && isShared(credential.source)) ||
-      (takesBearerKeys && /^bearer +pst_/i.test(request.headers.get('authorization') ?? ''));
+      shared.some((source) => showsOwnKey(context, source));
     (showsSharedKey ? allKeys : unsharedKeys)(context);
   };
 }

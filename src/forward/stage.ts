@@ -62,6 +62,7 @@ export function forwardStage({ computed, responseHeaders, strip, addToken, trust
     strip?.(context);
     removeForged(context, trusted);
     context.responseHeaders.push(...responseHeaders);
+    context.forwarded = true;
   };
   return addToken
     ? (context) => andThen(addToken(context), (failure) => failure ?? forward(context))

@@ -1,4 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
+import { OWN_KEY_PREFIX } from '../core/credential-places.js';
 import type { Identity } from '../core/identity.js';
 
 const HASH_PREFIX = 'sha256:';
@@ -32,7 +33,7 @@ export function hashOf(key: string): string {
 /** Letters and digits only, so that a double click selects the whole key; an id never looks like a number. */
 export function generateKey(): { readonly id: string; readonly key: string } {
   const id = `k${randomBytes(8).readBigUInt64BE().toString(36).padStart(13, '0')}`;
-  return { id, key: `pst_${id}_${randomBytes(24).toString('hex')}` };
+  return { id, key: `${OWN_KEY_PREFIX}${id}_${randomBytes(24).toString('hex')}` };
 }
 
 export function identityOf(authenticator: string, key: ApiKey): Identity {

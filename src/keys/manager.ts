@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { UsageError } from '../common/errors.js';
 import { formatInstant } from '../common/instants.js';
 import { quoted } from '../common/values.js';
+import { OWN_KEY_PREFIX } from '../core/credential-places.js';
 import type { Clock } from '../core/environment.js';
 import { ConflictError, NotFoundError } from '../records/errors.js';
 import type { Actor, Occurrence } from '../records/event.js';
@@ -60,7 +61,7 @@ function checked<Schema extends z.ZodType>(schema: Schema, request: z.input<Sche
 
 export function noSuchKey(id: string): NotFoundError {
   // Someone may have pasted the key itself, which must not be repeated.
-  const hint = id.startsWith('pst_') ? '; an id is the part between the underscores' : '';
+  const hint = id.startsWith(OWN_KEY_PREFIX) ? '; an id is the part between the underscores' : '';
   return new NotFoundError(`no key has the id ${quoted(id, MAX_SHOWN_ID_LENGTH)}${hint}`);
 }
 

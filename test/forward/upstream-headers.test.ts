@@ -99,6 +99,33 @@ describe('credentials', () => {
     expect(await removed('/strip', { token: tokenFor() })).toEqual(['authorization']);
   });
 
+  test('a credential is stripped however its scheme is spelled', async () => {
+    const postern = await shop(routes);
+    for (const scheme of ['bEARER  ', 'Bearer\t']) {
+      for (const [path, credential] of [
+        ['/', API_KEY],
+        ['/strip', tokenFor()],
+      ]) {
+        const decision = await postern.decide(path, { headers: { authorization: scheme + credential } });
+        expect(decision, scheme).toMatchObject({ allowed: true, removedHeaders: ['authorization'] });
+      }
+    }
+  });
+
+  test('a key made by postern is stripped, used or not, from a place that tokens share', async () => {
+    const from = [{ header: 'x-auth' }, { cookie: 'auth' }, { query: 'auth' }];
+    const users = { type: 'jwt', issuer: 'shop', audience: 'shop', keys: { secret: key.secret }, from };
+    const authenticators = { users, partners: { type: 'apiKey', file: 'keys.yaml', from } };
+    const postern = await shop([{ match: '/', public: true }], { authenticators });
+    const send = (text) =>
+      postern.decide(`/?auth=${text}`, { headers: { 'x-auth': text, cookie: `auth=${text}` } });
+    expect(await send('pst_a_b')).toMatchObject({
+      removedHeaders: ['x-auth', 'cookie'],
+      upstreamHeaders: [{ name: ':path', value: '/' }],
+    });
+    expect(await send(tokenFor())).toMatchObject({ removedHeaders: [], upstreamHeaders: [] });
+  });
+
   test('stripping leaves the other cookies and parameters as they were', async () => {
     const postern = await shop(routes);
     const token = tokenFor();
@@ -136,4 +163,21 @@ test.each([
 ])('forward: %j is a mistake', async (forward, message) => {
   const routes = [{ match: '/', authenticate: 'anonymous', forward }];
   expect(await mistakesIn({ routes })).toEqual([expect.stringContaining(message)]);
+});
+
+test('under `enforce: false`, a plugin that refuses after next() adds no header twice', async () => {
+  const late = 'export default async ({ deny }, next) => (await next()) && deny("forbidden");';
+  const forward = { responseHeaders: { 'set-cookie': 'seen=1' } };
+  const postern = await compile(
+    {
+      enforce: false,
+      plugins: { late: { module: 'late.mjs', timeout: '30s' } },
+      routes: [{ match: '/', public: true, plugins: 'late', forward }],
+    },
+    { files: { 'late.mjs': late } },
+  );
+  expect(await postern.decide('/')).toMatchObject({
+    shadow: { code: 'forbidden' },
+    responseHeaders: [{ name: 'set-cookie', value: 'seen=1' }],
+  });
 });
