@@ -37,12 +37,10 @@ const KIND_OF_CODE: Readonly<Record<DenialCode, AnomalyKind | undefined>> = {
   unavailable: undefined,
 };
 
-/** An expired key has no code of its own. */
-const EXPIRED_KEY = /(?:^|; )[\w.-]+: API key \S+ expired at /;
-
 /** Undefined for a refusal that counts towards nothing. */
-export function kindOf({ code, reason, status }: Refused): AnomalyKind | undefined {
-  if (code === 'invalid_api_key' && EXPIRED_KEY.test(reason)) return undefined;
+export function kindOf({ code, expiredKey, status }: Refused): AnomalyKind | undefined {
+  if (expiredKey) return undefined;
+  // Only a redirect.
   if (code === 'https_required' && status < 400) return undefined;
   return code && KIND_OF_CODE[code];
 }

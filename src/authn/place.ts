@@ -1,8 +1,8 @@
 import { andThen, type MaybePromise } from '../common/maybe-promise.js';
 import { formatSize } from '../common/quantities.js';
 import type { Context } from '../core/context.js';
+import { type CredentialPlace, placesReadBy } from '../core/credential-places.js';
 import type { Denial } from '../core/denial.js';
-import type { CredentialLocation, CredentialSource } from '../core/identity.js';
 import { type CredentialAuthenticator, Fit, type Outcome } from './authenticator.js';
 import {
   type Credential,
@@ -12,41 +12,19 @@ import {
   MAX_CREDENTIAL_LENGTH,
 } from './credential.js';
 
-interface Candidate {
-  readonly authenticator: CredentialAuthenticator;
-  readonly location: CredentialLocation;
-}
-
-type Candidates = [Candidate, ...Candidate[]];
-
 /** One place in a request, with the route's authenticators that read it. */
-export interface Place {
-  readonly source: CredentialSource;
+export interface Place extends CredentialPlace<CredentialAuthenticator> {
   readonly read: CredentialReader;
-  readonly candidates: Candidates;
 }
 
-/** In the order in which the authenticators name them. */
+type Candidates = Place['readers'];
+type Candidate = Candidates[number];
+
 export function placesOf(authenticators: readonly CredentialAuthenticator[]): Place[] {
-  const places = new Map<string, Place>();
-  for (const authenticator of authenticators) {
-    for (const location of authenticator.locations) {
-      const { source } = location;
-      const candidate = { authenticator, location };
-      const place = places.get(describeSource(source));
-      if (place) place.candidates.push(candidate);
-      else
-        places.set(describeSource(source), {
-          source,
-          read: credentialReader(source),
-          candidates: [candidate],
-        });
-    }
-  }
-  return [...places.values()];
+  return placesReadBy(authenticators).map((place) => ({ ...place, read: credentialReader(place.source) }));
 }
 
-function bestFit(candidates: Readonly<Candidates>, credential: Credential): Candidate {
+function bestFit(candidates: Candidates, credential: Credential): Candidate {
   let [best] = candidates;
   if (candidates.length === 1) return best;
   for (const { authenticator } of candidates) if (!credential.known) authenticator.recall?.(credential);
@@ -95,13 +73,14 @@ function settle(
 }
 
 function verifyAmong(
-  candidates: Readonly<Candidates>,
+  candidates: Candidates,
   credential: Credential,
   context: Context,
 ): MaybePromise<Denial | undefined> {
   const chosen = bestFit(candidates, credential);
   return andThen(chosen.authenticator.verify(credential, context), (outcome) => {
-    if (!('code' in outcome) || outcome.code !== 'invalid_api_key') return settle(chosen, outcome, context);
+    const isUnknownKey = 'code' in outcome && outcome.code === 'invalid_api_key' && !outcome.expiredKey;
+    if (!isUnknownKey) return settle(chosen, outcome, context);
     // A key's shape does not say whose it is, so the others that could know it are asked too.
     const [next, ...rest] = candidates.filter(
       (other) => other !== chosen && other.authenticator.fit(credential) >= Fit.introspectable,
@@ -123,8 +102,8 @@ export function verifyAt(
   context: Context,
 ): MaybePromise<Denial | undefined> {
   const fault = faultOf(credential);
-  if (fault === undefined) return verifyAmong(place.candidates, credential, context);
-  const [first] = place.candidates;
+  if (fault === undefined) return verifyAmong(place.readers, credential, context);
+  const [first] = place.readers;
   const code = first.location.holds === 'token' ? 'invalid_token' : 'invalid_api_key';
   const reason = `the credential in ${describeSource(place.source)} ${fault}`;
   return settle(first, { code, reason, detail: `The credential ${fault}.` }, context);

@@ -138,6 +138,7 @@ function refused(snapshot: Snapshot, route: Fallback, context: Context, refusal:
     status,
     code: refusal.code,
     reason: refusal.reason,
+    expiredKey: refusal.code && refusal.expiredKey,
     responseHeaders: [...common, ...headers],
     body,
   };

@@ -39,6 +39,8 @@ export interface Refused extends DecisionFacts {
   /** Undefined when postern answered in the upstream's place without refusing anything. */
   readonly code: DenialCode | undefined;
   readonly reason: string;
+  /** The `invalid_api_key` is for a key that was good until it expired. */
+  readonly expiredKey?: boolean | undefined;
   readonly body: string;
 }
 

@@ -45,6 +45,8 @@ export interface Denial {
   readonly code: DenialCode;
   /** For the log, never the caller: the cause and, where there is one, the fix. Holds no credential. */
   readonly reason: string;
+  /** Marks an API key that was good until it expired, which has no code of its own. */
+  readonly expiredKey?: boolean;
   /** Replaces the code's usual words to the caller. */
   readonly detail?: string;
   /** Sent only if the denial is: `retry-after`, or a `www-authenticate` in place of the route's. */

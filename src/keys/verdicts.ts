@@ -13,6 +13,7 @@ export function refusalOf(key: ApiKey, now: number): Denial | undefined {
   const successor = key.replacedBy === undefined ? '' : `; it was replaced by ${key.replacedBy}`;
   return {
     code: 'invalid_api_key',
+    expiredKey: true,
     reason: `API key ${key.id} expired at ${formatInstant(key.expires)}${successor}`,
   };
 }
