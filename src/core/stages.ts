@@ -43,10 +43,12 @@ function authenticating(
 ): Stage {
   const failed = (context: Context, denial: Denial | undefined): MaybePromise<Verdict> => {
     if (!denial || !isUnauthenticated(denial)) return denial;
-    const blocked = blocks?.checkAddress(context);
-    if (blocked) return blocked;
-    return andThen(limits?.chargeFailure(context), (limited) =>
-      limited ? { ...limited, reason: `${limited.reason}; ${denial.reason}` } : denial,
+    // A blocked address is counted too: only its limits keep its guesses from causing lookups.
+    return andThen(
+      limits?.chargeFailure(context),
+      (limited) =>
+        blocks?.checkAddress(context) ??
+        (limited ? { ...limited, reason: `${limited.reason}; ${denial.reason}` } : denial),
     );
   };
   return (context) => {

@@ -6,6 +6,7 @@ import { mistakesIn } from '../support/compile.js';
 import { lacks } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
 import { SigningKey } from '../support/tokens.js';
+import { startUpstream } from '../support/upstream.js';
 import { GUESSER, MINUTE, OPERATOR, replica, shop, tokenFor } from './replica.js';
 
 const ones = { authentication_failure: 1, authorization_failure: 1, rate_limit_exceeded: 1, default: 1 };
@@ -190,5 +191,41 @@ describe('settings', () => {
       webhook: { url: 'https://alerts.invalid', secret: 'short' },
     });
     expect(postern.warnings.join('\n')).toMatch(/block: no proxy is trusted.*secret: is weak/s);
+  });
+});
+
+describe('with an issuer to ask', () => {
+  async function start(anomalies: object) {
+    const issuer = await startUpstream((_request, response) => response.end('{"active":false}'));
+    const opaque = {
+      type: 'introspection',
+      url: issuer.url,
+      clientId: 'a',
+      clientSecret: 'b',
+      audience: 'shop',
+    };
+    const pod = await replica(anomalies, {
+      authenticators: { opaque, partners: { type: 'apiKey', file: 'keys.yaml', from: 'bearer' } },
+      limits: { four: { requests: 4, per: '1d' } },
+      defaults: { authenticate: ['opaque', 'partners'], limits: 'four' },
+      routes: { match: '/' },
+    });
+    return { issuer, pod };
+  }
+
+  test("a blocked address's guesses still count against its limits, and so stop causing lookups", async () => {
+    const { issuer, pod } = await start({ thresholds: ones, block: '1m' });
+    const outcomes = [];
+    for (let guess = 0; guess < 8; guess++)
+      outcomes.push(await pod.counted(1, '/', { token: `guess${guess}` }));
+    expect(outcomes).toEqual(['invalid_token', 'invalid_token', ...Array(6).fill('blocked')]);
+    expect(issuer.requests).toHaveLength(4);
+  });
+
+  test('an expired API key is not sent to it, and counts towards nothing', async () => {
+    const { issuer, pod } = await start({ thresholds: ones });
+    expect(await pod.counted(3, '/', { token: 'old key' })).toBe('invalid_api_key');
+    expect(issuer.requests).toEqual([]);
+    expect(pod.raised()).toEqual([]);
   });
 });
