@@ -19,6 +19,11 @@ type Found = RouteEntry | Denial | undefined;
 
 const MAX_NEAR_MISSES = 5;
 const MAY_HAVE_CAPITALS = /[A-Z%\u0080-\uffff]/;
+const HAS_SMALL_LETTERS = /[a-z]/;
+const METHOD_CASE: Denial = {
+  code: 'invalid_request',
+  reason: 'the method has small letters, and an upstream that reads it in capitals would take another route',
+};
 
 function probeOf(context: Context, method: string): Probe {
   return { method, host: context.host, test: (conditions) => testConditions(conditions, context) };
@@ -74,7 +79,7 @@ export class Router {
     const asked = preflightMethod(context.request);
     const found =
       asked === undefined
-        ? this.#match(context, path, probeOf(context, method))
+        ? this.#matchMethod(context, path, method)
         : this.#matchPreflight(context, path, asked);
     if (found && 'code' in found) return this.#refuse(context, found);
     if (found) {
@@ -120,6 +125,14 @@ export class Router {
       };
     }
     return found;
+  }
+
+  /** HTTP/2 lets `delete` through, and some frameworks read it as DELETE. */
+  #matchMethod(context: Context, path: SplitPath, method: string): Found {
+    const found = this.#match(context, path, probeOf(context, method));
+    if (method === 'GET' || !found || 'code' in found || !HAS_SMALL_LETTERS.test(method)) return found;
+    const inCapitals = this.#match(context, path, probeOf(context, method.toUpperCase()));
+    return inCapitals === found ? found : METHOD_CASE;
   }
 
   #matchPreflight(context: Context, path: SplitPath, asked: string): Found {

@@ -143,3 +143,9 @@ test('property: any route template is read, or refused with a message', () => {
   };
   fc.assert(fc.property(fc.array(pieces), holds), runs(2000));
 });
+
+test('a method is refused if, read in capitals as some frameworks do, it has another route', async () => {
+  const postern = await compile({ routes: [{ match: '/{**rest}', public: true }, closed('DELETE /users')] });
+  expect(await postern.outcome('/users', { method: 'delete' })).toBe('invalid_request');
+  expect(await postern.outcome('/users', { method: 'patch' })).toBe('allowed');
+});
