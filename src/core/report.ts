@@ -24,6 +24,8 @@ const JWT = /eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
 function shownValue(name: string, value: string): string {
   // What is left of the cookies and query may be the application's own credentials.
   if (name === 'cookie' || name === ':path') return '(as sent, less the credential)';
+  // A redirect to HTTPS repeats the query.
+  if (name === 'location') return value.replace(/\?.*/s, '?(hidden)').replace(JWT, '(a token)');
   const text = value.replace(JWT, '(a token)');
   // `forward.headers` or a plugin may give the upstream a secret of the configuration's.
   const mayBeSecret = SECRET_NAME.test(name) && !name.startsWith('access-control-');

@@ -88,3 +88,9 @@ describe('explaining a request over the HTTP API', () => {
     expect(JSON.stringify([report, await api.events(), api.postern.logs])).not.toMatch(/pst_|eyJ|hunter2/);
   });
 });
+
+it('does not repeat a credential in the query of a redirect to HTTPS', async () => {
+  const api = await startApi({ routes: [{ match: '/orders', https: 'redirect' }] });
+  const { json } = await api.post('/v1/explain', { url: 'http://shop.test/orders?key=pst_a_secret' });
+  expect(json.responseHeaders.location).toBe('https://shop.test/orders?(hidden)');
+});
