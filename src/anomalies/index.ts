@@ -114,11 +114,11 @@ function detectionOf(settings: AnomalySettings, parts: AnomalyParts): Detection 
 
 /** `setting` may be absent: earlier alerts can still be read and resolved. */
 export function compileAnomalies(setting: Setting, parts: AnomalyParts): Anomalies {
-  const { build, records, audit, masking } = parts;
+  const { build, records, audit } = parts;
   const settings = setting.present ? setting.parse(anomaliesSchema) : undefined;
   if (settings) warnOfRisks(setting, settings, parts);
   const { books, ...detection } = settings && build.serving ? detectionOf(settings, parts) : NO_DETECTION;
   build.metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(books));
-  const operations = operationsOf({ books, records, audit, masking, clock: build.clock });
+  const operations = operationsOf({ books, records, audit, clock: build.clock });
   return { enabled: setting.present, ...detection, ...operations };
 }

@@ -1,4 +1,4 @@
-import { maskAndCut } from '../audit/event.js';
+import { shownAddress, shownField } from '../audit/shown.js';
 import type { Masking } from '../common/masking.js';
 import { detached } from '../common/values.js';
 import type { Observer, Refused } from '../core/decision.js';
@@ -10,7 +10,6 @@ import type { Entry } from './ledger.js';
 import type { Evidence, Responder } from './responder.js';
 import type { Pending, Tracker } from './tracker.js';
 
-const MAX_NAME_LENGTH = 256;
 const MAX_USER_AGENT_LENGTH = 512;
 
 export interface Rules {
@@ -38,11 +37,11 @@ function evidenceOf(
   const identity = caller.type === 'identity' ? decision.identity : undefined;
   return {
     callerType: caller.type,
-    caller: identity ? maskAndCut(caller.name, MAX_NAME_LENGTH, masking) : detached(caller.name),
+    caller: identity ? shownField('subject', caller.name, masking) : shownAddress(caller.name, masking),
     actor: {
       subject: identity?.subject,
       authenticator: identity?.authenticator,
-      address: copy(decision.client.ip),
+      address: decision.client.ip && shownAddress(decision.client.ip, masking),
       userAgent: copy(decision.request.headers.get('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH)),
     },
     code: decision.code,

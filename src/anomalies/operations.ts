@@ -1,6 +1,4 @@
-import { maskAndCut } from '../audit/event.js';
 import { UsageError } from '../common/errors.js';
-import type { Masking } from '../common/masking.js';
 import { quoted } from '../common/values.js';
 import type { Clock } from '../core/environment.js';
 import type { Alert, AlertFilter, AlertStatus } from '../records/alert.js';
@@ -11,8 +9,6 @@ import type { Page, PageRequest } from '../records/paging.js';
 import type { AlertQueries } from '../records/sql/alert-queries.js';
 import type { Block } from './block-list.js';
 import type { Books } from './books.js';
-
-const MAX_NAME_LENGTH = 256;
 
 /** What an operator can do. Each change is audited. Those on alerts reject with a UsageError without `records`. */
 export interface Operations {
@@ -31,11 +27,11 @@ interface OperationParts {
   readonly books: Books | undefined;
   readonly records: Records | undefined;
   readonly audit: Trail;
-  readonly masking: Masking;
+
   readonly clock: Clock;
 }
 
-export function operationsOf({ books, records, audit, masking, clock }: OperationParts): Operations {
+export function operationsOf({ books, records, audit, clock }: OperationParts): Operations {
   async function alerts(): Promise<AlertQueries> {
     if (!records) throw new UsageError('alerts are kept only in a `records` database');
     return (await records.store.queries()).alerts;
@@ -67,7 +63,7 @@ export function operationsOf({ books, records, audit, masking, clock }: Operatio
         details: `${status} alert ${id}`,
         metadata: { action: status === 'resolved' ? 'alert.resolve' : 'alert.acknowledge', alertId: id },
       });
-      const by = maskAndCut(actor.subject ?? actor.address ?? 'unknown', MAX_NAME_LENGTH, masking);
+      const by = event.subject ?? event.address ?? 'unknown';
       const { alert, changed } = await (await alerts()).advance(id, { status, by, time: event.time }, event);
       if (changed) audit.announce(event);
       return alert;

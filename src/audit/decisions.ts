@@ -2,10 +2,11 @@ import type { Masking } from '../common/masking.js';
 import type { Decision } from '../core/decision.js';
 import { DENIALS } from '../core/denial.js';
 import type { EventType, Occurrence } from '../records/event.js';
-import { maskAndCut } from './event.js';
+
+import { cut, maskAndCut } from './shown.js';
 
 const MAX_PATH_LENGTH = 1024;
-const MAX_NAME_LENGTH = 256;
+const MAX_METHOD_LENGTH = 32;
 
 /** By the code, not the status, which `deny` can change. Undefined for an answer that refused nothing, as to a preflight. */
 export function eventTypeOf(decision: Decision): EventType | undefined {
@@ -49,12 +50,12 @@ export function occurrenceOf(
     traceId,
     // Each part is cut, so that a long path cannot crowd out the rest.
     metadata: {
-      method: request.method.slice(0, 32),
-      host: maskAndCut(decision.host, MAX_NAME_LENGTH, masking),
-      path: maskAndCut(decision.path, MAX_PATH_LENGTH, masking),
+      method: request.method.slice(0, MAX_METHOD_LENGTH),
+      host: maskAndCut(decision.host, masking),
+      path: maskAndCut(decision.path, masking, MAX_PATH_LENGTH),
       status: decision.status,
-      peer: request.peer?.slice(0, MAX_NAME_LENGTH),
-      client: identity?.client && maskAndCut(identity.client, MAX_NAME_LENGTH, masking),
+      peer: request.peer && cut(request.peer),
+      client: identity?.client && maskAndCut(identity.client, masking),
       shadow: decision.shadow?.code,
     },
   };

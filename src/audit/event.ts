@@ -2,12 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { Masking } from '../common/masking.js';
 import { detached } from '../common/values.js';
 import type { NewEvent, Occurrence } from '../records/event.js';
+import { cut, maskAndCut, shownAddress, shownField } from './shown.js';
 
-const MAX_NAME_LENGTH = 256;
 const MAX_DETAILS_LENGTH = 1024;
 const MAX_METADATA_LENGTH = 8192;
-/** Masked beyond the cut, which could otherwise leave half a card number that no longer looks like one. */
-const MASKING_MARGIN = 320;
 
 let sequence = 0;
 
@@ -16,14 +14,6 @@ function eventId(time: number): string {
   const stamp = time.toString(16).padStart(12, '0');
   sequence = (sequence + 1) % 0x1000;
   return `${stamp.slice(0, 8)}-${stamp.slice(8)}-7${sequence.toString(16).padStart(3, '0')}${randomUUID().slice(18)}`;
-}
-
-function cut(text: string, maxLength: number): string {
-  return detached(text.length > maxLength ? `${text.slice(0, maxLength - 1)}…` : text);
-}
-
-export function maskAndCut(text: string, maxLength: number, masking: Masking): string {
-  return cut(masking.text(text.slice(0, maxLength + MASKING_MARGIN)), maxLength);
 }
 
 function metadataJson(metadata: Occurrence['metadata'], masking: Masking): string {
@@ -37,21 +27,19 @@ function metadataJson(metadata: Occurrence['metadata'], masking: Masking): strin
 export function prepareEvent(occurrence: Occurrence, now: number, masking: Masking): NewEvent {
   const { actor } = occurrence;
   const time = Math.floor(occurrence.time ?? now);
-  const plain = (text: string | undefined): string | undefined => text && cut(text, MAX_NAME_LENGTH);
-  const masked = (text: string | undefined): string | undefined =>
-    text && maskAndCut(text, MAX_NAME_LENGTH, masking);
+  const plain = (text: string | undefined): string | undefined => text && cut(text);
   return {
     id: eventId(time),
     time,
     type: occurrence.type,
-    subject: masked(actor.subject),
+    subject: actor.subject && shownField('subject', actor.subject, masking),
     unmaskedSubject: actor.subject && detached(actor.subject),
     authenticator: plain(actor.authenticator),
-    address: plain(actor.address),
-    userAgent: masked(actor.userAgent),
+    address: actor.address && shownAddress(actor.address, masking),
+    userAgent: actor.userAgent && shownField('userAgent', actor.userAgent, masking),
     code: plain(occurrence.code),
     route: plain(occurrence.route),
-    details: maskAndCut(occurrence.details, MAX_DETAILS_LENGTH, masking),
+    details: maskAndCut(occurrence.details, masking, MAX_DETAILS_LENGTH),
     metadataJson: metadataJson(occurrence.metadata, masking),
     decisionId: plain(occurrence.decisionId),
     traceId: plain(occurrence.traceId),

@@ -1,6 +1,6 @@
 import { isMap } from './values.js';
 
-const HIDDEN = '***';
+export const HIDDEN = '***';
 const MAX_DEPTH = 32;
 
 // Every quantifier is bounded, so that no input makes these slow.
@@ -54,6 +54,11 @@ export class Masking {
 
   hidesField(name: string): boolean {
     return this.#fields.size > 0 && this.#fields.has(fieldKey(name));
+  }
+
+  /** A client's address is `ip` in a log line, and `address` in an event. */
+  get hidesAddress(): boolean {
+    return this.hidesField('ip') || this.hidesField('address');
   }
 
   /** Masks the email addresses, card numbers and phone numbers in a text. */

@@ -73,3 +73,25 @@ describe('alerts', () => {
     await expect((await replica({})).anomalies.listAlerts()).rejects.toThrow('`records`');
   });
 });
+
+test('log.mask hides the subject and address in events, alerts, blocks and webhooks', async () => {
+  const receiver = await startUpstream();
+  const anomalies = { block: '1m', thresholds: { authorization_failure: 1 }, webhook: { url: receiver.url } };
+  const pod = await replica(anomalies, { ...sqlite(), log: { mask: ['subject', 'ip', 'user-agent'] } });
+  const sent = { address: '203.0.113.9', headers: { 'user-agent': 'telltale' } };
+  await pod.counted(2, '/admin', { ...sent, token: tokenFor('mallory') });
+  await pod.counted(2, '/nowhere', sent);
+  await eventually(() => expect(receiver.requests).toHaveLength(2));
+
+  const { audit } = pod.postern.configuration;
+  await audit.flush();
+  const outputs = [
+    (await audit.events()).items,
+    (await pod.anomalies.listAlerts()).items,
+    await pod.anomalies.listBlocks(),
+    receiver.requests.map(({ body }) => body.toString()),
+  ];
+  expect(outputs.map(({ length }) => length)).toEqual([6, 2, 2, 2]);
+  expect(JSON.stringify(outputs)).not.toMatch(/mallory|203\.0\.113|telltale/);
+  expect((await audit.events({ subject: 'mallory' })).items).toHaveLength(3);
+});
