@@ -73,7 +73,7 @@ export function register(program: Command): void {
   const formats = ['table', 'json', 'csv'];
   program
     .command('audit')
-    .description('List audit events, newest first.')
+    .description('list audit events, newest first')
     .option('--since <time>', 'from this time, or this long ago: 2027-03-29T07:30:00Z, 15m', momentOption)
     .option('--until <time>', 'before this time, or this long ago', momentOption)
     .option('--type <type>', `one of ${EVENT_TYPES.join(', ')}; may repeat`, typeOption)

@@ -139,15 +139,15 @@ function revoke(id: string, { json }: Options, command: Command): Promise<void> 
 }
 
 export function register(program: Command): void {
-  const keys = program.command('keys').description('Manage API keys, in a key file or the records store.');
+  const keys = program.command('keys').description('manage API keys, in a key file or the records store');
   const subcommand = (usage: string, description: string): Command =>
     keys
       .command(usage)
       .description(description)
       .option('--authenticator <name>', 'which apiKey authenticator, if there are several')
-      .option('--json', 'print JSON');
+      .option('--json', 'print one JSON value');
 
-  subcommand('create', 'Make a key and print it, once.')
+  subcommand('create', 'make a key and print it, once')
     .requiredOption('--subject <subject>', 'who holds the key')
     .option('--name <name>', 'a label for people')
     .option('--role <role>', 'a role; may repeat', collect)
@@ -156,10 +156,10 @@ export function register(program: Command): void {
     .option('--rate-limit <requests>', 'the claim rate_limit, for a tier to read', rateOption)
     .option('--expires <duration>', 'how long it works, such as 90d (default: for ever)', durationOption)
     .action(create);
-  subcommand('list', 'List keys, newest first.')
+  subcommand('list', 'list keys, newest first')
     .option('--subject <subject>', 'only this holder')
     .action(list);
-  subcommand('rotate <id>', 'Replace a key by a new one with the same rights.')
+  subcommand('rotate <id>', 'replace a key by a new one with the same rights')
     .option('--overlap <duration>', 'how long the old key still works (default: 24h)', durationOption)
     .option(
       '--expires <duration>',
@@ -167,5 +167,5 @@ export function register(program: Command): void {
       durationOption,
     )
     .action(rotate);
-  subcommand('revoke <id>', 'Stop a key from working.').action(revoke);
+  subcommand('revoke <id>', 'stop a key from working').action(revoke);
 }

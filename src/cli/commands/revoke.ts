@@ -69,7 +69,7 @@ function run(options: Options, command: Command): Promise<void> {
 export function register(program: Command): void {
   program
     .command('revoke')
-    .description("Refuse a token, or a subject's keys and tokens issued until now, on every replica.")
+    .description("refuse a token, or a subject's keys and tokens issued until now, on every replica")
     .addOption(new Option('--jti <id>', "the token's id").conflicts('subject'))
     .option('--subject <subject>', 'the subject, exactly as its credentials spell it')
     .option('--authenticator <name>', 'only credentials of this authenticator (default: all)')
@@ -78,6 +78,6 @@ export function register(program: Command): void {
     .addOption(
       new Option('--list', 'list revocations instead, newest first').conflicts(['expires', 'reason']),
     )
-    .option('--json', 'print JSON')
+    .option('--json', 'print one JSON value')
     .action(run);
 }

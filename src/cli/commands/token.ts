@@ -51,7 +51,7 @@ async function printToken(options: Options, command: Command): Promise<void> {
 export function register(program: Command): void {
   program
     .command('token')
-    .description('Print a development token that this configuration accepts.')
+    .description('print a development token that this configuration accepts')
     .requiredOption('--sub <subject>', 'who the token names')
     .option('--role <role>', 'a role; may repeat', collect)
     .option('--scope <scope>', 'a scope; may repeat', collect)
@@ -61,6 +61,6 @@ export function register(program: Command): void {
       '--authenticator <name>',
       'the jwt authenticator to sign for (default: the first that holds a key)',
     )
-    .option('--json', 'print JSON')
+    .option('--json', 'print one JSON value')
     .action(printToken);
 }
