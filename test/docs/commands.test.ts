@@ -1,0 +1,136 @@
+// Runs the manual's shell blocks as a reader would paste them.
+import assert from 'node:assert/strict';
+import { chmodSync, cpSync, symlinkSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { Child, outputOf } from '../support/child.js';
+import { type Folder, tempFolder } from '../support/folder.js';
+import { send } from '../support/http-client.js';
+import { freePort } from '../support/ports.js';
+import { POSTERN_BIN, startPostern, writeConfig } from '../support/postern.js';
+import { inProject, lacks } from '../support/programs.js';
+import { BASE, VARIABLES } from './base.js';
+import { BLOCKS, type Block, blockIn } from './manual.js';
+
+/** The blocks that are not run here, by their page and what each of their commands holds. See test/deploy. */
+const NEEDS_MORE: Record<string, RegExp> = {
+  'README.md': /^npm /,
+  'docs/performance.md': /^np[mx] /,
+  'docs/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
+  'docs/troubleshooting.md': /^kubectl /,
+  'docs/changing-policies.md': /^kubectl /,
+};
+
+const API_ADDRESS = '127.0.0.1:9193';
+const API_PAGE = 'docs/api.md';
+
+interface Preparation {
+  /** What the block must print, beside ending well. */
+  readonly prints?: RegExp;
+  readonly prepare?: (folder: Folder, apiAddress: string) => unknown;
+}
+
+function configurationOf(page: string, apiAddress?: string): object {
+  return parse(blockIn(page, 'yaml'), (key, value) =>
+    key === 'api' ? { ...value, listen: apiAddress } : value,
+  );
+}
+
+const withConfigurationOf = (page: string) => (folder: Folder) =>
+  writeConfig(folder, { ...BASE, defaults: {}, ...configurationOf(page) });
+
+/** The folder of a reader who has followed the page so far. A page that is not here has no block that may run. */
+const PREPARATIONS: Record<string, Preparation> = {
+  'README.md': { prints: /^ALLOW$.*^DENY 403/ms },
+  'docs/api-keys.md': { prepare: withConfigurationOf('docs/api-keys.md'), prints: /^ALLOW$/m },
+  'docs/audit.md': { prepare: withConfigurationOf('docs/audit.md') },
+  'docs/authentication.md': { prepare: (folder) => writeConfig(folder, BASE), prints: /^eyJ/ },
+  'docs/console.md': { prepare: withConfigurationOf(API_PAGE), prints: /^pst_/ },
+  'docs/records.md': { prepare: withConfigurationOf('docs/records.md'), prints: /pasted in a ticket/ },
+  'docs/service-tokens.md': {},
+  'docs/testing-policies.md': {
+    prepare: (folder) =>
+      cpSync(inProject('examples/shop'), folder.path('examples/shop'), { recursive: true }),
+    prints: /^ALLOW$| 0 failed|: valid,/m,
+  },
+  [API_PAGE]: {
+    prepare: (folder, apiAddress) =>
+      startPostern({
+        folder,
+        config: { routes: BASE.routes, ...configurationOf(API_PAGE, apiAddress) },
+        env: VARIABLES,
+      }),
+    prints: /"items":/,
+  },
+};
+
+function commandsOf({ language, text }: Block): string[] {
+  const lines = text.replace(/\\\n|(?<=\|)\n/g, ' ').split('\n');
+  if (language === 'console') return lines.flatMap((line) => (line.startsWith('$ ') ? line.slice(2) : []));
+  return lines.filter((line) => line.trim() !== '' && !line.startsWith('#'));
+}
+
+const needsMore = (block: Block): boolean =>
+  commandsOf(block).every((command) => NEEDS_MORE[block.page]?.test(command));
+
+/** A PATH with nothing else on it, so that no block can reach a developer's own cluster. */
+async function programsFor(text: string, healthPort: number): Promise<Folder> {
+  const listeners = `--grpc 127.0.0.1:${await freePort()} --health 127.0.0.1:${healthPort}`;
+  const bin = tempFolder({
+    postern: `#!/bin/sh\n[ "$1" = serve ] && set -- "$@" ${listeners}\nexec '${process.execPath}' '${POSTERN_BIN}' "$@"\n`,
+    // A new key can take a moment to reach the server.
+    '.curlrc': 'silent\nshow-error\nfail\nretry = 3\nretry-all-errors\nnoproxy = *\n',
+  });
+  chmodSync(bin.path('postern'), 0o755);
+  for (const name of ['curl', 'openssl'].filter((program) => text.includes(`${program} `)))
+    symlinkSync((await outputOf('sh', ['-c', `command -v ${name}`])).trim(), bin.path(name));
+  return bin;
+}
+
+const shellBlocks = BLOCKS.filter(({ language }) => ['sh', 'console'].includes(language));
+
+test('every block says its language, so that none is overlooked', () => {
+  const known = ['sh', 'console', 'yaml', 'json', 'js', 'text'];
+  expect(BLOCKS.filter(({ language }) => !known.includes(language)).map(({ place }) => place)).toEqual([]);
+});
+
+test('the blocks that need a cluster, a container engine or npm are well formed', async () => {
+  const script = shellBlocks.filter(needsMore).flatMap(commandsOf).join('\n');
+  expect(script).toContain('kubectl apply');
+  await outputOf('bash', ['-n'], { stdin: script });
+});
+
+describe.concurrent('as written', () => {
+  test.for(shellBlocks.filter((block) => !needsMore(block)))('$place', async (block, { skip }) => {
+    const { page, text } = block;
+    skip(text.includes('openssl ') && lacks('openssl'));
+    const { prepare, prints } = PREPARATIONS[page] ?? assert.fail(`no folder is prepared for ${page}`);
+    const [folder, healthPort, apiAddress] = [
+      tempFolder(),
+      await freePort(),
+      `127.0.0.1:${await freePort()}`,
+    ];
+    await prepare?.(folder, apiAddress);
+    const bin = await programsFor(text, healthPort);
+
+    const setUp = `PATH='${bin.dir}'; set -Eo pipefail; trap 'echo "line $LINENO exits $?" >&2' ERR; `;
+    const shell = new Child('bash', ['-c', setUp + text.replaceAll(API_ADDRESS, apiAddress)], {
+      cwd: folder.dir,
+      env: { ...VARIABLES, CURL_HOME: bin.dir },
+    });
+    if (text.endsWith('postern serve\n')) {
+      const probe = () => send(`http://127.0.0.1:${healthPort}`, '/readyz');
+      await shell.ready(async () => assert.equal((await probe()).status, 200));
+      await shell.kill();
+    } else {
+      expect((await shell.finished).code, shell.output).toBe(0);
+    }
+
+    const announced = text.split('\n').flatMap((line, index) => {
+      const code = /# exits (\d)/.exec(line)?.[1];
+      return code ? `line ${index + 1} exits ${code}` : [];
+    });
+    expect(shell.stderr.match(/^line \d+ exits \d+$/gm) ?? [], shell.output).toEqual(announced);
+    if (prints) expect(shell.stdout).toMatch(prints);
+  });
+});

@@ -1,0 +1,87 @@
+// The manual's YAML and JavaScript. Its configurations name outside hosts, so they are compiled but never started.
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { loadConfiguration } from '../../src/config/load.js';
+import { outputOf } from '../support/child.js';
+import { type Files, tempFolder } from '../support/folder.js';
+import { runCli } from '../support/postern.js';
+import { inProject } from '../support/programs.js';
+import { SigningKey } from '../support/tokens.js';
+import { BASE, SECRET_FILES, VARIABLES } from './base.js';
+import { BLOCKS, blockIn, textOf } from './manual.js';
+
+const PLUGIN = { 'plugins/beta.js': blockIn('docs/plugins.md', 'js', '// plugins/beta.js') };
+const KEY_FILE = blockIn('docs/api-keys.md', 'yaml', 'hash: sha256:');
+const CASES = blockIn('docs/testing-policies.md', 'yaml', 'cases:');
+const MATRIX = blockIn('docs/testing-policies.md', 'yaml', 'matrix:');
+
+const NAMED_FILES: Files = {
+  ...PLUGIN,
+  ...SECRET_FILES,
+  'package.json': { type: 'module' },
+  'keys.yaml': KEY_FILE,
+  'schemas/order.json': textOf('examples/shop/schemas/order.json'),
+  'signing.pem': new SigningKey().privateKey.export({ type: 'pkcs8', format: 'pem' }),
+};
+
+const NO_CONFIGURATIONS = [
+  // Tried in this file.
+  KEY_FILE,
+  CASES,
+  MATRIX,
+  // Tried in test/init.
+  blockIn('docs/openapi-import.md', 'yaml', 'openapi: 3'),
+  // Tried in test/authn, with stand-ins for the files that a pod has.
+  blockIn('docs/issuers.md', 'yaml', '/var/run/secrets'),
+  // Istio's.
+  blockIn('docs/guards.md', 'yaml', 'includeRequestBodyInCheck'),
+];
+
+const configurations = BLOCKS.filter(
+  ({ language, text }) => language === 'yaml' && !NO_CONFIGURATIONS.includes(text),
+);
+
+test.for(configurations)('the configuration at $place loads', async ({ page, text }) => {
+  const written = page === 'docs/issuers.md' ? { authenticators: { recipe: parse(text) } } : text;
+  const folder = tempFolder(NAMED_FILES);
+  const base = /^version:/m.test(text) ? [] : [folder.write('base.yaml', BASE)];
+  const files = [...base, folder.write('postern.yaml', written)];
+  const configuration = await loadConfiguration(files, { variables: VARIABLES, serving: false });
+  await configuration.close();
+  expect(configuration.routes).not.toEqual([]);
+});
+
+test.for(BLOCKS.filter(({ language }) => language === 'json'))('the JSON at $place parses', ({ text }) => {
+  expect(JSON.parse(text)).toBeTypeOf('object');
+});
+
+describe.concurrent('running', () => {
+  async function runModule(text: string, files: Files): Promise<string> {
+    const folder = tempFolder({ ...files, 'package.json': { type: 'module' }, 'example.js': text });
+    mkdirSync(folder.path('node_modules'));
+    symlinkSync(inProject('.'), folder.path('node_modules/postern'));
+    return outputOf(process.execPath, ['example.js'], { cwd: folder.dir });
+  }
+
+  test('the library example decides a request', async () => {
+    const example = blockIn('docs/architecture.md', 'js', 'loadConfiguration');
+    expect(await runModule(example, { 'postern.yaml': BASE })).toBe('true 200 undefined\n');
+  });
+
+  test("the plugin passes the page's test of it", async () => {
+    await expect(runModule(blockIn('docs/plugins.md', 'js', 'assert.'), PLUGIN)).resolves.toBe('');
+  });
+
+  test('the cases and the matrix pass on the shop', async () => {
+    const file = tempFolder().write('shop.test.yaml', CASES + MATRIX);
+    const { code, stdout, stderr } = await runCli([
+      'test',
+      '-c',
+      inProject('examples/shop/postern.yaml'),
+      file,
+    ]);
+    expect(stdout + stderr).toMatch(/\d\d passed, 0 failed/);
+    expect(code).toBe(0);
+  });
+});
