@@ -4,9 +4,11 @@ import { Child } from '../support/child.js';
 import { startCollector } from '../support/collector.js';
 import { eventually } from '../support/eventually.js';
 import { tempFolder } from '../support/folder.js';
+import { checker } from '../support/grpc.js';
+import { send } from '../support/http-client.js';
 import { type Issuer, startIssuer } from '../support/issuer.js';
 import { lacksPod, type Pod, startPod } from '../support/pod.js';
-import { POSTERN_BIN, runCli, writeConfig } from '../support/postern.js';
+import { POSTERN_BIN, runCli, startPostern, writeConfig } from '../support/postern.js';
 
 const withKey = (key: string) => ({ headers: { 'x-api-key': key } });
 
@@ -83,6 +85,29 @@ describe.skipIf(lacksPod)('stored keys, revocations and events behind Envoy', ()
     const row = expect.stringMatching(/,authorization_failure,al\*{3}@example.com,.*,'=1\+1,forbidden,/);
     expect(stdout.split('\r\n')).toEqual([expect.stringMatching(/^id,time,type/), row, row, '']);
   });
+});
+
+it('a key that the HTTP API acknowledged survives kill -9 of the server', async () => {
+  const issuer = await startIssuer();
+  const first = await startPostern({
+    config: {
+      records: { url: 'sqlite:postern.db' },
+      authenticators: { users: issuer.authenticator, partners: { type: 'apiKey' } },
+      api: { listen: '127.0.0.1:0', authenticate: 'users' },
+      routes: [{ match: '/', authenticate: 'partners' }],
+    },
+  });
+  const { api } = await first.logged({ msg: 'listening' });
+  const token = issuer.token({ scope: 'postern:keys.write' });
+  const { json } = await send(`http://${api}`, '/v1/keys', {
+    method: 'POST',
+    token,
+    json: { subject: 'acme' },
+  });
+  await first.kill();
+
+  const second = await startPostern({ folder: first.folder });
+  expect((await checker(second.grpcAddress)('/', withKey(json.key))).metadata.subject).toBe('acme');
 });
 
 describe('postern keys', () => {

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { generateKey, hashOf } from '../../src/keys/api-key.js';
+import { compile } from '../support/compile.js';
 import { eventually } from '../support/eventually.js';
 import { startPgBouncer } from '../support/pgbouncer.js';
 import {
@@ -12,7 +13,7 @@ import {
 import { lacks } from '../support/programs.js';
 import { cableTo } from './cable.js';
 import { recordsContract } from './contract.js';
-import { OPERATOR, replica } from './replica.js';
+import { OPERATOR, replica, START } from './replica.js';
 
 let postgres: Postgres;
 beforeAll(async () => {
@@ -125,6 +126,25 @@ describe('an outage', () => {
     });
     cable.state = 'up';
     await eventually(async () => expect(await far.outcome(key)).toBe('acme'));
+  });
+
+  it('of a minute, at 500 refusals a second, loses no event', async () => {
+    const { url, cable, far } = await cabled();
+    const site = await compile({ routes: { match: '/orders', public: true } });
+    const refusal = await site.decide('/admin', { headers: { 'user-agent': 'Mozilla/5.0 '.repeat(10) } });
+    cable.cut();
+    for (let second = 0; second < 60; second++) {
+      far.time.now += 1000;
+      for (let n = 0; n < 500; n++) far.audit.observe?.({ ...refusal, time: far.time.now }, undefined);
+      expect(await far.audit.flush()).toBe(false);
+    }
+    cable.state = 'up';
+    await eventually(async () => expect(await far.audit.flush()).toBe(true));
+    expect(await queryPostgres(url, 'select type, count(*)::int from postern_events group by 1')).toEqual([
+      { type: 'authorization_failure', count: 30_000 },
+    ]);
+    const { codes } = await far.audit.traffic({ since: START, until: far.time.now + 1 });
+    expect(codes).toEqual([{ code: 'no_route', count: 30_000 }]);
   });
 
   it('loses no event up to the buffer, and records how many it dropped beyond', async () => {
