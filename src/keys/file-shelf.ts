@@ -6,7 +6,7 @@ import { MAX_FILE_BYTES, readTextFile } from '../common/text-file.js';
 import { StoreError } from '../records/errors.js';
 import type { Occurrence, Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
-import { type Place, pageOf, pageSize, placeOf } from '../records/paging.js';
+import { pageOfList } from '../records/paging.js';
 import { formatFinding } from '../settings/findings.js';
 import { fileStamp, Reading } from '../settings/reading.js';
 import { Setting } from '../settings/setting.js';
@@ -50,10 +50,6 @@ async function edited(
   return result;
 }
 
-function compare(a: Place, b: Place): number {
-  return a.time - b.time || Number(a.id > b.id) - Number(a.id < b.id);
-}
-
 export function fileShelf(
   authenticator: string,
   path: string,
@@ -73,14 +69,11 @@ export function fileShelf(
       await records?.feed.sync();
       const stamp = fileStamp(path);
       if (read?.stamp !== stamp) read = { stamp, keys: keysIn(path, textOf(path)) };
-      const sign = request.order === 'oldest' ? 1 : -1;
-      const after = request.cursor === undefined ? undefined : placeOf(request.cursor);
-      const rows = (await read.keys)
-        .filter((key) => key.id === (id ?? key.id) && key.subject === (subject ?? key.subject))
-        .map((key) => ({ time: key.created ?? 0, id: key.id, key }))
-        .filter((row) => !after || sign * compare(row, after) > 0)
-        .sort((a, b) => sign * compare(a, b));
-      return pageOf(rows.slice(0, pageSize(request) + 1), request, ({ key }) => asDecided(key));
+      const keys = (await read.keys).filter(
+        (key) => key.id === (id ?? key.id) && key.subject === (subject ?? key.subject),
+      );
+      const { items, next } = pageOfList(keys, request, ({ created = 0, id }) => ({ time: created, id }));
+      return { items: items.map(asDecided), next };
     },
 
     async edit(id, edit) {

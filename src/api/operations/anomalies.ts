@@ -1,8 +1,8 @@
 import * as z from 'zod';
 import { ANOMALY_KINDS, type Anomalies } from '../../anomalies/index.js';
 import { ALERT_SEVERITIES, ALERT_STATUSES } from '../../records/alert.js';
+import { pageOfList } from '../../records/paging.js';
 import { type Call, operation } from '../operation.js';
-import { pageOfList } from '../paging.js';
 import { pageShape, rangeOf, rangeShape, text } from '../parameters.js';
 import { configured } from '../problems.js';
 import * as shapes from '../shapes.js';

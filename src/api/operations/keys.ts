@@ -4,10 +4,10 @@ import { quoted } from '../../common/values.js';
 import type { Compiled } from '../../config/compile.js';
 import { type KeyInfo, type KeyManager, keyRequestSchema, noSuchKey } from '../../keys/manager.js';
 import { keyManagers } from '../../keys/managers.js';
-import type { Page, PageRequest } from '../../records/paging.js';
+import { type Page, type PageRequest, pageOfList } from '../../records/paging.js';
 import { checkDelegation } from '../delegation.js';
 import { type Call, operation } from '../operation.js';
-import { pageOfList } from '../paging.js';
+
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
 import * as shapes from '../shapes.js';
