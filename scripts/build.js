@@ -26,7 +26,12 @@ execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclar
 
 const { metafile } = await build({
   absWorkingDir: process.cwd(),
-  entryPoints: ['src/index.ts', 'src/cli/main.ts', 'src/settings/parser-worker.ts'],
+  entryPoints: [
+    'src/index.ts',
+    'src/cli/main.ts',
+    'src/settings/parser-worker.ts',
+    'src/keys/file-worker.ts',
+  ],
   outdir: 'dist',
   // As deep as src/common/package-files.ts, which finds the package's root from there.
   chunkNames: 'chunks/[name]-[hash]',

@@ -1,9 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, lstatSync, readdirSync, statSync, symlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { UsageError } from '../../src/common/errors.js';
 import { parseInstant } from '../../src/common/instants.js';
 import { hashOf } from '../../src/keys/api-key.js';
+import { FILE_JOBS } from '../../src/keys/file-jobs.js';
 import { OPERATOR, replica, START, sqliteUrl } from '../records/replica.js';
 import { type Content, tempFolder } from '../support/folder.js';
 
@@ -186,4 +188,18 @@ describe('changing a key file', () => {
     await expect(keys.create(request, OPERATOR)).rejects.toThrow(/subject|expiresInMs|at most/);
     expect(text()).toBe('');
   });
+});
+
+it('a large key file is read and changed in another thread, with the same results and mistakes', async () => {
+  const lines = Array.from({ length: 200 }, (_, index) => `  - ${line(`k${index}`)} # a comment`);
+  const { keys, folder, text } = await withFile(`keys:\n${lines.join('\n')}\n`);
+  const [before, here] = [text(), [vi.spyOn(FILE_JOBS, 'keysIn'), vi.spyOn(FILE_JOBS, 'edited')]];
+  const { id } = await keys.create({ subject: 'acme' }, OPERATOR);
+  expect(text().startsWith(`${before}  - id: ${id}\n`)).toBe(true);
+
+  folder.write('keys.yaml', `${before}  - ${line('k0')}\n`);
+  const mistake = await keys.list().catch((error) => error);
+  expect(mistake).toBeInstanceOf(UsageError);
+  expect(mistake.message).toMatch(/keys.yaml:202:\d+: error: .*an earlier key has the id "k0" too/);
+  for (const job of here) expect(job).not.toHaveBeenCalled();
 });
