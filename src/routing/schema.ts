@@ -68,6 +68,10 @@ export const matchShape = { match: matchSchema };
 
 export function readTemplate(match: Setting, group: Template): Template | undefined {
   const written = match.parse(matchSchema);
+  if (written !== written?.normalize())
+    match.warn(
+      'has an accent as a separate character, which few clients send; type the letter again, or percent-encode it',
+    );
   try {
     return written === undefined ? undefined : parseTemplate(written, group);
   } catch (error) {

@@ -149,3 +149,10 @@ test('a method is refused if, read in capitals as some frameworks do, it has ano
   expect(await postern.outcome('/users', { method: 'delete' })).toBe('invalid_request');
   expect(await postern.outcome('/users', { method: 'patch' })).toBe('allowed');
 });
+
+test('a route whose accent was saved apart from its letter gets a warning', async () => {
+  const routes = ['/cafe\u0301', '/caf\u00e9', '/the%CC%81'].map(closed);
+  expect((await compile({ routes })).warnings).toEqual([
+    expect.stringMatching(/^routes\[0\].match: has an accent/),
+  ]);
+});
