@@ -1,8 +1,7 @@
 // Requests and callers that the API's caller describes, to be judged without having happened.
 import * as z from 'zod';
 import { addressBucket } from '../common/addresses.js';
-import { suggestion } from '../common/suggest.js';
-import { quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
 import type { Compiled } from '../config/compile.js';
 import type { Client, Request } from '../core/request.js';
 import { address, text } from './parameters.js';
@@ -35,6 +34,6 @@ export function statedClient(request: Request, { identifyClient }: Compiled): Cl
 
 export function checkAuthenticatorName(name: string | undefined, { authenticators }: Compiled): void {
   if (name === undefined || authenticators.all.has(name)) return;
-  const hint = suggestion(name, authenticators.all.keys());
-  throw new Problem('invalid_body', `no authenticator is named ${quoted(name)}${hint}`);
+
+  throw new Problem('invalid_body', noneNamed('authenticator', name, authenticators.all.keys()));
 }

@@ -1,8 +1,7 @@
-import { suggestion } from '../common/suggest.js';
-import { quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
 import type { CredentialLocation } from '../core/identity.js';
 import type { Authentication } from '../core/snapshot.js';
-import { name as nameSchema } from '../settings/schemas.js';
+import { checkName } from '../settings/catalog.js';
 import type { Setting } from '../settings/setting.js';
 import { anonymous } from './anonymous.js';
 import { compileApiKey } from './api-key.js';
@@ -28,8 +27,7 @@ async function compileOne(
   definition: Setting,
   parts: Parts,
 ): Promise<Authenticator | undefined> {
-  const badName = nameSchema.safeParse(name).error?.issues[0];
-  if (badName) definition.keyMistake(badName.message);
+  checkName(name, definition);
   if (name === anonymous.name) definition.keyMistake('is built in; choose another name');
   const settings = definition.parse(authenticatorSchema);
   switch (settings?.type) {
@@ -77,7 +75,7 @@ function authenticatorsOf(
       if (!names) return undefined;
       for (const [index, name] of names.entries()) {
         if (known.includes(name)) continue;
-        authenticate.at(index).mistake(`no authenticator is named ${quoted(name)}${suggestion(name, known)}`);
+        authenticate.at(index).mistake(noneNamed('authenticator', name, known));
       }
       const chosen = [...new Set(names)].flatMap((name) => compiled.get(name) ?? []);
       warnOfWildcardPeers(authenticate, chosen);

@@ -1,3 +1,5 @@
+import { quoted } from './values.js';
+
 const MAX_NAMES_LISTED = 12;
 
 /** Edits needed to turn one text into the other; swapping two neighbours counts as one. */
@@ -39,4 +41,9 @@ export function suggestion(wrong: string, names: Iterable<string>): string {
   if (choices.length === 0) return '; none is defined';
   const more = choices.length > MAX_NAMES_LISTED ? ', …' : '';
   return `; expected one of: ${choices.slice(0, MAX_NAMES_LISTED).join(', ')}${more}`;
+}
+
+/** The whole message about a reference to an authenticator, policy or the like that does not exist. */
+export function noneNamed(kind: string, wrong: string, names: Iterable<string>): string {
+  return `no ${kind} is named ${quoted(wrong)}${suggestion(wrong, names)}`;
 }

@@ -1,6 +1,6 @@
 import type { AuthenticatorInfo } from '../authn/index.js';
-import { suggestion } from '../common/suggest.js';
-import { isMap, quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
+import { isMap } from '../common/values.js';
 import type { CredentialLocation, Identity } from '../core/identity.js';
 import type { Setting } from '../settings/setting.js';
 import { type Circumstances, identitySchema } from './schema.js';
@@ -32,7 +32,7 @@ function authenticatorOf(setting: Setting, all: Authenticators): AuthenticatorIn
   return setting.mistake(
     all.has(name)
       ? 'takes no credential; write an mTLS caller as `peer`, and an anonymous one as {}'
-      : `no authenticator is named ${quoted(name)}${suggestion(name, usable.keys())}`,
+      : noneNamed('authenticator', name, usable.keys()),
   );
 }
 
@@ -75,7 +75,7 @@ export class Callers {
     if (typeof reference.value === 'object') return reference.mistake("must be an identity's name");
     const name = String(reference.value);
     if (this.#byName.has(name)) return this.#byName.get(name);
-    return reference.mistake(`no identity is named ${quoted(name)}${suggestion(name, this.#byName.keys())}`);
+    return reference.mistake(noneNamed('identity', name, this.#byName.keys()));
   }
 
   /** A name, an identity written in place, or nobody. */

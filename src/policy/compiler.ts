@@ -1,5 +1,5 @@
-import { suggestion } from '../common/suggest.js';
-import { isMap, quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
+import { isMap } from '../common/values.js';
 import { Catalog } from '../settings/catalog.js';
 import type { Setting } from '../settings/setting.js';
 import { authenticatorsRule, claimRule, networksRule, peersRule, selectionRule } from './caller-rules.js';
@@ -92,9 +92,7 @@ export class PolicyCompiler {
   #pin(list: Setting, names: readonly string[]): Rule {
     names.forEach((name, index) => {
       if (this.#authenticators.has(name)) return;
-      list
-        .at(index)
-        .mistake(`no authenticator is named ${quoted(name)}${suggestion(name, this.#authenticators)}`);
+      list.at(index).mistake(noneNamed('authenticator', name, this.#authenticators));
     });
     return authenticatorsRule(names);
   }

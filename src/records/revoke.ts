@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../common/errors.js';
 import { formatInstant } from '../common/instants.js';
-import { suggestion } from '../common/suggest.js';
-import { quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
 import type { Clock } from '../core/environment.js';
 import type { Actor, Trail } from './event.js';
 import type { Records } from './index.js';
@@ -40,9 +39,7 @@ function check(request: RevocationRequest, authenticators: readonly string[]): s
   if ([value, reason].some((text) => Buffer.byteLength(text) > MAX_TEXT_BYTES || text.includes('\0')))
     throw new UsageError(`a token id, subject or reason is at most ${MAX_TEXT_BYTES} bytes, without NUL`);
   if (authenticator !== undefined && !authenticators.includes(authenticator)) {
-    throw new UsageError(
-      `no authenticator is named ${quoted(authenticator)}${suggestion(authenticator, authenticators)}`,
-    );
+    throw new UsageError(noneNamed('authenticator', authenticator, authenticators));
   }
   if (expiresInMs === undefined) return value;
   if (subject !== undefined) throw new UsageError("only a token's revocation can expire");

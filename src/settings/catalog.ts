@@ -1,7 +1,12 @@
-import { suggestion } from '../common/suggest.js';
-import { quoted } from '../common/values.js';
+import { noneNamed } from '../common/suggest.js';
 import { name as nameSchema } from './schemas.js';
 import type { Setting } from './setting.js';
+
+/** Reports a definition whose key is not fit to be a name. */
+export function checkName(name: string, definition: Setting): void {
+  const issue = nameSchema.safeParse(name).error?.issues[0];
+  if (issue) definition.keyMistake(issue.message);
+}
 
 /** A section of named things, such as `policies`. Each is compiled once, and they may refer to one another. */
 export class Catalog<T> {
@@ -17,10 +22,7 @@ export class Catalog<T> {
     this.#kind = kind;
     this.#definitions = new Map(section.entries());
     this.#compile = compile;
-    for (const [name, definition] of this.#definitions) {
-      const issue = nameSchema.safeParse(name).error?.issues[0];
-      if (issue) definition.keyMistake(issue.message);
-    }
+    for (const [name, definition] of this.#definitions) checkName(name, definition);
   }
 
   /** What `reference` names. An unknown name is reported there. */
@@ -28,9 +30,7 @@ export class Catalog<T> {
     const name = reference.parse(nameSchema);
     if (name === undefined) return undefined;
     if (!this.#definitions.has(name)) {
-      return reference.mistake(
-        `no ${this.#kind} is named ${quoted(name)}${suggestion(name, this.#definitions.keys())}`,
-      );
+      return reference.mistake(noneNamed(this.#kind, name, this.#definitions.keys()));
     }
     this.#used.add(name);
     if (!this.#compiling.includes(name)) return this.#get(name);

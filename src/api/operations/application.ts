@@ -1,7 +1,7 @@
 // What the application beside postern asks of it.
 import * as z from 'zod';
 import { Masking } from '../../common/masking.js';
-import { suggestion } from '../../common/suggest.js';
+import { noneNamed } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
 import { Context } from '../../core/context.js';
 import type { ExplanationStep } from '../../core/explanation.js';
@@ -69,10 +69,7 @@ const authorize = operation({
     context.resource = body.resource;
 
     const result = policies.evaluate(body.policy, context);
-    if (!result) {
-      const hint = suggestion(body.policy, policies.names);
-      throw new Problem('invalid_body', `no policy is named ${quoted(body.policy)}${hint}`);
-    }
+    if (!result) throw new Problem('invalid_body', noneNamed('policy', body.policy, policies.names));
     const { decisionId } = context;
     const allowed = result.holds === true;
     if (!allowed) {

@@ -1,6 +1,5 @@
 import * as z from 'zod';
-import { suggestion } from '../../common/suggest.js';
-import { quoted } from '../../common/values.js';
+import { noneNamed } from '../../common/suggest.js';
 import type { Compiled } from '../../config/compile.js';
 import { type KeyInfo, type KeyManager, keyRequestSchema, noSuchKey } from '../../keys/manager.js';
 import { keyManagers } from '../../keys/managers.js';
@@ -31,10 +30,7 @@ function managersOf(configuration: Compiled, named: string | undefined): KeyMana
   if (named === undefined) return [...all.values()];
   const manager = all.get(named);
   if (manager) return [manager];
-  throw new Problem(
-    'invalid_request',
-    `no apiKey authenticator is named ${quoted(named)}${suggestion(named, all.keys())}`,
-  );
+  throw new Problem('invalid_request', noneNamed('apiKey authenticator', named, all.keys()));
 }
 
 function ambiguity(choices: readonly { readonly authenticator: string }[]): Problem {

@@ -1,7 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { UsageError } from '../../common/errors.js';
-import { suggestion } from '../../common/suggest.js';
-import { quoted } from '../../common/values.js';
+import { noneNamed } from '../../common/suggest.js';
 import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../keys/manager.js';
 import { keyManagers } from '../../keys/managers.js';
 import type { Actor } from '../../records/event.js';
@@ -64,7 +63,7 @@ function withManagers(
     throw new UsageError(
       named === undefined
         ? 'the configuration has no authenticator of `type: apiKey`'
-        : `no apiKey authenticator is named ${quoted(named)}${suggestion(named, all.keys())}`,
+        : noneNamed('apiKey authenticator', named, all.keys()),
     );
   });
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { AuthenticatorInfo } from '../../authn/index.js';
 import { UsageError } from '../../common/errors.js';
-import { suggestion } from '../../common/suggest.js';
+import { noneNamed } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
 import { claimOption, collect, durationOption, printJson, withConfiguration } from '../options.js';
 
@@ -24,7 +24,7 @@ function issuingAuthenticator(
   name: string | undefined,
 ): Issuing {
   if (name !== undefined && !all.has(name)) {
-    throw new UsageError(`no authenticator is named ${quoted(name)}${suggestion(name, all.keys())}`);
+    throw new UsageError(noneNamed('authenticator', name, all.keys()));
   }
   const found = [...all.values()].find(
     (each): each is Issuing => each.issueToken !== undefined && each.name === (name ?? each.name),
