@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { withoutBrackets } from '../common/addresses.js';
 import { normalizeHost } from '../core/request.js';
 import type { Operation } from './operation.js';
 
@@ -34,5 +35,5 @@ export function operationsAt(path: string, operations: readonly Operation[]): Ma
 /** A web page can point its own name at 127.0.0.1, and so reach a port that was meant for this machine alone. */
 export function isKnownHost(authority: string, hosts: readonly string[] | undefined): boolean {
   const host = normalizeHost(authority);
-  return !hosts || hosts.includes(host) || host === 'localhost' || isIP(host.replace(/^\[|\]$/g, '')) !== 0;
+  return !hosts || hosts.includes(host) || host === 'localhost' || isIP(withoutBrackets(host)) !== 0;
 }

@@ -1,4 +1,4 @@
-import { isMap } from '../common/values.js';
+import { isMap, valueAt } from '../common/values.js';
 import { type Claims, invalidToken, type Outcome } from './authenticator.js';
 import type { ClaimMappingSettings } from './schema.js';
 
@@ -18,12 +18,7 @@ const NONE: readonly string[] = Object.freeze([]);
 
 /** Undefined for a claim that is absent or null. */
 export function claimAt(claims: Claims, path: ClaimPath): unknown {
-  let value: unknown = claims;
-  for (const key of path) {
-    if (!isMap(value) || !Object.hasOwn(value, key)) return undefined;
-    value = value[key];
-  }
-  return value ?? undefined;
+  return valueAt(claims, path) ?? undefined;
 }
 
 function firstOf(paths: readonly ClaimPath[] | false): Reader {

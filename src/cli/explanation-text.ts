@@ -1,3 +1,4 @@
+import { shortened } from '../common/values.js';
 import type { ExplanationStep } from '../core/explanation.js';
 import { printable, type Style, styled } from './terminal.js';
 
@@ -14,7 +15,7 @@ const MARKS: Readonly<Record<ExplanationStep['outcome'], readonly [Style, string
 function valueText(value: unknown): string {
   const text =
     JSON.stringify(value, (_key, part) => (typeof part === 'bigint' ? Number(part) : part)) ?? '(none)';
-  return text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH)}…` : text;
+  return shortened(text, MAX_VALUE_LENGTH);
 }
 
 /** A decision's explanation, as lines for a terminal. */

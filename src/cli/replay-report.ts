@@ -9,7 +9,7 @@ function number(count: number): string {
   return count.toLocaleString('en-US');
 }
 
-function counted(count: number, text: string): string {
+function countLine(count: number, text: string): string {
   return `${number(count).padStart(COUNT_WIDTH)}  ${printable(text)}`;
 }
 
@@ -19,7 +19,7 @@ function groupLines({ count, before, after, reason, callers, example }: ChangeGr
     `callers: ${callers.join(', ')}`,
     `example: ${example.method} ${example.path} (decision ${example.decisionId})`,
   ];
-  return [counted(count, `${before} → ${after}`), ...details.map((line) => INDENT + printable(line))];
+  return [countLine(count, `${before} → ${after}`), ...details.map((line) => INDENT + printable(line))];
 }
 
 function changeLines(title: string, groups: readonly ChangeGroup[]): string[] {
@@ -33,7 +33,7 @@ function changeLines(title: string, groups: readonly ChangeGroup[]): string[] {
 
 function doubtLines(groups: readonly DoubtGroup[]): string[] {
   const lines = groups.map(({ count, route, detail }) =>
-    counted(count, route ? `${route}: ${detail}` : detail),
+    countLine(count, route ? `${route}: ${detail}` : detail),
   );
   return lines.length > 0 ? [styled('yellow', 'Not replayed'), ...lines, ''] : [];
 }

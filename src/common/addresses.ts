@@ -40,8 +40,13 @@ export function inNetworks(address: string, networks: readonly Network[]): boole
   return networks.some(([base, length]) => base.kind() === parsed.kind() && parsed.match(base, length));
 }
 
+/** A URL or an authority has an IPv6 address in brackets. */
+export function withoutBrackets(host: string): string {
+  return host.replace(/^\[(.*)\]$/, '$1');
+}
+
 /** Takes a host name or an address, the latter with or without brackets. */
 export function isLoopback(host: string): boolean {
-  const address = normalizeAddress(host.replace(/^\[(.*)\]$/, '$1'));
+  const address = normalizeAddress(withoutBrackets(host));
   return host === 'localhost' || address === '::1' || address?.startsWith('127.') === true;
 }

@@ -1,6 +1,6 @@
 import { createSecureContext } from 'node:tls';
 import * as z from 'zod';
-import { isLoopback } from '../common/addresses.js';
+import { isLoopback, withoutBrackets } from '../common/addresses.js';
 import { messageOf } from '../common/errors.js';
 import { duration, parsedText, text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
@@ -15,7 +15,7 @@ export function parseListenAddress(written: string): ListenAddress | undefined {
   if (path !== undefined) return { path };
   const [, host, port] = /^(\[[\da-fA-F:.]+\]|[\w.-]*):(\d{1,5})$/.exec(written) ?? [];
   if (host === undefined || Number(port) > 65_535) return undefined;
-  return { host: host.replace(/^\[|\]$/g, ''), port: Number(port) };
+  return { host: withoutBrackets(host), port: Number(port) };
 }
 
 export function formatListenAddress(address: ListenAddress): string {

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { withoutBrackets } from '../common/addresses.js';
 import { duration, integer, oneOrMany, parsedText, text } from '../settings/schemas.js';
 
 export interface RedisAddress {
@@ -20,7 +21,7 @@ function parseUrl(written: string, defaultPort: number): RedisAddress | undefine
     if (!/^rediss?:$/.test(protocol) || !hostname || search || hash || !/^(\/\d{0,5})?$/.test(pathname))
       return undefined;
     return {
-      host: hostname.replace(/^\[|\]$/g, ''),
+      host: withoutBrackets(hostname),
       port: Number(port || defaultPort),
       secure: protocol === 'rediss:',
       database: Number(pathname.slice(1)),

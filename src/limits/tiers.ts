@@ -1,4 +1,4 @@
-import { isMap } from '../common/values.js';
+import { valueAt } from '../common/values.js';
 import type { Context } from '../core/context.js';
 import type { Condition } from '../core/snapshot.js';
 import type { Expressions } from '../settings/build.js';
@@ -18,8 +18,7 @@ export interface Tier {
 export function quotaUnder({ condition, requests }: Tier, context: Context): number | undefined {
   if (condition && condition(context) !== true) return undefined;
   if (typeof requests === 'number') return requests;
-  let value: unknown = context.identity?.claims;
-  for (const name of requests) value = isMap(value) && Object.hasOwn(value, name) ? value[name] : undefined;
+  const value = valueAt(context.identity?.claims, requests);
   const quota = typeof value === 'string' && /^\d{1,15}$/.test(value) ? Number(value) : value;
   return typeof quota === 'number' && Number.isInteger(quota) && quota >= 0 ? quota : undefined;
 }

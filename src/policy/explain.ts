@@ -1,10 +1,10 @@
 import { SECRET_NAME, SECRET_VALUE } from '../common/secret-shapes.js';
-import { isMap } from '../common/values.js';
+import { isMap, valueAt } from '../common/values.js';
 import type { Context } from '../core/context.js';
 import type { CredentialSource } from '../core/identity.js';
 import { pathText, type ValuePath } from './reads.js';
 import type { Rule } from './rule.js';
-import { requestText, valueAt } from './values.js';
+import { requestText } from './values.js';
 
 const HIDDEN = '(hidden)';
 const MAX_DEPTH_SHOWN = 6;

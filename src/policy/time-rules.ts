@@ -1,6 +1,6 @@
+import { valueAt } from '../common/values.js';
 import { type Rule, simpleRule } from './rule.js';
 import { DAYS, type PolicyLevel } from './schema.js';
-import { valueAt } from './values.js';
 import { wallClock } from './wall-clock.js';
 
 const TIME = ['request', 'time'];

@@ -1,4 +1,3 @@
-import { isMap } from '../common/values.js';
 import type { Context } from '../core/context.js';
 
 export const IDENTITY_FIELDS = ['authenticator', 'subject', 'client', 'roles', 'scopes', 'claims'] as const;
@@ -13,10 +12,4 @@ export function requestText(context: Context, field: string): string | undefined
   if (field === 'path') return context.path;
   if (field === 'ip') return context.client.ip || undefined;
   return (field === 'peer' && context.request.peer) || undefined;
-}
-
-export function valueAt(root: unknown, steps: readonly string[]): unknown {
-  let value = root;
-  for (const step of steps) value = isMap(value) && Object.hasOwn(value, step) ? value[step] : undefined;
-  return value;
 }

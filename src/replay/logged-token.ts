@@ -4,10 +4,9 @@ import type { TokenSettings } from '../authn/schema.js';
 import { suitsBinding } from '../authn/tokens/binding.js';
 import { lifetimeFault } from '../authn/tokens/lifetime.js';
 import { TokenRules } from '../authn/tokens/rules.js';
-import { isMap } from '../common/values.js';
+import { isMap, valueAt } from '../common/values.js';
 import type { Denial } from '../core/denial.js';
 import type { Identity } from '../core/identity.js';
-import { valueAt } from '../policy/values.js';
 import { Doubt, withheld } from './doubt.js';
 import type { LoggedRequest } from './logged-request.js';
 

@@ -1,4 +1,4 @@
-import { detached } from '../common/values.js';
+import { detached, shortened } from '../common/values.js';
 import type { Change } from './compare.js';
 import type { Cause, Doubt } from './doubt.js';
 import type { LoggedDecision } from './logged-decision.js';
@@ -26,7 +26,7 @@ export interface DoubtGroup {
 }
 
 function kept(text: string): string {
-  return detached(text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
+  return detached(shortened(text, MAX_TEXT_LENGTH));
 }
 
 function largestFirst<Group extends { count: number }>(groups: ReadonlyMap<string, Group>): Group[] {

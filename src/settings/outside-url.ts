@@ -1,4 +1,4 @@
-import { isLoopback, normalizeAddress } from '../common/addresses.js';
+import { isLoopback, normalizeAddress, withoutBrackets } from '../common/addresses.js';
 import type { Setting } from './setting.js';
 
 const CLUSTER_HOST = /^[^.]+$|\.(svc|local|internal|localhost)\.?$/;
@@ -9,7 +9,7 @@ export function warnOfPlainHttp(setting: Setting, url: string): void {
   if (!URL.canParse(url)) return;
   const { protocol, hostname } = new URL(url);
   if (protocol !== 'http:' || isLoopback(hostname)) return;
-  const address = normalizeAddress(hostname.replace(/^\[|\]$/g, ''));
+  const address = normalizeAddress(withoutBrackets(hostname));
   if (address === undefined ? CLUSTER_HOST.test(hostname) : PRIVATE_ADDRESS.test(address)) return;
   setting.warn(`${hostname} is called over plain http; use https unless it is inside the mesh`);
 }

@@ -9,6 +9,7 @@ import {
   starterConfiguration,
 } from '../../init/starter.js';
 import { configFiles, printJson } from '../options.js';
+import { counted } from '../terminal.js';
 
 const MAX_WARNINGS_SHOWN = 50;
 
@@ -88,9 +89,9 @@ async function writeImport(file: string, openapi: string, json: boolean): Promis
   for (const warning of warnings.slice(0, MAX_WARNINGS_SHOWN)) console.error(`warning: ${warning}`);
   if (warnings.length > MAX_WARNINGS_SHOWN)
     console.error(`warning: and ${warnings.length - MAX_WARNINGS_SHOWN} more, each a comment in ${file}`);
-  const count = routes === 1 ? '1 route' : `${routes} routes`;
+
   console.log(
-    `Wrote ${written.join(', ')}, with ${count}. Read its comments, then run: ${commandFor(file)} validate`,
+    `Wrote ${written.join(', ')}, with ${counted(routes, 'route')}. Read its comments, then run: ${commandFor(file)} validate`,
   );
 }
 

@@ -2,14 +2,11 @@ import type { Command } from 'commander';
 import { ConfigurationError } from '../../config/load.js';
 import { type Finding, formatFinding } from '../../settings/findings.js';
 import { configFiles, printJson, withConfiguration } from '../options.js';
+import { counted } from '../terminal.js';
 
 interface Options {
   readonly json?: boolean;
   readonly strict?: boolean;
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 async function examine(

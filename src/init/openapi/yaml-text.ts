@@ -1,5 +1,5 @@
 // Writes text from a document so that it stays text: it can add no line, key or `${…}` to the configuration.
-import { isMap } from '../../common/values.js';
+import { isMap, shortened, unicodeEscape } from '../../common/values.js';
 
 const MAX_COMMENT_LENGTH = 600;
 const PLAIN = /^(?!(?:true|false|null|yes|no|on|off|y|n)$)[a-z][\w.-]*$/i;
@@ -15,14 +15,11 @@ export class Verbatim {
 }
 
 export function oneLine(text: string): string {
-  return text.replace(
-    UNPRINTABLE,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return text.replace(UNPRINTABLE, unicodeEscape);
 }
 
 export function comment(text: string): string {
-  return `# ${oneLine(text.length > MAX_COMMENT_LENGTH ? `${text.slice(0, MAX_COMMENT_LENGTH)}…` : text)}`;
+  return `# ${oneLine(shortened(text, MAX_COMMENT_LENGTH))}`;
 }
 
 function scalar(text: string): string {

@@ -1,4 +1,5 @@
 import type { CelError, CelResult } from '@bufbuild/cel';
+import { shortened } from '../../common/values.js';
 import type { TextExpression } from '../../core/snapshot.js';
 import { pathText, reading, touches } from '../reads.js';
 import { leaf, type Rule, unevaluated, unmet } from '../rule.js';
@@ -12,7 +13,7 @@ function labelOf({ source, paths }: Expression): string {
   if (touches(paths, 'request', 'headers') || touches(paths, 'request', 'query'))
     return `when (on ${paths.map(pathText).join(', ')})`;
   const line = source.trim().replace(/\s+/g, ' ');
-  return `when (${line.length > MAX_LABEL_LENGTH ? `${line.slice(0, MAX_LABEL_LENGTH)}…` : line})`;
+  return `when (${shortened(line, MAX_LABEL_LENGTH)})`;
 }
 
 // Of the library's messages, only these are sure to quote no value.
