@@ -1,18 +1,13 @@
 import type { Context } from '../core/context.js';
 import type { Denial } from '../core/denial.js';
-import { type Counters, counterKey, createMeter, type Expiring, ExpiringMap } from '../counters/index.js';
+import { type Counters, createMeter, type Expiring, ExpiringMap } from '../counters/index.js';
+import { KEY_OF } from '../limits/counted-by.js';
 
 export const MAX_FAILURES_PER_MINUTE = 20;
 /** Past this, further callers still get their 429s, but are not kept from lookups. */
 const MAX_FAILING_CALLERS = 5000;
 
 const meter = createMeter('@api-failures', { algorithm: 'slidingWindow', periodMs: 60_000 });
-
-function callerOf({ identity, client }: Context): string {
-  return identity?.subject === undefined
-    ? counterKey('address', client.bucket)
-    : counterKey('caller', identity.authenticator, identity.subject);
-}
 
 /**
  * Limits refused calls, by verified identity or else by address. Calls that pass are never refused by it:
@@ -22,12 +17,12 @@ export class FailureLimit {
   readonly #spent = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
 
   isSpent(context: Context): boolean {
-    return this.#spent.size > 0 && this.#spent.get(callerOf(context), context.now) !== undefined;
+    return this.#spent.size > 0 && this.#spent.get(KEY_OF.caller(context), context.now) !== undefined;
   }
 
   /** Gives a denial once the caller is past the limit. */
   async charge(counters: Counters, context: Context): Promise<Denial | undefined> {
-    const key = callerOf(context);
+    const key = KEY_OF.caller(context);
     const quota = MAX_FAILURES_PER_MINUTE;
     const { admitted, readings } = await counters.charge([{ meter, key, quota, capacity: quota }]);
     const { remaining = 0, resetMs = meter.periodMs } = readings[0] ?? {};

@@ -5,8 +5,6 @@ import type { RemoteDecision } from '../envoy/check-client.js';
 import { explanationLines } from './explanation-text.js';
 import { printable, styled } from './terminal.js';
 
-export { type CheckReport, localReport } from '../core/report.js';
-
 /** From a problem document, or the message that a gRPC caller gets. A `deny` override may have neither. */
 function codeIn(body: string): string | null {
   try {

@@ -14,3 +14,8 @@ const FRAMING = new Set([
 export function isFramingHeader(name: string): boolean {
   return FRAMING.has(name);
 }
+
+/** Whether a response with this status ends with its headers. */
+export function isBodiless(status: number | undefined): boolean {
+  return status === 204 || status === 205 || status === 304;
+}

@@ -1,3 +1,6 @@
+/** Of the headers that tell the upstream who called. Neither a client nor a plugin may set one. */
+export const RESERVED_PREFIX = 'x-postern-';
+
 const TOKEN = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
 const CONTROL_OR_OUTER_SPACE = /[^ -~\u0080-\uffff]|^ | $/;
 // Outer spaces too, since HTTP would trim " admin" to "admin".
@@ -23,4 +26,14 @@ export function encodeHeaderList(items: readonly string[]): string {
 /** CGI-style servers read `x_user` as `x-user`. */
 export function withHyphens(name: string): string {
   return name.includes('_') ? name.replaceAll('_', '-') : name;
+}
+
+/** By name, with the values of a repeated header joined. */
+export function joinHeaders(
+  headers: readonly { readonly name: string; readonly value: string }[],
+): Map<string, string> {
+  const joined = new Map<string, string>();
+  for (const { name, value } of headers)
+    joined.set(name, joined.has(name) ? `${joined.get(name)}, ${value}` : value);
+  return joined;
 }

@@ -1,3 +1,4 @@
+import { joinHeaders } from '../common/header-text.js';
 import { SECRET_NAME } from '../common/secret-shapes.js';
 import type { Decision } from './decision.js';
 import type { Header } from './denial.js';
@@ -33,12 +34,8 @@ function shownValue(name: string, value: string): string {
 }
 
 export function shownHeaders(headers: readonly Header[]): Record<string, string> {
-  const shown = new Map<string, string>();
-  for (const { name, value } of headers) {
-    const text = shownValue(name, value);
-    shown.set(name, shown.has(name) ? `${shown.get(name)}, ${text}` : text);
-  }
-  return Object.fromEntries(shown);
+  const shown = headers.map(({ name, value }) => ({ name, value: shownValue(name, value) }));
+  return Object.fromEntries(joinHeaders(shown));
 }
 
 export function localReport(decision: Decision, explanation: readonly ExplanationStep[]): CheckReport {

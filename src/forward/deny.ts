@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { isBodiless } from '../common/framing-headers.js';
 import { suggestion } from '../common/suggest.js';
 import { DENIALS, type Header } from '../core/denial.js';
 import type { DenyOverride } from '../core/snapshot.js';
@@ -7,7 +8,7 @@ import type { Setting } from '../settings/setting.js';
 import { responseHeaderName } from './schema.js';
 
 const MAX_BODY_LENGTH = 64 * 1024;
-const BODILESS_STATUSES = [204, 205, 304];
+
 const KEYS = [
   ...new Set(Object.values(DENIALS).map(({ status }) => String(status))),
   ...Object.keys(DENIALS),
@@ -28,10 +29,7 @@ const overrideSchema = orFalse(
       ({ redirect, status = 302 }) => !redirect || (status >= 300 && status < 400),
       'a redirect needs a 3xx status',
     )
-    .refine(
-      ({ body, status = 0 }) => !body || !BODILESS_STATUSES.includes(status),
-      'this status cannot have a body',
-    ),
+    .refine(({ body, status }) => !body || !isBodiless(status), 'this status cannot have a body'),
 );
 
 const anyMap = orFalse(z.record(z.string(), z.unknown())).optional();
@@ -52,7 +50,7 @@ function compileOverride(setting: Setting): DenyOverride | undefined {
   return {
     status,
     headers,
-    body: body ?? (redirect || BODILESS_STATUSES.includes(status ?? 0) ? '' : undefined),
+    body: body ?? (redirect || isBodiless(status) ? '' : undefined),
   };
 }
 

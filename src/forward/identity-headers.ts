@@ -1,7 +1,6 @@
-import { encodeHeaderList, encodeHeaderValue } from '../common/header-text.js';
+import { encodeHeaderList, encodeHeaderValue, RESERVED_PREFIX } from '../common/header-text.js';
 import type { Header } from '../core/denial.js';
 import type { Identity } from '../core/identity.js';
-import { RESERVED_PREFIX } from './schema.js';
 
 /** Longer lists break upstreams, whose header limit is often 8 KiB in all. */
 const MAX_LIST_BYTES = 4096;

@@ -1,9 +1,7 @@
 import * as z from 'zod';
 import { isFramingHeader } from '../common/framing-headers.js';
-import { withHyphens } from '../common/header-text.js';
+import { RESERVED_PREFIX, withHyphens } from '../common/header-text.js';
 import { headerName, headerValue, orFalse, text } from '../settings/schemas.js';
-
-export const RESERVED_PREFIX = 'x-postern-';
 
 export const responseHeaderName = headerName.refine(
   (name) => !isFramingHeader(name),

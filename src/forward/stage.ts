@@ -1,10 +1,9 @@
-import { encodeHeaderValue, withHyphens } from '../common/header-text.js';
+import { encodeHeaderValue, RESERVED_PREFIX, withHyphens } from '../common/header-text.js';
 import { andThen } from '../common/maybe-promise.js';
 import type { Context } from '../core/context.js';
 import type { Header } from '../core/denial.js';
 import type { Stage, TextExpression } from '../core/snapshot.js';
 import { HeaderSet, identityHeaders } from './identity-headers.js';
-import { RESERVED_PREFIX } from './schema.js';
 
 export type ComputedHeader = readonly [name: string, expression: TextExpression];
 

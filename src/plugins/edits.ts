@@ -1,6 +1,6 @@
 // What a plugin may change. Plugins are plain JavaScript, so each value is checked, and a bad one throws.
-import { isFramingHeader } from '../common/framing-headers.js';
-import { isHeaderName, isHeaderValue, withHyphens } from '../common/header-text.js';
+import { isBodiless, isFramingHeader } from '../common/framing-headers.js';
+import { isHeaderName, isHeaderValue, RESERVED_PREFIX, withHyphens } from '../common/header-text.js';
 import { quoted } from '../common/values.js';
 import type { Context } from '../core/context.js';
 import type { Header, HttpResponse } from '../core/denial.js';
@@ -10,13 +10,11 @@ export const MAX_HEADER_BYTES = 8 * 1024;
 export const MAX_HEADERS = 64;
 export const MAX_RESPONSE_BYTES = 1024 * 1024;
 
-const BODILESS = [204, 205, 304];
-
 function checkedName(name: unknown): string {
   if (typeof name !== 'string' || !isHeaderName(name)) throw new TypeError('a header name is not valid');
   const lower = name.toLowerCase();
   const plain = withHyphens(lower);
-  if (plain.startsWith('x-postern-') || isFramingHeader(plain))
+  if (plain.startsWith(RESERVED_PREFIX) || isFramingHeader(plain))
     throw new TypeError(`a plugin may not change the header ${quoted(lower)}`);
   return lower;
 }
@@ -72,7 +70,7 @@ export function checkedResponse({ status, headers = {}, body = '' }: PluginRespo
     throw new RangeError('respond() needs a status from 200 to 599');
   if (typeof body !== 'string' || Buffer.byteLength(body) > MAX_RESPONSE_BYTES)
     throw new TypeError(`respond() needs a body that is text of at most ${MAX_RESPONSE_BYTES} bytes`);
-  if (body !== '' && BODILESS.includes(status)) throw new TypeError(`a ${status} cannot have a body`);
+  if (body !== '' && isBodiless(status)) throw new TypeError(`a ${status} cannot have a body`);
   const checked: Header[] = [];
   for (const [name, value] of Object.entries(headers)) append(checked, checkedHeader(name, value));
   return { status, headers: checked, body: body.toWellFormed() };

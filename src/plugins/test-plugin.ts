@@ -1,3 +1,4 @@
+import { joinHeaders } from '../common/header-text.js';
 import { decide } from '../core/decide.js';
 import type { DenialCode, Header } from '../core/denial.js';
 import { type Log, silentLog } from '../core/environment.js';
@@ -44,10 +45,7 @@ export interface PluginTestResult extends PluginOutcome {
 }
 
 function recordOf(headers: readonly Header[]): Record<string, string> {
-  const joined = new Map<string, string>();
-  for (const { name, value } of headers)
-    joined.set(name, joined.has(name) ? `${joined.get(name)}, ${value}` : value);
-  return Object.fromEntries(joined);
+  return Object.fromEntries(joinHeaders(headers));
 }
 
 function routeFor(plugin: Plugin, test: PluginTest, onNext: () => void): Route {

@@ -1,7 +1,7 @@
+import { joinHeaders } from '../common/header-text.js';
 import { suggestion } from '../common/suggest.js';
 import { isMap, quoted } from '../common/values.js';
 import type { Decision } from '../core/decision.js';
-import type { Header } from '../core/denial.js';
 import { outcomeText } from '../offline/outcome.js';
 import type { Setting } from '../settings/setting.js';
 import { CODES, type Expectation, expectationSchema } from './schema.js';
@@ -23,16 +23,11 @@ export function readExpectation(setting: Setting): Expectation | undefined {
   );
 }
 
-function headerText(headers: readonly Header[], name: string): string | undefined {
-  const values = headers.filter((header) => header.name === name).map(({ value }) => value);
-  return values.length > 0 ? values.join(', ') : undefined;
-}
-
 /** What the upstream gets under `name`, be it postern's value or the client's own. */
 function upstreamValue(decision: Decision, name: string): string | undefined {
   if (!decision.allowed) return undefined;
   const kept = decision.removedHeaders.includes(name) ? undefined : decision.request.headers.get(name);
-  return headerText(decision.upstreamHeaders, name) ?? kept;
+  return joinHeaders(decision.upstreamHeaders).get(name) ?? kept;
 }
 
 function mismatch(what: string, expected: string | null | undefined, actual: string | undefined): string[] {
@@ -63,7 +58,7 @@ export function mismatches(expected: Expectation, decision: Decision): string[] 
       mismatch(`the upstream's ${name}`, value, upstreamValue(decision, name)),
     ),
     ...Object.entries(responseHeaders).flatMap(([name, value]) =>
-      mismatch(`the client's ${name}`, value, headerText(decision.responseHeaders, name)),
+      mismatch(`the client's ${name}`, value, joinHeaders(decision.responseHeaders).get(name)),
     ),
   ];
 }

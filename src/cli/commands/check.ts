@@ -5,9 +5,10 @@ import { isHeaderName } from '../../common/header-text.js';
 import { readTextFile } from '../../common/text-file.js';
 import { decide } from '../../core/decide.js';
 import type { ExplanationStep } from '../../core/explanation.js';
+import { type CheckReport, localReport } from '../../core/report.js';
 import type { Request } from '../../core/request.js';
 import { requestFromUrl } from '../../core/request-from-url.js';
-import { type CheckReport, localReport, remoteReport, reportLines } from '../check-report.js';
+import { remoteReport, reportLines } from '../check-report.js';
 import { collect, printJson, timeOption, withConfiguration } from '../options.js';
 import { styled } from '../terminal.js';
 
