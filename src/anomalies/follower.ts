@@ -1,3 +1,4 @@
+import { Repeater } from '../common/repeater.js';
 import type { Service } from '../settings/build.js';
 import type { Books } from './books.js';
 
@@ -7,8 +8,10 @@ const FOLLOW_INTERVAL_MS = 500;
 export class BlockFollower implements Service {
   readonly #books: Books;
   readonly #connect: () => Promise<void> | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  #closed = false;
+  readonly #repeater = new Repeater(
+    () => this.#books.refresh(),
+    () => FOLLOW_INTERVAL_MS,
+  );
 
   /** `connect` resolves when the first attempt to reach the store has ended. */
   constructor(books: Books, connect: () => Promise<void> | undefined) {
@@ -18,16 +21,11 @@ export class BlockFollower implements Service {
 
   async start(): Promise<void> {
     await this.#connect();
-    await this.#follow();
+    await this.#books.refresh();
+    this.#repeater.start();
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    clearTimeout(this.#timer);
-  }
-
-  async #follow(): Promise<void> {
-    await this.#books.refresh();
-    if (!this.#closed) this.#timer = setTimeout(() => this.#follow(), FOLLOW_INTERVAL_MS).unref();
+    this.#repeater.stop();
   }
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors.js';
+import { Repeater } from '../common/repeater.js';
 import type { Clock, Log } from '../core/environment.js';
 import type { Store } from '../records/store.js';
 import type { Service } from '../settings/build.js';
@@ -15,8 +16,10 @@ export class Retention implements Service {
   readonly #retentionMs: number;
   readonly #clock: Clock;
   readonly #log: Log;
-  #timer: NodeJS.Timeout | undefined;
-  #closed = false;
+  readonly #repeater = new Repeater(
+    () => this.sweep().catch((error) => this.#warn(error)),
+    () => this.#pauseMs(),
+  );
 
   constructor(store: Store, retentionMs: number, clock: Clock, log: Log) {
     this.#store = store;
@@ -26,33 +29,31 @@ export class Retention implements Service {
   }
 
   start(): Promise<void> {
-    if (!this.#timer) this.#sweepIn(0);
+    this.#repeater.start(0);
     return Promise.resolve();
   }
 
   close(): Promise<void> {
-    this.#closed = true;
-    clearTimeout(this.#timer);
+    this.#repeater.stop();
     return Promise.resolve();
   }
 
   async sweep(): Promise<void> {
     const before = this.#clock() - this.#retentionMs;
     const { events, summaries, alerts } = await this.#store.queries();
-    while (!this.#closed && (await events.deleteBefore(before))) await sleep(PAUSE_MS);
+    while (!this.#repeater.isStopped && (await events.deleteBefore(before))) await sleep(PAUSE_MS);
     await summaries.deleteBefore(before);
     await alerts.deleteBefore(before);
   }
 
-  #sweepIn(delayMs: number): void {
+  #warn(error: unknown): void {
+    if (!this.#repeater.isStopped)
+      this.#log.warn({ error: messageOf(error) }, 'old audit events could not be deleted');
+  }
+
+  /** Spread out, so that replicas that started together do not sweep together. */
+  #pauseMs(): number {
     const interval = Math.min(Math.max(this.#retentionMs / 10, MIN_SWEEP_INTERVAL_MS), MAX_SWEEP_INTERVAL_MS);
-    this.#timer = setTimeout(async () => {
-      await this.sweep().catch((error: unknown) => {
-        if (!this.#closed)
-          this.#log.warn({ error: messageOf(error) }, 'old audit events could not be deleted');
-      });
-      // Spread out, so that replicas that started together do not sweep together.
-      if (!this.#closed) this.#sweepIn(interval * (0.5 + Math.random() / 2));
-    }, delayMs).unref();
+    return interval * (0.5 + Math.random() / 2);
   }
 }

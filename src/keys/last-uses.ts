@@ -1,5 +1,6 @@
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
+import { Repeater } from '../common/repeater.js';
 import type { Log } from '../core/environment.js';
 import type { Store } from '../records/store.js';
 import type { Service } from '../settings/build.js';
@@ -14,8 +15,10 @@ export class LastUses implements Service {
   readonly #unwritten = new Map<string, number>();
   readonly #store: Store;
   readonly #log: Log;
-  #timer: NodeJS.Timeout | undefined;
-  #writing: Promise<void> | undefined;
+  readonly #repeater = new Repeater(
+    () => this.#write(),
+    () => WRITE_EVERY_MS,
+  );
 
   constructor(store: Store, log: Log) {
     this.#store = store;
@@ -27,16 +30,12 @@ export class LastUses implements Service {
   }
 
   start(): Promise<void> {
-    this.#timer ??= setInterval(() => {
-      this.#writing ??= this.#write().finally(() => {
-        this.#writing = undefined;
-      });
-    }, WRITE_EVERY_MS).unref();
+    this.#repeater.start();
     return Promise.resolve();
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#timer);
+    this.#repeater.stop();
     await endsWithin(this.#write(), CLOSE_TIMEOUT_MS);
   }
 
