@@ -1,4 +1,4 @@
-import * as z from 'zod';
+import type * as z from 'zod';
 import { UsageError } from '../common/errors.js';
 import { formatInstant } from '../common/instants.js';
 import { quoted } from '../common/values.js';
@@ -7,35 +7,12 @@ import type { Clock } from '../core/environment.js';
 import { ConflictError, NotFoundError } from '../records/errors.js';
 import type { Actor, Occurrence } from '../records/event.js';
 import type { Page, PageRequest } from '../records/paging.js';
-import { MAX_LIFETIME_MS } from '../records/revoke.js';
 import { type ApiKey, generateKey, hashOf, type KeyGrant } from './api-key.js';
+import { checked, keyRequestSchema, rotationSchema } from './requests.js';
 import type { KeyFilter, Shelf, ShelvedKey } from './shelf.js';
 
-export const DEFAULT_OVERLAP_MS = 86_400_000;
 const MAX_GRANT_BYTES = 16 * 1024;
 const MAX_SHOWN_ID_LENGTH = 18;
-
-const label = z
-  .string()
-  .min(1)
-  .max(256)
-  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must have no control characters');
-const lifetime = z.int().positive().max(MAX_LIFETIME_MS).optional();
-
-export const keyRequestSchema = z.strictObject({
-  subject: label,
-  name: label.optional(),
-  roles: z.array(label).default([]),
-  scopes: z.array(label).default([]),
-  claims: z.record(label, z.unknown()).default({}),
-  rateLimit: z.int().min(0).optional(),
-  expiresInMs: lifetime,
-});
-
-export const rotationSchema = z.strictObject({
-  overlapMs: z.int().min(0).max(MAX_LIFETIME_MS).default(DEFAULT_OVERLAP_MS),
-  expiresInMs: lifetime,
-});
 
 /** A key as it is shown: without its hash. */
 export interface KeyInfo extends Omit<ShelvedKey, 'hash' | 'active'> {
@@ -51,12 +28,6 @@ export interface IssuedKey extends KeyInfo {
 export interface Rotation {
   readonly issued: IssuedKey;
   readonly old: KeyInfo;
-}
-
-function checked<Schema extends z.ZodType>(schema: Schema, request: z.input<Schema>): z.output<Schema> {
-  const { data, error } = schema.safeParse(request);
-  if (!error) return data;
-  throw new UsageError(error.issues.map(({ path, message }) => `${path.join('.')}: ${message}`).join('; '));
 }
 
 export function noSuchKey(id: string): NotFoundError {

@@ -1,12 +1,12 @@
 import * as z from 'zod';
 import { noneNamed } from '../../common/suggest.js';
 import type { Compiled } from '../../config/compile.js';
-import { type KeyInfo, type KeyManager, keyRequestSchema, noSuchKey } from '../../keys/manager.js';
+import { type KeyInfo, type KeyManager, noSuchKey } from '../../keys/manager.js';
 import { keyManagers } from '../../keys/managers.js';
+import { keyRequestSchema } from '../../keys/requests.js';
 import { type Page, type PageRequest, pageOfList } from '../../records/paging.js';
 import { checkDelegation } from '../delegation.js';
 import { type Call, operation } from '../operation.js';
-
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
 import * as shapes from '../shapes.js';
