@@ -9,7 +9,7 @@ import type { Store } from '../records/store.js';
 import type { Build, Service } from '../settings/build.js';
 
 /** Past this, an alert is still logged and sent, but not stored. */
-export const MAX_UNSTORED_ALERTS = 1000;
+const MAX_UNSTORED_ALERTS = 1000;
 /** How long an alert waits to learn whether the database has it already. */
 const VERDICT_TIMEOUT_MS = 2000;
 const RETRY_MS = 1000;

@@ -18,8 +18,7 @@ import { type AnomalySettings, anomaliesSchema } from './schema.js';
 import { Tracker } from './tracker.js';
 import { Webhook } from './webhook.js';
 
-export type { Block } from './block-list.js';
-export { ANOMALY_KINDS, type AnomalyKind } from './kinds.js';
+export { ANOMALY_KINDS } from './kinds.js';
 export { anomaliesSchema } from './schema.js';
 
 const DEFAULT_WINDOW_MS = 3_600_000;

@@ -5,7 +5,7 @@ import type { AnomalyKind } from './kinds.js';
 import type { Entry, Standing } from './ledger.js';
 
 /** Past this, new callers go uncounted until some windows end. */
-export const MAX_CALLERS_IN_MEMORY = 20_000;
+const MAX_CALLERS_IN_MEMORY = 20_000;
 
 interface Window {
   readonly start: number;

@@ -1,7 +1,7 @@
 import { MAX_BLOCKS } from './block-list.js';
 
 /** New callers in one window. Past this, each replica counts further ones in its own memory. */
-export const MAX_CALLERS_IN_REDIS = 250_000;
+const MAX_CALLERS_IN_REDIS = 250_000;
 /** Redis does nothing else while a script runs, so one must stay short. */
 export const MAX_ITEMS_PER_CALL = 100;
 

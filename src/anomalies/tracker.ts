@@ -13,7 +13,7 @@ import { MAX_ITEMS_PER_CALL } from './redis-script.js';
 /** Callers and kinds in one batch. Past this, the refusals of further ones go uncounted. */
 export const MAX_PENDING = 2000;
 /** Windows that are known to have their alert. Past this, new ones raise none until some end. */
-export const MAX_REPORTED = 50_000;
+const MAX_REPORTED = 50_000;
 const BATCH_INTERVAL_MS = 200;
 /** How many intervals a batch waits for Redis to come back before it is counted here. */
 const MAX_POSTPONEMENTS = 10;

@@ -14,7 +14,7 @@ import type { Operation } from './operation.js';
 const pass: Stage = () => undefined;
 const ownOriginOnly = csrfGuard(undefined);
 
-export function routeNameOf({ name }: Operation): string {
+function routeNameOf({ name }: Operation): string {
   return `api:${name}`;
 }
 

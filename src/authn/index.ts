@@ -10,7 +10,7 @@ import { compileMtls } from './mtls.js';
 import { authenticationOf } from './route.js';
 import { authenticateSchema, authenticatorSchema } from './schema.js';
 
-export type { AuthenticatorInfo, TokenRequest } from './authenticator.js';
+export type { AuthenticatorInfo } from './authenticator.js';
 export { authenticateSchema, authenticatorSchema };
 
 export interface Authenticators {

@@ -84,7 +84,7 @@ const keys = z.strictObject({
     .describe('How long the last good keys are used once a refresh is overdue. The default is 24h.'),
 });
 
-export const jwtSchema = z.strictObject({
+const jwtSchema = z.strictObject({
   type: z.literal('jwt').describe('Signed JSON Web Tokens.'),
   issuer: orFalse(oneOrMany(text)).describe(
     'The exact `iss`, in one or more spellings; `false` leaves it unchecked.',
@@ -96,7 +96,7 @@ export const jwtSchema = z.strictObject({
     .describe('The accepted algorithms. The default is those that fit the keys.'),
 });
 
-export const introspectionSchema = z.strictObject({
+const introspectionSchema = z.strictObject({
   type: z.literal('introspection').describe('Tokens that their issuer is asked about (RFC 7662).'),
   url: httpUrl.describe('The introspection endpoint.'),
   clientId: text.describe('Sent with HTTP Basic.'),
@@ -112,7 +112,7 @@ export const introspectionSchema = z.strictObject({
   ca,
 });
 
-export const apiKeySchema = z.strictObject({
+const apiKeySchema = z.strictObject({
   type: z.literal('apiKey').describe('API keys, stored as hashes.'),
   from: oneOrMany(source)
     .optional()
@@ -124,7 +124,7 @@ const thumbprint = z
   .string()
   .regex(/^[\da-f]{2}(:?[\da-f]{2}){31}$/i, 'must be a SHA-256 thumbprint of 64 hexadecimal digits');
 
-export const mtlsSchema = z.strictObject({
+const mtlsSchema = z.strictObject({
   type: z.literal('mtls').describe('The client certificate that Envoy verified.'),
   peers: oneOrMany(text).describe(
     'SPIFFE ids, DNS names or certificate subjects; `*` stays inside one segment.',

@@ -21,12 +21,7 @@ export const GRPC_STATUS: Readonly<Record<DenialStatus, number>> = {
 const PROBLEM_JSON: Header = { name: 'content-type', value: 'application/problem+json' };
 
 /** An RFC 9457 document. */
-export function problemDocument(
-  denial: Denial,
-  decisionId: string,
-  traceId?: string,
-  status?: number,
-): string {
+function problemDocument(denial: Denial, decisionId: string, traceId?: string, status?: number): string {
   const usual = DENIALS[denial.code];
   return JSON.stringify({
     status: status ?? usual.status,

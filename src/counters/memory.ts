@@ -7,7 +7,7 @@ import { type Expiring, ExpiringMap } from './expiring-map.js';
 import { counterKey } from './keys.js';
 import { Tallies } from './tallies.js';
 
-export const MAX_CLAIMS = 100_000;
+const MAX_CLAIMS = 100_000;
 const FULL_WARNING_INTERVAL_MS = 60_000;
 
 function readingOf(charge: Charge, tally: Tally, used: number, refuses: boolean, now: number): Reading {

@@ -4,7 +4,7 @@ import type { Charge } from './counters.js';
 import { ExpiringMap } from './expiring-map.js';
 
 /** Over all meters. A tally that can grow long counts as several. */
-export const MAX_TALLIES = 40_000;
+const MAX_TALLIES = 40_000;
 /** For each meter: what the keys that find no room share. */
 export const OVERFLOW_TALLIES = 8192;
 const NUMBERS_PER_WEIGHT = 26;

@@ -6,8 +6,8 @@ import { declaredLength, mayHaveBody, mediaTypeOf } from './body.js';
 import { type Guard, isSafeMethod, passed } from './guard.js';
 import type { BodySchema } from './json-schema.js';
 
-export const MAX_CHECKED_BODY_BYTES = 1024 * 1024;
-export const MAX_BODY_DEPTH = 64;
+const MAX_CHECKED_BODY_BYTES = 1024 * 1024;
+const MAX_BODY_DEPTH = 64;
 
 function invalid(fault: string): Denial {
   return { code: 'invalid_body', reason: `the body ${fault}`, detail: `The body ${fault}.` };

@@ -5,7 +5,7 @@ import { type LinearRegExp, linearRegExp } from '../common/linear-regexp.js';
 import { isMap } from '../common/values.js';
 
 /** The patterns behind `format` backtrack, so longer text fails them unread. */
-export const MAX_FORMATTED_LENGTH = 2048;
+const MAX_FORMATTED_LENGTH = 2048;
 const MAX_PLACE_LENGTH = 200;
 
 const require = createRequire(import.meta.url);

@@ -6,7 +6,7 @@ import type { Store } from '../records/store.js';
 import type { Service } from '../settings/build.js';
 import { identityOf } from './api-key.js';
 
-export const MAX_CACHED_KEYS = 20_000;
+const MAX_CACHED_KEYS = 20_000;
 const MAX_CACHED_MISSES = 1000;
 const MAX_WAITING_LOOKUPS = 2000;
 const KEYS_PER_QUERY = 500;

@@ -6,9 +6,9 @@ import type { Context } from '../core/context.js';
 import type { Header, HttpResponse } from '../core/denial.js';
 import type { PluginResponse } from './api.js';
 
-export const MAX_HEADER_BYTES = 8 * 1024;
-export const MAX_HEADERS = 64;
-export const MAX_RESPONSE_BYTES = 1024 * 1024;
+const MAX_HEADER_BYTES = 8 * 1024;
+const MAX_HEADERS = 64;
+const MAX_RESPONSE_BYTES = 1024 * 1024;
 
 function checkedName(name: unknown): string {
   if (typeof name !== 'string' || !isHeaderName(name)) throw new TypeError('a header name is not valid');

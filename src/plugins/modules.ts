@@ -9,7 +9,7 @@ import { isMap } from '../common/values.js';
 import type { Setting } from '../settings/setting.js';
 import type { Plugin } from './api.js';
 
-export const LOAD_TIMEOUT_MS = 10_000;
+const LOAD_TIMEOUT_MS = 10_000;
 
 /** By path. A module whose text has not changed keeps its state through a reload. */
 const loaded = new Map<string, { readonly text: string; readonly plugin: Plugin }>();

@@ -36,7 +36,7 @@ function authenticatorOf(setting: Setting, all: Authenticators): AuthenticatorIn
   );
 }
 
-export function readCaller(setting: Setting, name: string, all: Authenticators): Caller | undefined {
+function readCaller(setting: Setting, name: string, all: Authenticators): Caller | undefined {
   const written = setting.parse(identitySchema);
   if (!written) return undefined;
   const { authenticator: named, claims, from, ...circumstances } = written;

@@ -16,7 +16,7 @@ const connectionShape = {
   headers: z.record(headerName, headerValue).optional(),
 };
 
-export const circumstancesSchema = z.strictObject({
+const circumstancesSchema = z.strictObject({
   ...connectionShape,
   time: parsedText(parseInstant, 'must be a time such as 2027-03-29T07:30:00Z, or a date').optional(),
   body: anything,

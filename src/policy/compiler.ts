@@ -10,7 +10,7 @@ import { expressionSchema, policyLevelSchema } from './schema.js';
 import { hoursRule, minimumAgeRule } from './time-rules.js';
 
 /** Counted with named policies written out, which is what stops a few lines from doubling at each level. */
-export const MAX_RULES_PER_POLICY = 1000;
+const MAX_RULES_PER_POLICY = 1000;
 
 export interface Policy {
   readonly rule: Rule;

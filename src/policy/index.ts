@@ -8,10 +8,9 @@ import type { ValuePath } from './reads.js';
 import { checkFit, type RouteFacts } from './route-fit.js';
 import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
 
-export { type Names, type Reads, readsOf, type ValuePath } from './reads.js';
-export type { RouteFacts } from './route-fit.js';
-export { policyReferenceSchema, policySchema, requireSchema } from './schema.js';
-export type { NamedPolicies, PolicyResult } from './stage.js';
+export { readsOf, type ValuePath } from './reads.js';
+export { policySchema, requireSchema } from './schema.js';
+export type { NamedPolicies } from './stage.js';
 
 const NEVER_CLEARED = 'cannot be cleared; move the inherited policy to the groups or routes that need it';
 

@@ -76,7 +76,7 @@ export const policyLevelSchema = z.strictObject({ ...ruleShape, anyOf: nested, a
 export type PolicyLevel = z.output<typeof policyLevelSchema>;
 
 /** A policy's name, or a policy written in place. */
-export const policyReferenceSchema: z.ZodType = z.lazy(() => z.union([name, policySchema]));
+const policyReferenceSchema: z.ZodType = z.lazy(() => z.union([name, policySchema]));
 
 export const policySchema: z.ZodType = z
   .strictObject({

@@ -8,7 +8,7 @@ import { type CacheMeter, type Clock, cacheMeter, type Span, traced } from '../c
 
 export const MAX_RESOURCE_BYTES = 256 * 1024;
 /** For all routes together, counted as the JSON was sent. */
-export const MAX_CACHE_BYTES = 4 * 1024 * 1024;
+const MAX_CACHE_BYTES = 4 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 400;
 export const MAX_FETCHES_IN_FLIGHT = 256;
 

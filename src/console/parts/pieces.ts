@@ -41,7 +41,7 @@ export function facts(pairs: readonly (readonly [string, Child])[]): HTMLElement
   );
 }
 
-export function valueText(value: unknown): string {
+function valueText(value: unknown): string {
   return typeof value === 'string' ? value : JSON.stringify(value);
 }
 

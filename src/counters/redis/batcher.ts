@@ -2,7 +2,7 @@ import type { Link } from './link.js';
 import type { Operation } from './script.js';
 
 /** Redis does nothing else while a script runs, so one must stay short. */
-export const MAX_OPERATIONS_PER_CALL = 256;
+const MAX_OPERATIONS_PER_CALL = 256;
 
 /** Gets undefined if the call failed. `sentAt` is from before Redis read its clock. */
 export type OnReply = (reply: readonly number[] | undefined, sentAt: number) => void;

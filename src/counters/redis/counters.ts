@@ -10,7 +10,7 @@ import { Link, type LinkOptions } from './link.js';
 import { COUNTER_SCRIPT, OPERATION, type Operation } from './script.js';
 
 /** Past this, a slot that is freed during an outage comes back when its lease ends. */
-export const MAX_UNSENT_RELEASES = 10_000;
+const MAX_UNSENT_RELEASES = 10_000;
 const FORMAT_VERSION = 1;
 const SPAN_ATTRIBUTES = { 'db.system.name': 'redis', 'db.operation.name': 'EVALSHA' };
 

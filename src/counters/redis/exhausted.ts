@@ -2,7 +2,7 @@ import type { Charge, Outcome, Reading } from '../counters.js';
 import { ExpiringMap } from '../expiring-map.js';
 
 /** Past this, the refusals of further callers come from Redis. */
-export const MAX_EXHAUSTED = 10_000;
+const MAX_EXHAUSTED = 10_000;
 
 /** The keys that Redis has said have nothing left, so that a flood need not ask again. */
 export class Exhausted {

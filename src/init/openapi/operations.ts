@@ -6,7 +6,7 @@ import type { Schemes } from './schemes.js';
 import { type Demand, NOBODY, readSecurity } from './security.js';
 import { readServers, rootServers, type Servers } from './servers.js';
 
-export const MAX_OPERATIONS = 10_000;
+const MAX_OPERATIONS = 10_000;
 
 /** One method on one path, under one base path. */
 export interface Operation {

@@ -2,7 +2,7 @@ import type { CelEnv, CelValue } from '@bufbuild/cel';
 import { cel, type Library, PlainError } from './library.js';
 
 /** A step is one call, one item of a list or map, or CHARACTERS_PER_STEP characters of text. */
-export const MAX_STEPS = 50_000;
+const MAX_STEPS = 50_000;
 const CHARACTERS_PER_STEP = 32;
 
 /** Their work, or their result, can grow as the product of their operands' lengths. */

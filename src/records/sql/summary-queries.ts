@@ -10,7 +10,7 @@ const MAX_RANGE_DAYS = 400;
 const MAX_STEPS = 200;
 const STEPS_MS = [1, 5, 15, 60, 180, 720, 1440, 2880, 10_080].map((minutes) => minutes * MINUTE_MS);
 /** Top callers are found among this many of the newest events in the range. */
-export const MAX_EVENTS_RANKED = 20_000;
+const MAX_EVENTS_RANKED = 20_000;
 const TOP_CALLERS = 10;
 const REFUSALS: readonly EventType[] = [
   'authentication_failure',
