@@ -58,7 +58,9 @@ export function decideAs(
   denial: Denial,
   options: ContextOptions = {},
 ): MaybePromise<Decision> {
-  return conclude(snapshot, snapshot.fallback, contextOf(snapshot, request, options), denial);
+  const context = contextOf(snapshot, request, options);
+  snapshot.fallback.guards.addHeaders?.(context);
+  return conclude(snapshot, snapshot.fallback, context, denial);
 }
 
 function contextOf(snapshot: Snapshot, request: Request, options: ContextOptions): Context {

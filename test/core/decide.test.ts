@@ -1,7 +1,8 @@
 import { assert, describe, expect, test, vi } from 'vitest';
-import { decide } from '../../src/core/decide.js';
+import { decide, decideAs } from '../../src/core/decide.js';
 import { silentLog } from '../../src/core/environment.js';
 import { requestFromUrl } from '../../src/core/request-from-url.js';
+import { compile, headerMap } from '../support/compile.js';
 
 const FORBIDDEN = { code: 'forbidden', reason: 'no' };
 const NO_PLUGINS = { beforeAuthentication: [], beforePolicy: [], afterPolicy: [] };
@@ -115,4 +116,15 @@ test('under `enforce: false` a denial is reported, and the request is still clea
   const forward = (context) => void context.removedHeaders.push('forged');
   const decision = await decideWith({ policy: () => FORBIDDEN, forward }, { enforce: false });
   expect(decision).toMatchObject({ allowed: true, shadow: FORBIDDEN, removedHeaders: ['forged'] });
+});
+
+test('a request that is shed still gets the default CORS and security headers, so that a page can read the 503', async () => {
+  const defaults = { cors: { origins: 'https://app.test' }, securityHeaders: true };
+  const { configuration } = await compile({ defaults, routes: { match: '/', public: true } });
+  const request = requestFromUrl('/', { headers: { origin: 'https://app.test' } });
+  const decision = await decideAs(configuration, request, { code: 'unavailable', reason: 'overloaded' });
+  expect(headerMap(decision.responseHeaders)).toMatchObject({
+    'access-control-allow-origin': 'https://app.test',
+    'x-content-type-options': 'nosniff',
+  });
 });
