@@ -10,7 +10,7 @@ import type { Page, PageRequest } from '../records/paging.js';
 import type { Queries } from '../records/sql/index.js';
 import type { TimeRange, TopCallers, Traffic } from '../records/sql/summary-queries.js';
 import type { Build } from '../settings/build.js';
-import { duration, oneOrMany } from '../settings/schemas.js';
+import { duration } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 import { eventTypeOf, occurrenceOf } from './decisions.js';
 import { attributesOf, prepareEvent } from './event.js';
@@ -20,10 +20,12 @@ import { EventWriter } from './writer.js';
 const DEFAULT_RETENTION_MS = 90 * 86_400_000;
 const IMPORTANT: ReadonlySet<EventType> = new Set(['configuration_change', 'suspicious_activity']);
 
+const decisionKind = z.enum(['failures', 'successes']);
+
 export const auditSchema = z
   .strictObject({
     store: z
-      .union([z.tuple([]), oneOrMany(z.enum(['failures', 'successes']))])
+      .union([z.array(decisionKind), decisionKind.transform((one) => [one])])
       .optional()
       .describe(
         'Which decisions become events: `failures` (the default), `successes`, both, or none as `[]`.',

@@ -148,3 +148,11 @@ describe("a caller's text", () => {
     expect(eventCsv(event)).toBe(`e,1970-01-01T00:00:00.000Z,data_access,,,,,${cell},,,d,{},,\r\n`);
   });
 });
+
+it('`audit.store` may be empty, and a slip in it is named', async () => {
+  const one = await replica({ url: sqliteUrl(), audit: { store: [] } });
+  one.audit.observe?.(decision(forbidden), undefined);
+  expect(await stored(one)).toEqual([]);
+  for (const store of ['failure', ['failure']])
+    await expect(replica({ url: sqliteUrl(), audit: { store } })).rejects.toThrow('did you mean "failures"?');
+});
