@@ -1,9 +1,8 @@
 // Sends Checks over one HTTP/2 connection, as Envoy does, and checks every answer.
-import http2 from 'node:http2';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onCleanup } from '../../test/support/cleanup.js';
-import { CHECK_PATH } from '../../test/support/grpc.js';
 import { coding, type Question } from './checks.js';
+import { Connection } from './connection.js';
 
 /** The timeout that the Istio provider is given. */
 export const DEADLINE_MS = 500;
@@ -38,25 +37,19 @@ function statusOf(message: Buffer): number {
 }
 
 export class Load {
-  readonly #session: http2.ClientHttp2Session;
+  readonly #connection: Connection;
   readonly #next: () => Question;
-  readonly #timeout: string;
   #inFlight = 0;
 
   constructor(address: string, questions: Question[] | (() => Question), timeoutMs = 10_000) {
     let index = 0;
     this.#next = Array.isArray(questions) ? () => questions[index++ % questions.length] : questions;
-    this.#timeout = `${timeoutMs}m`;
-    this.#session = http2.connect(`http://${address}`, {
-      maxSessionMemory: 1000,
-      peerMaxConcurrentStreams: 1e6,
-    });
-    this.#session.on('error', () => {});
+    this.#connection = new Connection(address, timeoutMs);
     onCleanup(() => this.close());
   }
 
   close(): void {
-    this.#session.destroy();
+    this.#connection.close();
   }
 
   /** Keeps `inFlight` Checks going for `durationMs`. */
@@ -86,23 +79,10 @@ export class Load {
   #ask(tally: Tally, done: () => void, timed = false): void {
     const { frame, traceparent, status, subject } = this.#next();
     const start = performance.now();
-    const chunks: Buffer[] = [];
     this.#inFlight++;
-    const call = this.#session.request({
-      ':method': 'POST',
-      ':path': CHECK_PATH,
-      'content-type': 'application/grpc',
-      te: 'trailers',
-      'grpc-timeout': this.#timeout,
-      'x-envoy-internal': 'true',
-      'x-forwarded-for': '10.8.2.7',
-      traceparent,
-    });
-    call.on('data', (chunk: Buffer) => chunks.push(chunk));
-    call.on('error', () => {});
-    call.on('close', () => {
+    this.#connection.call(frame, traceparent, (reply) => {
       const latency = performance.now() - start;
-      const message = chunks.length > 0 ? Buffer.concat(chunks).subarray(5) : undefined;
+      const message = reply?.subarray(5);
       const got = message && statusOf(message);
       if (!message) tally.failed++;
       else if (got === 503 && status !== 503) tally.shed++;
@@ -113,6 +93,5 @@ export class Load {
       this.#inFlight--;
       done();
     });
-    call.end(frame);
   }
 }
