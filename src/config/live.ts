@@ -47,7 +47,7 @@ export class LiveConfiguration {
   }
 
   static async open(files: readonly string[], options: LoadOptions): Promise<LiveConfiguration> {
-    const reading = new Reading({ offThread: true });
+    const reading = new Reading();
     return new LiveConfiguration(
       files,
       options,
@@ -90,7 +90,7 @@ export class LiveConfiguration {
 
   async #reload(changed: readonly string[]): Promise<void> {
     const previous = this.current;
-    const reading = new Reading({ offThread: true });
+    const reading = new Reading();
     try {
       const next = await compileFiles(compile, this.#files, this.#options, reading, previous.services);
       // Some files may be from before a swap and others from after it; the next poll tries again.

@@ -1,127 +1,87 @@
-import {
-  type Document,
-  type ErrorCode,
-  isAlias,
-  isMap,
-  isNode,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  visit,
-} from 'yaml';
+// Parses a file's text by the cheapest way that gives the same result as parsing it whole, as YAML.
 import { messageOf } from '../common/errors.js';
+import { isMap } from '../common/values.js';
 import type { Place, Position } from './findings.js';
+import { findLongList, type LongList } from './long-list.js';
+import { locateInYaml, MAX_DEPTH, type ParsedDocument, parseYaml, TOO_DEEP } from './yaml-text.js';
 
-const MAX_DEPTH = 64;
+export type { ParsedDocument };
+
 /** Counted with aliases expanded, which is what stops a few lines from becoming gigabytes. */
 const MAX_VALUES = 4_000_000;
-const MAX_ALIAS_USES = 100_000;
-/** One slip can make every later line an error. */
-const MAX_SYNTAX_ERRORS = 20;
-const TOO_DEEP = `the file is nested more than ${MAX_DEPTH} levels deep`;
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
 
-const OWN_WORDS: Partial<Record<ErrorCode, string>> = {
-  MULTIPLE_DOCS: 'the file must hold one YAML document; to merge several files, repeat -c',
-  RESOURCE_EXHAUSTION: TOO_DEEP,
-};
-
-export interface ParsedDocument {
-  readonly value: unknown;
-  readonly errors: readonly (Position & { readonly message: string })[];
-}
-
-interface Syntax {
-  readonly document: Document;
-  positionAt(offset: number): Position;
-}
-
-function parseSyntax(text: string): Syntax {
-  const lineCounter = new LineCounter();
-  // Pretty errors would quote the line, which may hold a secret.
-  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false, logLevel: 'error' });
-  return {
-    document,
-    positionAt(offset) {
-      const { line, col } = lineCounter.linePos(offset);
-      return { line, column: col };
-    },
-  };
-}
-
-function checkBounds(root: unknown): void {
-  let count = 0;
+/** Throws for a value that is too large or too deep. Gives the number of keys in all its maps. */
+function checkBounds(root: unknown): number {
+  let [values, keys] = [0, 0];
   const walk = (value: unknown, depth: number): void => {
-    if (++count > MAX_VALUES)
+    if (++values > MAX_VALUES)
       throw new Error(`the file has more than ${MAX_VALUES} values, aliases included`);
     if (typeof value !== 'object' || value === null) return;
     if (depth >= MAX_DEPTH) throw new Error(TOO_DEEP);
-    for (const child of Object.values(value)) walk(child, depth + 1);
+    const children = Object.values(value);
+    if (isMap(value)) keys += children.length;
+    for (const child of children) walk(child, depth + 1);
   };
   walk(root, 0);
+  return keys;
 }
 
-/** An unquoted value that begins with `*`, such as a wildcard host, reads as an alias too. */
-function unresolvedAliases({ document, positionAt }: Syntax): ParsedDocument['errors'] {
-  const anchors = new Set<string>();
-  const errors: ParsedDocument['errors'][number][] = [];
-  visit(document, {
-    Node(_key, node) {
-      if (node.anchor) anchors.add(node.anchor);
-      if (!isAlias(node) || anchors.has(node.source)) return;
-      errors.push({
-        ...positionAt(startOf(node)),
-        message: 'this alias has no anchor; text that begins with * needs quotes',
-      });
-    },
-  });
-  return errors;
-}
-
-export function parseDocumentText(text: string): ParsedDocument {
-  const syntax = parseSyntax(text);
-  const { document, positionAt } = syntax;
-  const errors = [...document.errors, ...document.warnings].map(({ pos, code, message }) => ({
-    ...positionAt(pos[0]),
-    message: OWN_WORDS[code] ?? message,
-  }));
-  if (errors.length > 0) return { value: undefined, errors: errors.slice(0, MAX_SYNTAX_ERRORS) };
+function parseJson(text: string): ParsedDocument | undefined {
+  if (!/^\s*\{/.test(text)) return undefined;
+  let value: unknown;
   try {
-    const value: unknown = document.toJS({ maxAliasCount: MAX_ALIAS_USES });
-    checkBounds(value);
-    return { value, errors };
+    value = JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+  // JSON.parse takes the last of two equal keys in silence.
+  let written = 0;
+  for (const [, colon] of text.matchAll(JSON_STRING)) if (colon) written++;
+  return written === checkBounds(value) ? { value, errors: [] } : undefined;
+}
+
+function parseInPieces({ key, rest, pieces }: LongList): ParsedDocument | undefined {
+  const { value } = parseYaml(rest);
+  if (!isMap(value) || value[key] !== null) return undefined;
+  const list: unknown[] = [];
+  for (const piece of pieces) {
+    const parsed = parseYaml(piece.text).value;
+    const items = isMap(parsed) ? parsed[key] : undefined;
+    if (!Array.isArray(items) || items.length !== piece.items) return undefined;
+    list.push(...items);
+  }
+  return { value: { ...value, [key]: list }, errors: [] };
+}
+
+export function parseDocumentText(text: string, list = findLongList(text)): ParsedDocument {
+  try {
+    const parsed = parseJson(text) ?? (list && parseInPieces(list)) ?? parseYaml(text);
+    checkBounds(parsed.value);
+    return parsed;
   } catch (error) {
-    const aliases = unresolvedAliases(syntax);
-    return {
-      value: undefined,
-      errors: aliases.length > 0 ? aliases : [{ line: 1, column: 1, message: messageOf(error) }],
-    };
+    return { value: undefined, errors: [{ line: 1, column: 1, message: messageOf(error) }] };
   }
-}
-
-function offsetOf(document: Document, { path, part }: Place): number {
-  let node: unknown = document.contents;
-  let key: unknown;
-  for (const step of path) {
-    const holder = isAlias(node) ? node.resolve(document) : node;
-    const pair = isMap(holder)
-      ? holder.items.find((item) => isScalar(item.key) && String(item.key.value) === step)
-      : undefined;
-    const child = isSeq(holder) && typeof step === 'number' ? holder.items[step] : (pair?.value ?? pair?.key);
-    if (child === undefined) return startOf(key ?? node);
-    [node, key] = [child, pair?.key];
-  }
-  // A block's first line is its key's.
-  const isBlock = (isMap(node) || isSeq(node)) && !node.flow;
-  return startOf(part === 'key' || isBlock ? (key ?? node) : node);
-}
-
-function startOf(node: unknown): number {
-  return (isNode(node) ? node.range?.[0] : undefined) ?? 0;
 }
 
 /** Parses again: the syntax tree is far larger than the text, and is needed only to report something. */
-export function locatePlaces(text: string, places: readonly Place[]): Position[] {
-  const { document, positionAt } = parseSyntax(text);
-  return places.map((place) => positionAt(offsetOf(document, place)));
+export function locatePlaces(text: string, places: readonly Place[], list = findLongList(text)): Position[] {
+  if (!list) return places.map(locateInYaml(text));
+  const { key, keyLine, removedLines, pieces } = list;
+  const itemsPerPiece = pieces[0]?.items ?? 1;
+  const inRest = locateInYaml(list.rest);
+  // Places come in the file's order, mostly, so one piece's tree at a time is enough.
+  let current: { readonly text: string; readonly locate: (place: Place) => Position } | undefined;
+  return places.map(({ path, part }) => {
+    const [first, index, ...inner] = path;
+    const piece =
+      first === key && typeof index === 'number' ? pieces[Math.floor(index / itemsPerPiece)] : undefined;
+    if (!piece) {
+      const { line, column } = inRest({ path, part: first === key ? 'key' : part });
+      return { line: line > keyLine ? line + removedLines : line, column };
+    }
+    if (current?.text !== piece.text) current = { text: piece.text, locate: locateInYaml(piece.text) };
+    const { line, column } = current.locate({ path: [key, Number(index) % itemsPerPiece, ...inner], part });
+    return { line: line + piece.lineShift, column };
+  });
 }

@@ -1,11 +1,24 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { systemCodeOf } from '../common/errors.js';
 import { packageFile } from '../common/package-files.js';
 import { locatePlaces, type ParsedDocument, parseDocumentText } from './documents.js';
 import type { Place, Position } from './findings.js';
 
 /** Below this a file parses in less time than a worker takes to start. */
 const OFF_THREAD_LENGTH = 32 * 1024;
+const YOUNG_GENERATION_MB = 12;
+
+const OUT_OF_MEMORY: ParsedDocument = {
+  value: undefined,
+  errors: [
+    {
+      line: 1,
+      column: 1,
+      message: 'the file is too large for the heap limit; raise --max-old-space-size in NODE_OPTIONS',
+    },
+  ],
+};
 
 export interface Parser {
   readonly parse: () => Promise<ParsedDocument>;
@@ -18,15 +31,26 @@ export interface ParserJob {
   readonly places?: readonly Place[];
 }
 
-async function inWorker<Result>(job: ParserJob): Promise<Result> {
-  const worker = new Worker(packageFile('dist/settings/parser-worker.js'), { workerData: job });
-  const [result] = await once(worker, 'message');
-  return result as Result;
+async function inWorker<Result>(job: ParserJob, ifOutOfMemory: Result): Promise<Result> {
+  const worker = new Worker(packageFile('dist/settings/parser-worker.js'), {
+    workerData: job,
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+  });
+  try {
+    return (await once(worker, 'message'))[0] as Result;
+  } catch (error) {
+    if (systemCodeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY') return ifOutOfMemory;
+    throw error;
+  }
 }
 
-export function parserFor(text: string, offThread: boolean): Parser {
-  if (offThread && text.length >= OFF_THREAD_LENGTH) {
-    return { parse: () => inWorker({ text }), locate: (places) => inWorker({ text, places }) };
+/** A large file goes to a worker: a server then answers meanwhile, and running out of memory is only a mistake. */
+export function parserFor(text: string): Parser {
+  if (text.length >= OFF_THREAD_LENGTH) {
+    return {
+      parse: () => inWorker({ text }, OUT_OF_MEMORY),
+      locate: (places) => inWorker({ text, places }, []),
+    };
   }
   return { parse: async () => parseDocumentText(text), locate: async (places) => locatePlaces(text, places) };
 }

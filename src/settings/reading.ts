@@ -21,13 +21,6 @@ export class Reading {
   /** The stamp of each file from before it was read, so that no change can go unseen. */
   readonly stamps = new Map<string, string>();
 
-  readonly #offThread: boolean;
-
-  /** `offThread` parses large files in a worker, so that a server goes on answering meanwhile. */
-  constructor({ offThread = false } = {}) {
-    this.#offThread = offThread;
-  }
-
   readFile(path: string, maxBytes?: number): string {
     if (!this.stamps.has(path)) this.stamps.set(path, fileStamp(path));
     return readTextFile(path, maxBytes);
@@ -35,7 +28,7 @@ export class Reading {
 
   /** Parses YAML or JSON. Undefined after a syntax error, which is reported. */
   async parse(name: string, text: string): Promise<Layer | undefined> {
-    const parser = parserFor(text, this.#offThread);
+    const parser = parserFor(text);
     const { value, errors } = await parser.parse();
     for (const error of errors) this.findings.add({ severity: 'mistake', file: name, ...error });
     return errors.length > 0 ? undefined : { file: { name, locate: parser.locate }, path: [], value };
