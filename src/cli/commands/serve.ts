@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
 import { ADDRESS_FORMS, type ListenAddress, parseListenAddress } from '../../config/server-settings.js';
+import { keepHeapSmall } from '../../server/heap.js';
 import { type Listeners, Sidecar } from '../../server/sidecar.js';
 import { configFiles } from '../options.js';
 
@@ -11,6 +12,7 @@ function addressOption(text: string): ListenAddress {
 }
 
 async function serve(listeners: Listeners, command: Command): Promise<never> {
+  keepHeapSmall();
   // Heard from the start: unheard, these end the process at once, and process 1 would ignore them.
   let sidecar: Sidecar | undefined;
   process.on('SIGHUP', () => sidecar?.reload());
