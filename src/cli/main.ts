@@ -55,7 +55,7 @@ try {
 } catch (error) {
   // Commander has printed its own message. Exit code 1 is kept for "denied".
   if (!(error instanceof CommanderError)) console.error(error instanceof UsageError ? error.message : error);
-  const code = error instanceof CommanderError && error.exitCode === 0 ? 0 : BAD_USAGE;
-  // Half-opened listeners and stores must not keep a failed command alive.
-  process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : BAD_USAGE;
 }
+// A plugin's timer, or a listener that was opened before a failure, must not keep the process alive.
+process.stdout.write('', () => process.stderr.write('', () => process.exit()));

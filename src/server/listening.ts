@@ -39,5 +39,7 @@ export async function listenOn(
 
 export async function openListener(server: Server, address: ListenAddress): Promise<ListenAddress> {
   await once(server.listen(address), 'listening');
+  // A connection that cannot be accepted, for want of file descriptors say, must not end the process.
+  server.on('error', () => undefined);
   return 'path' in address ? address : { ...address, port: (server.address() as AddressInfo).port };
 }

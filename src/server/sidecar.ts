@@ -1,6 +1,7 @@
 import type { Server } from 'node:http';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../common/errors.js';
 import { Metrics } from '../common/metrics.js';
 import { packageVersion } from '../common/package-files.js';
 import { LiveConfiguration } from '../config/live.js';
@@ -59,6 +60,10 @@ export class Sidecar {
     const metrics = new Metrics();
     declareProcessMetrics(metrics);
     const logger = new Logger(process.stdout, metrics);
+    // Most likely a plugin's stray promise. No decision depends on it, so it need not end them all.
+    process.on('unhandledRejection', (error) =>
+      logger.log.error({ error: messageOf(error) }, 'a promise was rejected unheard'),
+    );
     const tracing = await startTracing(logger.log);
     const live = await LiveConfiguration.open(files, {
       log: logger.log,
