@@ -1,4 +1,4 @@
-const MAX_SERIES_PER_METRIC = 20_000;
+export const MAX_SERIES_PER_METRIC = 20_000;
 
 interface Series {
   /** Lines of the text format; `labels` are `name="value"` pairs. */

@@ -12,6 +12,7 @@ import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
 import { OverloadGuard } from './overload.js';
 import { buildReply } from './reply.js';
+import { keepStreamTableYoung } from './stream-table.js';
 
 type Call = ServerUnaryCall<Buffer, Buffer>;
 
@@ -44,6 +45,7 @@ export class AuthorizationService {
 
   readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
     this.lastArrival = performance.now();
+    keepStreamTableYoung(call);
     try {
       this.#begin(call, respond, this.lastArrival);
     } catch (error) {

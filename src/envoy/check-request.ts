@@ -1,7 +1,7 @@
 // Reads a CheckRequest. The field numbers are those of proto/envoy/service/auth/v3/external_auth.proto.
 import { unescape as decodeLeniently } from 'node:querystring';
 import type { Request } from '../core/request.js';
-import { WireError, WireReader } from './wire.js';
+import { WireError, WireReader } from './wire-reader.js';
 
 /** Envoy's own default is 100. */
 const MAX_HEADERS = 2000;
@@ -40,10 +40,10 @@ function readHeader(reader: WireReader, { headers }: Draft): void {
   let name = '';
   let value = '';
   for (let end = reader.enter(), field = reader.nextField(end); field; field = reader.nextField(end)) {
-    if (field === 1) name = reader.text().toLowerCase();
-    else if (field === 2 || field === 3) value = reader.text() || value;
+    if (field === 1) name = reader.lowerCaseText();
+    else if ((field === 2 || field === 3) && name[0] !== ':') value = reader.text() || value;
   }
-  if (name.startsWith(':')) return;
+  if (name[0] === ':') return;
   if (headers.size === MAX_HEADERS) throw new WireError(`it has more than ${MAX_HEADERS} headers`);
   const earlier = headers.get(name);
   headers.set(name, earlier === undefined ? value : earlier + (name === 'cookie' ? '; ' : ',') + value);

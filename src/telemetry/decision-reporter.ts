@@ -1,6 +1,12 @@
 import { messageOf } from '../common/errors.js';
 import type { Masking } from '../common/masking.js';
-import type { Counter, Family, Histogram, Metrics } from '../common/metrics.js';
+import {
+  type Counter,
+  type Family,
+  type Histogram,
+  MAX_SERIES_PER_METRIC,
+  type Metrics,
+} from '../common/metrics.js';
 import type { Decision, Observer } from '../core/decision.js';
 import { decisionLine } from './decision-line.js';
 import type { LogSettings } from './log-settings.js';
@@ -35,6 +41,8 @@ export class DecisionReporter {
   readonly #decisions: Family<Counter>;
   readonly #shadowed: Family<Counter>;
   readonly #latency: Histogram;
+  /** By route, to spare the usual request the joining of labels. */
+  readonly #allowed = new Map<string, Counter>();
 
   constructor(logger: Logger, metrics: Metrics) {
     this.#logger = logger;
@@ -59,7 +67,7 @@ export class DecisionReporter {
     const { logSettings, masking, observers } = reporting;
     const { allowed, code, shadow, route = '' } = decision;
     try {
-      this.#decisions.with(route, code ?? (allowed ? 'allowed' : 'answered')).add();
+      (allowed ? this.#allowedOn(route) : this.#decisions.with(route, code ?? 'answered')).add();
       if (shadow) this.#shadowed.with(route, shadow.code).add();
       this.#latency.observe(durationMs / 1000);
       if (logSettings.decisions === 'all' || (logSettings.decisions === 'denied' && (code || shadow))) {
@@ -79,5 +87,14 @@ export class DecisionReporter {
 
   reportCompletion({ logSettings }: Reporting, completion: Completion): void {
     if (logSettings.decisions === 'all') this.#logger.writeRequestLine({ ...completion }, 'completed');
+  }
+
+  #allowedOn(route: string): Counter {
+    let counter = this.#allowed.get(route);
+    if (!counter) {
+      counter = this.#decisions.with(route, 'allowed');
+      if (this.#allowed.size < MAX_SERIES_PER_METRIC) this.#allowed.set(route, counter);
+    }
+    return counter;
   }
 }

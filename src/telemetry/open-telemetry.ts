@@ -17,7 +17,7 @@ import {
   type CallMetadata,
   type ExportedSignals,
   followTrace,
-  isSampled,
+  isUnsampled,
   type Tracing,
   traceparentOf,
 } from './tracing.js';
@@ -53,7 +53,7 @@ function spanStarter(tracer: Tracer): Tracing['begin'] {
   return (metadata, headers) => {
     // Most requests are not sampled, and the SDK would spend microseconds to find that out.
     const traceparent = obeysTraceparent ? traceparentOf(metadata, headers) : undefined;
-    if (traceparent && !isSampled(traceparent)) return undefined;
+    if (traceparent && isUnsampled(traceparent)) return undefined;
 
     const parent = CONTEXT_KEYS.some((key) => metadata.get(key).length > 0)
       ? propagation.extract(ROOT_CONTEXT, metadata, fromMetadata)

@@ -29,19 +29,18 @@ export interface ExportedSignals {
   readonly logs: boolean;
 }
 
-const TRACEPARENT = /^00-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
+const SAMPLED = /^00-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f][13579bdf]$/;
+const TRACEPARENT_LENGTH = 55;
 
-/** Envoy's tracer names its own span in the call's metadata; the headers hold only what the caller sent. */
+/**
+ * Envoy's tracer names its own span in the call's metadata; the headers hold only what the caller sent.
+ * The text is not checked.
+ */
 export function traceparentOf(
   metadata: CallMetadata,
   headers: ReadonlyMap<string, string>,
 ): string | undefined {
-  const traceparent = metadata.get('traceparent')[0] ?? headers.get('traceparent');
-  return typeof traceparent === 'string' && TRACEPARENT.test(traceparent) ? traceparent : undefined;
-}
-
-export function isSampled(traceparent: string): boolean {
-  return '13579bdf'.includes(traceparent.slice(-1));
+  return metadata.get('traceparent')[0]?.toString() ?? headers.get('traceparent');
 }
 
 /** With no exporter, log lines still name the caller's trace. */
@@ -50,9 +49,13 @@ export function followTrace(
   headers: ReadonlyMap<string, string>,
 ): CheckTrace | undefined {
   const traceparent = traceparentOf(metadata, headers);
-  return traceparent && isSampled(traceparent)
-    ? { traceId: traceparent.slice(3, 35), span: undefined }
-    : undefined;
+  if (!traceparent || isUnsampled(traceparent) || !SAMPLED.test(traceparent)) return undefined;
+  return { traceId: traceparent.slice(3, 35), span: undefined };
+}
+
+/** A quick look, which settles most requests. */
+export function isUnsampled(traceparent: string): boolean {
+  return traceparent.length === TRACEPARENT_LENGTH && traceparent.endsWith('-00');
 }
 
 function isExported(signal: 'TRACES' | 'LOGS'): boolean {

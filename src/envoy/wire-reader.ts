@@ -1,10 +1,4 @@
-// Protocol Buffers' wire format, as far as Check needs it. General-purpose coding would cost more than the decision.
-const VARINT = 0;
-const FIXED_64 = 1;
-const DELIMITED = 2;
-const FIXED_32 = 5;
-const MAX_VARINT_BYTES = 10;
-const NON_ASCII = /[\u0080-\uffff]/;
+import { DELIMITED, FIXED_32, FIXED_64, MAX_VARINT_BYTES, VARINT } from './wire-types.js';
 
 export class WireError extends Error {}
 
@@ -55,6 +49,16 @@ export class WireReader {
     return seen < 0x80 ? this.#characters.slice(start, end) : bytes.toString('utf8', start, end);
   }
 
+  /** The current field as a lower-case name. Envoy's are so already, which is cheaper to see than to make so. */
+  lowerCaseText(): string {
+    const bytes = this.#bytes;
+    for (let index = this.#position; index < this.#fieldEnd; index++) {
+      const byte = bytes[index] as number;
+      if (byte >= 0x80 || (byte >= 0x41 && byte <= 0x5a)) return this.text().toLowerCase();
+    }
+    return this.#characters.slice(this.#position, this.#fieldEnd);
+  }
+
   bytes(): Buffer {
     return this.#bytes.subarray(this.#position, this.#fieldEnd);
   }
@@ -75,30 +79,4 @@ function fixedSize(type: number): number {
   if (type === FIXED_32) return 4;
   if (type === FIXED_64) return 8;
   throw new WireError('a field has an unknown type');
-}
-
-/** Encoded bytes, one character each: joining strings is far cheaper than joining buffers. */
-export type Encoded = string;
-
-function varint(value: number): Encoded {
-  return value < 0x80
-    ? String.fromCharCode(value)
-    : String.fromCharCode((value % 0x80) | 0x80) + varint(value >>> 7);
-}
-
-export function numberField(number: number, value: number): Encoded {
-  return varint((number << 3) | VARINT) + varint(value);
-}
-
-export function messageField(number: number, content: Encoded): Encoded {
-  return varint((number << 3) | DELIMITED) + varint(content.length) + content;
-}
-
-/** Always valid UTF-8: a lone surrogate becomes U+FFFD. */
-export function textField(number: number, text: string): Encoded {
-  return messageField(number, NON_ASCII.test(text) ? Buffer.from(text, 'utf8').toString('latin1') : text);
-}
-
-export function toBytes(encoded: Encoded): Buffer {
-  return Buffer.from(encoded, 'latin1');
 }
