@@ -101,12 +101,5 @@ export function publishedSchema(): unknown {
     io: 'input',
     target: 'draft-7',
     reused: 'ref',
-    // Draft 7 has no way to write the empty tuple, which stands for `[]`, as a list of items.
-    override({ jsonSchema }) {
-      if (Array.isArray(jsonSchema.items) && jsonSchema.items.length === 0) {
-        delete jsonSchema.items;
-        jsonSchema.maxItems = 0;
-      }
-    },
   });
 }
