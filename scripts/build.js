@@ -47,6 +47,7 @@ const { metafile } = await build({
   },
   // V8 keeps the text in memory. Names stay, so that a stack trace can be read.
   minifyWhitespace: true,
+  minifySyntax: true,
   lineLimit: 200,
   metafile: true,
 });

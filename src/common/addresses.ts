@@ -8,7 +8,7 @@ const IPV4_MAPPED_PREFIX = 96;
 /** The one spelling of an IP address (IPv4-mapped ones become IPv4), or undefined if the text is none. */
 export function normalizeAddress(text: string): string | undefined {
   if (isIPv4(text)) return text;
-  if (!isIPv6(text)) return undefined;
+  if (!text.includes(':') || !isIPv6(text)) return undefined;
   return ipaddr.process(text.replace(/%.*/, '')).toString();
 }
 

@@ -3,40 +3,44 @@
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
+const MIB = 1024 * 1024;
 /** Both semi-spaces. Any smaller, and Checks in flight would outlive two collections and reach the old space. */
-const YOUNG_GENERATION_BYTES = 8 * 1024 * 1024;
+const YOUNG_GENERATION_BYTES = 8 * MIB;
+/** Past this, a cache is filling or the configuration is large, and frequent collections would cost too much CPU. */
+const SMALL_OLD_SPACE_BYTES = 18 * MIB;
 
-const FLAGS = {
-  // Together: collect the old space once it is a fifth larger than its live data. V8 alone waits for 8 MB at least.
-  'heap-growing-percent': 100,
-  'incremental-marking-hard-trigger': 20,
-  // The middle compilers cost memory, and what is hot reaches the top one within seconds.
-  sparkplug: false,
-  maglev: false,
-};
+type Flags = Readonly<Record<string, number | false>>;
 
-function isSetByUser(flag: string): boolean {
-  return [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-').includes(flag);
-}
-
-function capYoungGeneration(): void {
-  let mayGrow: boolean | undefined;
-  const adjust = (): void => {
-    const size =
-      getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0;
-    const hasRoom = 2 * size <= YOUNG_GENERATION_BYTES;
-    if (hasRoom !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${hasRoom ? 2 : 1}`);
-    mayGrow = hasRoom;
+function flagsForNow(): Flags {
+  const spaces = getHeapSpaceStatistics();
+  const [young, old] = ['new_space', 'old_space'].map((name) =>
+    spaces.find(({ space_name }) => space_name === name),
+  );
+  return {
+    // The young generation shrinks while idle, and must then be let grow again.
+    'semi-space-growth-factor': 2 * (young?.space_size ?? 0) <= YOUNG_GENERATION_BYTES ? 2 : 1,
+    // Together: how far, in percent, the old space may outgrow its live data. The first alone allows 8 MB at least.
+    'heap-growing-percent': 100,
+    'incremental-marking-hard-trigger': (old?.space_used_size ?? 0) < SMALL_OLD_SPACE_BYTES ? 20 : 60,
+    // The middle compilers cost memory, and what is hot reaches the top one within seconds.
+    sparkplug: false,
+    maglev: false,
   };
-  adjust();
-  // It shrinks while idle, and must then be let grow again.
-  new PerformanceObserver(adjust).observe({ type: 'gc' });
 }
 
 /** Leaves alone whatever the command line or NODE_OPTIONS sets. */
 export function keepHeapSmall(): void {
-  if (!isSetByUser('semi-space')) capYoungGeneration();
-  for (const [flag, value] of Object.entries(FLAGS)) {
-    if (!isSetByUser(flag)) setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
-  }
+  const given = [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-');
+  const isUsers = (flag: string): boolean => given.includes(flag.replace('-growth-factor', ''));
+  let inForce: Flags = {};
+  const adjust = (): void => {
+    const flags = flagsForNow();
+    for (const [flag, value] of Object.entries(flags)) {
+      if (value === inForce[flag] || isUsers(flag)) continue;
+      setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
+    }
+    inForce = flags;
+  };
+  adjust();
+  new PerformanceObserver(adjust).observe({ type: 'gc' });
 }

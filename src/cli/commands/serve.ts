@@ -12,7 +12,6 @@ function addressOption(text: string): ListenAddress {
 }
 
 async function serve(listeners: Listeners, command: Command): Promise<never> {
-  keepHeapSmall();
   // Heard from the start: unheard, these end the process at once, and process 1 would ignore them.
   let sidecar: Sidecar | undefined;
   process.on('SIGHUP', () => sidecar?.reload());
@@ -21,6 +20,8 @@ async function serve(listeners: Listeners, command: Command): Promise<never> {
 
   const running = await Sidecar.start(configFiles(command), listeners);
   sidecar = running;
+  // Not before: once a flag has changed, V8 rejects the compiled code that Node's own modules come with.
+  keepHeapSmall();
   await Promise.race([interrupted, terminated.then(() => running.drain())]);
   await running.stop();
   // A plugin's timer or socket must not keep the pod from ending.
