@@ -20,6 +20,8 @@ export interface ContextOptions {
   readonly span?: Span | undefined;
   readonly traceId?: string | undefined;
   readonly cancellation?: Cancellation | undefined;
+  /** How long the proxy will still wait for the answer. */
+  readonly timeLeftMs?: number | undefined;
   /** Asks what would happen, and uses nothing up: no limit, slot or one-time proof. */
   readonly rehearsal?: boolean | undefined;
 }
@@ -45,6 +47,7 @@ export class Context {
   readonly span: Span | undefined;
   readonly traceId: string | undefined;
   readonly cancellation: Cancellation | undefined;
+  readonly timeLeftMs: number;
   readonly rehearsal: boolean;
 
   routeName: string | undefined;
@@ -82,6 +85,7 @@ export class Context {
     this.span = options.span;
     this.traceId = options.traceId;
     this.cancellation = options.cancellation;
+    this.timeLeftMs = options.timeLeftMs ?? Infinity;
     this.rehearsal = options.rehearsal ?? false;
   }
 

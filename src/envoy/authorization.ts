@@ -10,9 +10,9 @@ import type { Denial } from '../core/denial.js';
 import type { DecisionReporter } from '../telemetry/decision-reporter.js';
 import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
+import { keepConnectionsTuned } from './connection-tuning.js';
 import { OverloadGuard } from './overload.js';
 import { buildReply } from './reply.js';
-import { keepStreamTableYoung } from './stream-table.js';
 
 type Call = ServerUnaryCall<Buffer, Buffer>;
 
@@ -24,6 +24,7 @@ interface Exchange extends ContextOptions {
   readonly check: Check;
   readonly trace: CheckTrace | undefined;
   readonly arrival: number;
+  readonly timeLeftMs: number;
 }
 
 export interface AuthorizationParts {
@@ -45,8 +46,8 @@ export class AuthorizationService {
 
   readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
     this.lastArrival = performance.now();
-    keepStreamTableYoung(call);
     try {
+      keepConnectionsTuned(call);
       this.#begin(call, respond, this.lastArrival);
     } catch (error) {
       this.#fail(respond, error);
@@ -67,6 +68,7 @@ export class AuthorizationService {
       span: trace?.span,
       traceId: trace?.traceId,
       cancellation: call,
+      timeLeftMs: call.cancelled ? 0 : Number(call.getDeadline()) - Date.now(),
     };
     const decision = this.#decide(exchange);
     if (!(decision instanceof Promise)) {
@@ -82,12 +84,15 @@ export class AuthorizationService {
   }
 
   #decide(exchange: Exchange): MaybePromise<Decision> {
-    const { call, configuration, check, arrival } = exchange;
+    const { configuration, check, arrival, timeLeftMs } = exchange;
     if (check.fault !== undefined)
       return this.#refuse(exchange, { code: 'invalid_request', reason: check.fault });
-    const overload = this.#overload.reasonToShed(call, arrival);
-    if (overload === undefined) return decide(configuration, check, exchange);
-    return decideAs(configuration, check, { code: 'unavailable', reason: overload }, exchange);
+    const overload = this.#overload.reasonToShed(timeLeftMs);
+    if (overload !== undefined)
+      return decideAs(configuration, check, { code: 'unavailable', reason: overload }, exchange);
+    const decision = decide(configuration, check, exchange);
+    this.#overload.spent(performance.now() - arrival);
+    return decision;
   }
 
   #refuse(exchange: Exchange, denial: Denial): Decision {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { MAX_SIGNATURE_CHECKS } from '../../src/authn/jwt/signature.js';
+import { MAX_WAITING_SIGNATURE_CHECKS, SIGNATURE_CHECKS_AT_ONCE } from '../../src/authn/jwt/signature.js';
 import { harness, LocalIssuer, refusal } from './harness.js';
 
 const local = new LocalIssuer();
@@ -75,12 +75,13 @@ describe('the verified-token cache', () => {
     const token = local.token();
     const identity = await postern.ask({ token });
     const stranger = new LocalIssuer();
-    const flood = Array.from({ length: MAX_SIGNATURE_CHECKS + 1 }, (_, jti) =>
-      postern.ask({ token: stranger.token({ jti }) }),
+    const flood = Array.from(
+      { length: SIGNATURE_CHECKS_AT_ONCE + MAX_WAITING_SIGNATURE_CHECKS + 1 },
+      (_, jti) => postern.ask({ token: stranger.token({ jti }) }),
     );
     expect(postern.ask({ token })).toBe(identity);
     const denials = await Promise.all(flood);
-    expect(denials.pop()).toEqual(refusal('unavailable', /256 signature checks/));
+    expect(denials.pop()).toEqual(refusal('unavailable', /signature checks are waiting \(1024/));
     expect(new Set(denials.map(({ code }) => code))).toEqual(new Set(['invalid_token']));
     expect(await postern.outcome({ token: local.token({ sub: 'bob' }) })).toBe('users');
   });

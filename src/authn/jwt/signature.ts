@@ -1,30 +1,35 @@
 import { compactVerify } from 'jose/jws/compact/verify';
+import { WorkQueue } from '../../common/work-queue.js';
+import type { Context } from '../../core/context.js';
 import { unavailable } from '../authenticator.js';
 import type { VerificationKey } from '../key-sets/key.js';
 
-export const MAX_SIGNATURE_CHECKS = 256;
+/** Few enough that under a flood the thread pool runs dry, and leaves the CPU to callers whose tokens are cached. */
+export const SIGNATURE_CHECKS_AT_ONCE = 32;
+export const MAX_WAITING_SIGNATURE_CHECKS = 1024;
+/** Of the time that a Check has left. */
+const PATIENCE = 1 / 3;
 
 export const TOO_MANY_CHECKS = unavailable(
-  `${MAX_SIGNATURE_CHECKS} signature checks are running already, which is the limit`,
+  `overloaded: too many signature checks are waiting (${MAX_WAITING_SIGNATURE_CHECKS}, or more than could end in time)`,
 );
 
-// One count for the process, since all checks share its thread pool.
-let running = 0;
+// One for the process, since all checks share its thread pool.
+const queue = new WorkQueue({ atOnce: SIGNATURE_CHECKS_AT_ONCE, maxWaiting: MAX_WAITING_SIGNATURE_CHECKS });
 
-/** Undefined if too many checks are running to begin another. `algorithm` is the one in the token's header. */
-export async function isSignedBy(
+/** Undefined if too many checks are waiting to begin another. `algorithm` is the one in the token's header. */
+export function isSignedBy(
   token: string,
   algorithm: string,
   key: VerificationKey,
-): Promise<boolean | undefined> {
-  if (running >= MAX_SIGNATURE_CHECKS) return undefined;
-  running++;
-  try {
-    await compactVerify(token, key.imported.get(algorithm) ?? (await key.importFor(algorithm)));
-    return true;
-  } catch {
-    return false;
-  } finally {
-    running--;
-  }
+  { timeLeftMs }: Context,
+): Promise<boolean> | undefined {
+  return queue.run(async () => {
+    try {
+      await compactVerify(token, key.imported.get(algorithm) ?? (await key.importFor(algorithm)));
+      return true;
+    } catch {
+      return false;
+    }
+  }, timeLeftMs * PATIENCE);
 }

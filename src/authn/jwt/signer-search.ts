@@ -49,7 +49,7 @@ export async function findSigner(
     const fitting = candidatesOf(keys, kid).filter(({ algorithms }) => algorithms.includes(jwt.algorithm));
     for (const key of fitting.slice(0, MAX_KEYS_TRIED)) {
       if (tried.includes(key)) continue;
-      const signed = await isSignedBy(token, jwt.algorithm, key);
+      const signed = await isSignedBy(token, jwt.algorithm, key, context);
       if (signed !== false) return signed ? key : TOO_MANY_CHECKS;
       tried.push(key);
     }

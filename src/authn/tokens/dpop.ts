@@ -100,7 +100,8 @@ export function dpopCheck(options: {
     if (fault !== undefined) return badProof(fault);
     const key = keyOf(proof.header.jwk, thumbprint);
     if ('code' in key) return key;
-    const signed = key.algorithms.includes(proof.algorithm) && (await isSignedBy(text, proof.algorithm, key));
+    const signed =
+      key.algorithms.includes(proof.algorithm) && (await isSignedBy(text, proof.algorithm, key, context));
     if (signed === undefined) return TOO_MANY_CHECKS;
     if (!signed) return badProof('has a wrong signature');
     if (context.rehearsal) return undefined;

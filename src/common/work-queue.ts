@@ -1,0 +1,56 @@
+/** How many of the latest tasks the pace is averaged over, roughly. */
+const PACE_MEMORY = 128;
+
+export interface WorkQueueOptions {
+  readonly atOnce: number;
+  readonly maxWaiting: number;
+  /** A steady clock, in milliseconds. */
+  readonly clock?: () => number;
+}
+
+/** Runs a few tasks at once, oldest first, and turns away those that would wait too long for their turn. */
+export class WorkQueue {
+  readonly #options: Required<WorkQueueOptions>;
+  readonly #waiting: (() => void)[] = [];
+  #running = 0;
+  /** Milliseconds between two tasks' ends while others wait. */
+  #pace = 0;
+  #lastEnd = 0;
+
+  constructor(options: WorkQueueOptions) {
+    this.#options = { clock: () => performance.now(), ...options };
+  }
+
+  /** Undefined if the queue is full, or at its present pace would take longer than `patienceMs`. */
+  run<T>(task: () => Promise<T>, patienceMs: number): Promise<T> | undefined {
+    const { atOnce, maxWaiting, clock } = this.#options;
+    if (this.#running < atOnce) {
+      this.#running++;
+      return this.#perform(task);
+    }
+    const { length } = this.#waiting;
+    if (length >= maxWaiting || length * this.#pace > patienceMs) return undefined;
+    if (length === 0) this.#lastEnd = clock();
+    return new Promise((resolve) => this.#waiting.push(() => resolve(this.#perform(task))));
+  }
+
+  async #perform<T>(task: () => Promise<T>): Promise<T> {
+    try {
+      return await task();
+    } finally {
+      this.#passTurnOn();
+    }
+  }
+
+  #passTurnOn(): void {
+    const next = this.#waiting.shift();
+    if (!next) {
+      this.#running--;
+      return;
+    }
+    const now = this.#options.clock();
+    this.#pace += (now - this.#lastEnd - this.#pace) / PACE_MEMORY;
+    this.#lastEnd = now;
+    next();
+  }
+}
