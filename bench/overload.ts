@@ -8,9 +8,9 @@ import { DEADLINE_MS, Load, type Tally } from './lib/load.js';
 import { baseSetup, everNew, repeating } from './lib/scenarios.js';
 import { leaveFirstCore, residentMegabytes, type Setup, servePostern } from './lib/servers.js';
 
-const SECONDS = 8;
-/** Envoy's circuit breaker, as the shipped manifests set it. */
-const ENVOY_MAX_REQUESTS = 1024;
+const SECONDS = 6;
+/** A circuit breaker in Envoy, as docs/performance.md sets it. */
+const ENVOY_MAX_REQUESTS = 128;
 
 /** Runs `work`, and gives the longest that a probe had to wait meanwhile. */
 async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally, number]> {
@@ -26,9 +26,15 @@ async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally,
 async function atThreeTimesCapacity(work: string, setup: Setup, questions: Question[], maxInFlight: number) {
   const server = await servePostern(setup);
   const load = new Load(server.address, questions, DEADLINE_MS);
-  await load.saturate(4000, 32);
-  const peak = (await load.saturate(3000, 32)).right / 3;
-  const [tally, probeMs] = await probing(server.healthUrl, load.pace(SECONDS * 1000, 3 * peak, maxInFlight));
+  await load.saturate(4000);
+  const before = (await load.saturate(2000)).right / 2;
+  const [tally, probeMs] = await probing(
+    server.healthUrl,
+    load.pace(SECONDS * 1000, 3 * before, maxInFlight),
+  );
+  const megabytes = residentMegabytes(server.pid);
+  // Measured on both sides, against the machine's drift.
+  const peak = (before + (await load.saturate(2000)).right / 2) / 2;
   const row = {
     Work: work,
     'In flight': maxInFlight === Infinity ? 'unbounded' : maxInFlight,
@@ -37,7 +43,7 @@ async function atThreeTimesCapacity(work: string, setup: Setup, questions: Quest
     Share: `${((100 * tally.right) / SECONDS / peak).toFixed(0)}%`,
     Wrong: tally.wrong,
     'Slowest probe ms': probeMs.toFixed(0),
-    MB: residentMegabytes(server.pid).toFixed(0),
+    MB: megabytes.toFixed(0),
   };
   await cleanUp();
   return row;
@@ -45,14 +51,18 @@ async function atThreeTimesCapacity(work: string, setup: Setup, questions: Quest
 
 async function overload(): Promise<void> {
   const [cheap, dear] = [benchKey(), benchKey('ES384')];
-  const [newTokens, dearTokens] = [everNew(), questionsFrom(tokenCallers(dear, 12_000))];
-  printTable([
-    await atThreeTimesCapacity('Cached tokens', baseSetup(cheap), repeating(), ENVOY_MAX_REQUESTS),
-    await atThreeTimesCapacity('New RS256 tokens', baseSetup(cheap), newTokens, ENVOY_MAX_REQUESTS),
-    await atThreeTimesCapacity('New ES384 tokens', baseSetup(dear), dearTokens, ENVOY_MAX_REQUESTS),
-    await atThreeTimesCapacity('New ES384 tokens', baseSetup(dear), dearTokens, Infinity),
-    await atThreeTimesCapacity('New RS256 tokens', baseSetup(cheap), newTokens, Infinity),
-  ]);
+  const [newTokens, dearTokens] = [everNew(), questionsFrom(tokenCallers(dear, 25_000))];
+  const works = [
+    ['Cached tokens', cheap, repeating()],
+    ['New RS256 tokens', cheap, newTokens],
+    ['New ES384 tokens', dear, dearTokens],
+  ];
+  const rows = [];
+  for (const maxInFlight of [Infinity, ENVOY_MAX_REQUESTS]) {
+    for (const [work, key, questions] of works)
+      rows.push(await atThreeTimesCapacity(work, baseSetup(key), questions, maxInFlight));
+  }
+  printTable(rows);
 }
 
 const summary = (tally: Tally): string => `${tally}; p99 ${percentile(tally.latencies, 0.99).toFixed(0)} ms`;

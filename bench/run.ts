@@ -19,13 +19,13 @@ import {
 } from './lib/servers.js';
 
 const WARM_UP_MS = 5000;
-const TURN_MS = 600;
+const TURN_MS = 300;
 const LATENCY_MS = 4000;
-const STARTS = 9;
+const STARTS = 15;
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '15' }, server: { type: 'string' }, pid: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '41' }, server: { type: 'string' }, pid: { type: 'string' } },
 });
 
 interface Contender extends Server {

@@ -21,7 +21,9 @@ function frame(type: number, flags: number, stream: number, length: number): Buf
 
 /** An HPACK literal; both texts are ASCII and shorter than 127. */
 function literal(name: string, value: string, indexed: boolean): string {
-  return String.fromCharCode(indexed ? 0x40 : 0, name.length) + name + String.fromCharCode(value.length) + value;
+  return (
+    String.fromCharCode(indexed ? 0x40 : 0, name.length) + name + String.fromCharCode(value.length) + value
+  );
 }
 
 /** Gets the reply's gRPC frame, or undefined if none came. */
@@ -55,7 +57,9 @@ export class Connection {
       'x-envoy-expected-rq-timeout-ms': String(timeoutMs),
     });
     this.#headers = constant.map(([name, value]) => literal(name, value, true)).join('');
-    this.#indexedHeaders = String.fromCharCode(...constant.map((_, n) => 0x80 + FIRST_DYNAMIC_INDEX + constant.length - 1 - n));
+    this.#indexedHeaders = String.fromCharCode(
+      ...constant.map((_, n) => 0x80 + FIRST_DYNAMIC_INDEX + constant.length - 1 - n),
+    );
     this.#socket = connect({ host: hostname.replace(/^\[|\]$/g, ''), port: Number(port), noDelay: true });
     this.#socket.on('data', (bytes) => this.#receive(bytes));
     this.#socket.on('error', () => {});
@@ -83,7 +87,8 @@ export class Connection {
   }
 
   #write(...parts: Buffer[]): void {
-    if (this.#output.length === 0) process.nextTick(() => this.#socket.write(Buffer.concat(this.#output.splice(0))));
+    if (this.#output.length === 0)
+      process.nextTick(() => this.#socket.write(Buffer.concat(this.#output.splice(0))));
     this.#output.push(...parts);
   }
 
@@ -102,7 +107,12 @@ export class Connection {
     while (at + FRAME_HEADER_BYTES <= input.length) {
       const end = at + FRAME_HEADER_BYTES + input.readUIntBE(at, 3);
       if (end > input.length) break;
-      this.#onFrame(input[at + 3], input[at + 4], input.readUInt32BE(at + 5), input.subarray(at + FRAME_HEADER_BYTES, end));
+      this.#onFrame(
+        input[at + 3],
+        input[at + 4],
+        input.readUInt32BE(at + 5),
+        input.subarray(at + FRAME_HEADER_BYTES, end),
+      );
       at = end;
     }
     this.#input = input.subarray(at);
