@@ -3,10 +3,10 @@
 import type { Http2Session } from 'node:http2';
 
 const CALLS_PER_TUNING = 32;
-/** No limit, in effect. Past one, a backlog's headers pile up here as open calls while their messages wait in Envoy. */
-const CONNECTION_WINDOW_BYTES = 2 ** 30;
-/** Copying more than this would cost more than it saves. */
-const MAX_STREAMS_COPIED = 256;
+/** More open streams than this are a backlog. */
+const BACKLOG_STREAMS = 256;
+/** No limit, in effect. */
+const WIDE_WINDOW_BYTES = 2 ** 30;
 /** A later Node might keep a second reference to its Map of streams. */
 const LAST_NODE_CHECKED = 26;
 
@@ -16,28 +16,37 @@ type Streams = Map<number, unknown>;
 type Session = Http2Session & Record<symbol, { streams?: Streams } | undefined>;
 
 /**
+ * With HTTP/2's window of 64 KiB, a backlog's headers would pile up here as open calls while their messages waited in
+ * Envoy. Until there is one, the small window is better: it keeps few calls alive at once.
+ */
+function widenWindow(session: Session): void {
+  if ((session.state.effectiveLocalWindowSize ?? 0) < WIDE_WINDOW_BYTES)
+    session.setLocalWindowSize(WIDE_WINDOW_BYTES);
+}
+
+/**
  * Node keeps a connection's open streams in a Map. Once that is in V8's old space, so is every table that it outgrows,
  * still pointing at its streams: each finished call then survives all young collections, which makes them a fifth of
  * a Check's cost. A new Map now and then stays young.
  */
-function renewStreamTable(session: Session): boolean {
-  const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'state');
-  const state = key && isChecked ? session[key] : undefined;
-  const streams = state?.streams;
-  if (!state || !streams || !(streams.size <= MAX_STREAMS_COPIED)) return false;
-  state.streams = new (streams.constructor as new (entries: Streams) => Streams)(streams);
-  return true;
+function renewed(streams: Streams): Streams {
+  return new (streams.constructor as new (entries: Streams) => Streams)(streams);
 }
 
-const widened = new WeakSet<Session>();
-
-/** Says whether it could do both. */
-export function tuneConnectionOf(call: object): boolean {
+/** Says what it did, if anything. */
+export function tuneConnectionOf(call: object): 'widened' | 'renewed' | undefined {
   const session = (call as { call?: { stream?: { session?: Session } } }).call?.stream?.session;
-  if (!session || session.destroyed) return false;
-  if (!widened.has(session)) session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
-  widened.add(session);
-  return renewStreamTable(session);
+  if (!session || session.destroyed) return undefined;
+  const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'state');
+  const state = key && session[key];
+  if (!state?.streams) return undefined;
+  if (state.streams.size > BACKLOG_STREAMS) {
+    widenWindow(session);
+    return 'widened';
+  }
+  if (!isChecked) return undefined;
+  state.streams = renewed(state.streams);
+  return 'renewed';
 }
 
 let calls = 0;

@@ -7,7 +7,7 @@ const MIB = 1024 * 1024;
 /** Both semi-spaces. Any smaller, and Checks in flight would outlive two collections and reach the old space. */
 const YOUNG_GENERATION_BYTES = 8 * MIB;
 /** Past this, a cache is filling or the configuration is large, and frequent collections would cost too much CPU. */
-const SMALL_OLD_SPACE_BYTES = 18 * MIB;
+const SMALL_OLD_SPACE_BYTES = 20 * MIB;
 
 type Flags = Readonly<Record<string, number | false>>;
 

@@ -17,13 +17,19 @@ test('tuning a connection works on this Node and grpc-js, and loses no call in f
   await new Promise((bound) => server.bindAsync(address, ServerCredentials.createInsecure(), bound));
 
   const ask = checker(address);
-  const answers = Promise.all(Array.from({ length: 20 }, () => ask('/')));
-  await eventually(() => expect(held).toHaveLength(20));
-  expect(held.map(({ tuned }) => tuned)).not.toContain(false);
+  const answers = [];
+  for (const [count, tuned] of [
+    [20, 'renewed'],
+    [300, 'widened'],
+  ]) {
+    while (answers.length < count) answers.push(ask('/'));
+    await eventually(() => expect(held).toHaveLength(count));
+    expect(held.at(-1).tuned).toBe(tuned);
+  }
 
   // Node closes the connection only when its table has emptied: neither earlier, nor never.
   const closed = new Promise((done) => server.tryShutdown(done));
   for (const [index, { respond }] of held.entries()) respond(null, { status: { code: index % 2 } });
-  expect((await answers).filter(({ allowed }) => allowed)).toHaveLength(10);
+  expect((await Promise.all(answers)).filter(({ allowed }) => allowed)).toHaveLength(150);
   await closed;
 });
