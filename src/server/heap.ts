@@ -4,8 +4,8 @@ import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 const MIB = 1024 * 1024;
-/** Both semi-spaces. Any smaller, and Checks in flight would outlive two collections and reach the old space. */
-const YOUNG_GENERATION_BYTES = 8 * MIB;
+/** Any smaller, and Checks in flight would outlive two collections and reach the old space. */
+const SEMI_SPACE_BYTES = 4 * MIB;
 /** Past this, a cache is filling or the configuration is large, and frequent collections would cost too much CPU. */
 const SMALL_OLD_SPACE_BYTES = 20 * MIB;
 
@@ -16,9 +16,11 @@ function flagsForNow(): Flags {
   const [young, old] = ['new_space', 'old_space'].map((name) =>
     spaces.find(({ space_name }) => space_name === name),
   );
+  // Not `space_size`, which counts one semi-space or both, as V8 happens to hold them.
+  const semiSpace = young ? young.space_used_size + young.space_available_size : 0;
   return {
     // The young generation shrinks while idle, and must then be let grow again.
-    'semi-space-growth-factor': 2 * (young?.space_size ?? 0) <= YOUNG_GENERATION_BYTES ? 2 : 1,
+    'semi-space-growth-factor': 2 * semiSpace <= SEMI_SPACE_BYTES ? 2 : 1,
     // Together: how far, in percent, the old space may outgrow its live data. The first alone allows 8 MB at least.
     'heap-growing-percent': 100,
     'incremental-marking-hard-trigger': (old?.space_used_size ?? 0) < SMALL_OLD_SPACE_BYTES ? 20 : 60,
