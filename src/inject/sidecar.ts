@@ -11,7 +11,7 @@ import {
 } from './names.js';
 import type { Fields } from './resource.js';
 
-const RESOURCES = { requests: { cpu: '100m', memory: '96Mi' }, limits: { memory: '192Mi' } };
+const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '256Mi' } };
 const NON_ROOT_ID = 65532;
 
 export const CONFIG_VOLUME = 'postern-config';

@@ -55,8 +55,8 @@ spec:
             failureThreshold: 3
           # No CPU limit: throttling would delay every request to the pod.
           resources:
-            requests: { cpu: 100m, memory: 96Mi }
-            limits: { memory: 192Mi }
+            requests: { cpu: 100m, memory: 128Mi }
+            limits: { memory: 256Mi }
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532
