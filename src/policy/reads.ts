@@ -6,15 +6,10 @@ export type Names = ReadonlySet<string> | 'any';
 
 /** What policies and expressions may read. */
 export interface Reads {
-  /** Top-level names. */
-  readonly claims: Names;
   readonly headers: Names;
   readonly query: Names;
-  readonly params: Names;
-  readonly resource: boolean;
-  readonly ip: boolean;
   readonly time: boolean;
-  /** The same in full, with the other fields of `identity` and `request`. */
+  /** All of it, in full. */
   readonly paths: readonly ValuePath[];
 }
 
@@ -39,12 +34,8 @@ function namesUnder(paths: readonly ValuePath[], ...map: ValuePath): Names {
 
 export function summarize(paths: readonly ValuePath[]): Reads {
   return {
-    claims: namesUnder(paths, 'identity', 'claims'),
     headers: namesUnder(paths, 'request', 'headers'),
     query: namesUnder(paths, 'request', 'query'),
-    params: namesUnder(paths, 'params'),
-    resource: touches(paths, 'resource'),
-    ip: touches(paths, 'request', 'ip'),
     time: touches(paths, 'request', 'time'),
     paths: distinctPaths(paths),
   };

@@ -65,18 +65,18 @@ describe('what other parts can ask', () => {
   it('lists what a route, and the whole configuration, may read', async () => {
     const { configuration } = await compile(withUsers({ policies, routes }));
     const [a, b, c] = configuration.routes.map(({ route }) => readsOf(route.policy));
-    expect(a).toMatchObject({
-      claims: new Set(['tenant']),
-      headers: new Set(['x-tenant']),
-      ip: true,
-      time: false,
-    });
-    expect(b).toMatchObject({ claims: 'any', query: new Set(['k']), ip: false, resource: false });
+    expect(a).toMatchObject({ headers: new Set(['x-tenant']), time: false });
+    expect(a.paths).toEqual(
+      expect.arrayContaining([
+        ['identity', 'claims', 'tenant'],
+        ['request', 'ip'],
+      ]),
+    );
+    expect(b.query).toEqual(new Set(['k']));
+    expect(b.paths.map(String).sort()).toEqual(['identity,claims', 'request,query,k']);
     expect(c.paths).toEqual([]);
-    expect(configuration.policies.reads).toMatchObject({
-      claims: 'any',
-      headers: new Set(['x-tenant', 'other']),
-    });
+    expect(configuration.policies.reads.headers).toEqual(new Set(['x-tenant', 'other']));
+    expect(configuration.policies.reads.paths).toContainEqual(['identity', 'claims']);
   });
 
   it('evaluates one policy by its name', async () => {
