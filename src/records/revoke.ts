@@ -64,7 +64,8 @@ export async function revoke(
     type: 'configuration_change',
     time,
     actor,
-    details: `revoked the ${kind} ${value}`,
+    // A subject stands in the metadata alone, where `log.mask` can hide it.
+    details: kind === 'token' ? `revoked the token ${value}` : "revoked a subject's credentials",
     metadata: {
       action: `${kind}.revoke`,
       ...{ tokenId, subject, authenticator, reason },
