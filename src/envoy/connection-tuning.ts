@@ -4,7 +4,7 @@ import type { Http2Session } from 'node:http2';
 
 const CALLS_PER_TUNING = 32;
 /** More open streams than this are a backlog. */
-const BACKLOG_STREAMS = 256;
+const BACKLOG_STREAMS = 128;
 /** No limit, in effect. */
 const WIDE_WINDOW_BYTES = 2 ** 30;
 /** A later Node might keep a second reference to its Map of streams. */
