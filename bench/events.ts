@@ -6,7 +6,7 @@ import { cursorAt } from '../src/records/paging.js';
 import type { Database } from '../src/records/sql/database.js';
 import type { Queries } from '../src/records/sql/index.js';
 import { cleanUp } from '../test/support/cleanup.js';
-import { databases, load, medianMs, rounded, sizesOr } from './support/stores.js';
+import { databases, load, medianMs, rounded, sizesOr } from './lib/stores.js';
 
 const EVENTS_PER_INSERT = 20_000;
 const PAGE_SIZE = 50;

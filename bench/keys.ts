@@ -7,7 +7,7 @@ import type { Decision } from '../src/core/decision.js';
 import { requestFromUrl } from '../src/core/request-from-url.js';
 import { hashOf } from '../src/keys/api-key.js';
 import { cleanUp } from '../test/support/cleanup.js';
-import { databases, load, medianMs, rounded, sizesOr } from './support/stores.js';
+import { databases, load, medianMs, rounded, sizesOr } from './lib/stores.js';
 
 const KEYS_IN_USE = 1000;
 const DECISIONS_PER_RUN = 5000;

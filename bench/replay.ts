@@ -13,7 +13,7 @@ import { cleanUp } from '../test/support/cleanup.js';
 import { compile } from '../test/support/compile.js';
 import { tempFolder } from '../test/support/folder.js';
 import { POSTERN_BIN, writeConfig } from '../test/support/postern.js';
-import { medianMs, rounded, sizesOr } from './support/stores.js';
+import { medianMs, rounded, sizesOr } from './lib/stores.js';
 
 const HEAP_MB = 64;
 const LINES_PER_RUN = 5000;

@@ -5,7 +5,7 @@ import { cleanUp } from '../test/support/cleanup.js';
 import { send } from '../test/support/http-client.js';
 import { startRedis } from '../test/support/redis.js';
 import { SigningKey } from '../test/support/tokens.js';
-import { AUDIENCE, ISSUER, type Question, question, tokenFor } from './lib/checks.js';
+import { AUDIENCE, benchKey, ISSUER, type Question, question, tokenFor } from './lib/checks.js';
 import { median, printTable } from './lib/figures.js';
 import { Load, Tally } from './lib/load.js';
 import { baseSetup } from './lib/scenarios.js';
@@ -40,7 +40,7 @@ function nextQuestion(): Question {
 try {
   console.log(`${leaveFirstCore()}\n`);
   const redis = await startRedis();
-  const setup = baseSetup(key, {
+  const setup = baseSetup(benchKey(), {
     authenticators: {
       users: { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { secret: key.secret } },
     },
