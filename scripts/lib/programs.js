@@ -37,6 +37,7 @@ const PROGRAMS = {
   chromium: { variable: 'CHROMIUM_BIN', aliases: ['chromium-browser', 'google-chrome'] },
   pgbouncer: { variable: 'PGBOUNCER_BIN' },
   openssl: { variable: 'OPENSSL_BIN' },
+  curl: { variable: 'CURL_BIN' },
 };
 
 const wheelDir = ([name, version]) => inProject(`.tools/${name}-${version}`);

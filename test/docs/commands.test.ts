@@ -3,12 +3,12 @@ import assert from 'node:assert/strict';
 import { chmodSync, cpSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { Child, outputOf } from '../support/child.js';
+import { Child } from '../support/child.js';
 import { type Folder, tempFolder } from '../support/folder.js';
 import { send } from '../support/http-client.js';
 import { freePort } from '../support/ports.js';
 import { POSTERN_BIN, startPostern, writeConfig } from '../support/postern.js';
-import { inProject, lacks } from '../support/programs.js';
+import { inProject, lacks, programPath } from '../support/programs.js';
 import { BASE, VARIABLES } from './base.js';
 import { BLOCKS, type Block, blockIn } from './manual.js';
 
@@ -20,6 +20,8 @@ const NEEDS_MORE: Record<string, RegExp> = {
   'docs/troubleshooting.md': /^kubectl /,
   'docs/changing-policies.md': /^kubectl /,
 };
+
+const programsIn = (text: string) => ['curl', 'openssl'].filter((program) => text.includes(`${program} `));
 
 const API_ADDRESS = '127.0.0.1:9193';
 const API_PAGE = 'docs/api.md';
@@ -82,8 +84,7 @@ async function programsFor(text: string, healthPort: number): Promise<Folder> {
     '.curlrc': 'silent\nshow-error\nfail\nretry = 3\nretry-all-errors\nnoproxy = *\n',
   });
   chmodSync(bin.path('postern'), 0o755);
-  for (const name of ['curl', 'openssl'].filter((program) => text.includes(`${program} `)))
-    symlinkSync((await outputOf('sh', ['-c', `command -v ${name}`])).trim(), bin.path(name));
+  for (const name of programsIn(text)) symlinkSync(programPath(name), bin.path(name));
   return bin;
 }
 
@@ -103,7 +104,7 @@ test('the blocks that need a cluster, a container engine or npm are well formed'
 describe.concurrent('as written', () => {
   test.for(shellBlocks.filter((block) => !needsMore(block)))('$place', async (block, { skip }) => {
     const { page, text } = block;
-    skip(text.includes('openssl ') && lacks('openssl'));
+    skip(lacks(...programsIn(text)));
     const { prepare, prints } = PREPARATIONS[page] ?? assert.fail(`no folder is prepared for ${page}`);
     const [folder, healthPort, apiAddress] = [
       tempFolder(),

@@ -157,6 +157,17 @@ describe.concurrent('validate', () => {
     await expectRefusal(file, /larger than 32MiB/);
   });
 
+  test('refuses a file that the heap cannot hold, and says what to raise', async () => {
+    const file = tempFolder().write('postern.yaml', `a: [${'[x],'.repeat(200_000)}]`);
+    const { code, stderr } = await runCli(['validate', '-c', file], {
+      env: { NODE_OPTIONS: '--max-old-space-size=32' },
+    });
+    expect({ code, stderr }).toEqual({
+      code: 2,
+      stderr: expect.stringMatching(/raise --max-old-space-size/),
+    });
+  });
+
   test.for<[string, string, RegExp]>([
     ['nesting just past the bound', `a: ${'['.repeat(64)}${']'.repeat(64)}`, /more than 64 levels/],
     ['nesting 20,000 deep', `a: ${'['.repeat(20_000)}${']'.repeat(20_000)}`, /more than 64 levels/],

@@ -20,11 +20,11 @@ async function serve(listeners: Listeners, command: Command): Promise<never> {
 
   const running = await Sidecar.start(configFiles(command), listeners);
   sidecar = running;
-  // Not before: once a flag has changed, V8 rejects the compiled code that Node's own modules come with.
+  // Not before, since its flags slow the start.
   keepHeapSmall();
   await Promise.race([interrupted, terminated.then(() => running.drain())]);
   await running.stop();
-  // A plugin's timer or socket must not keep the pod from ending.
+  // The log has had its time: a stdout that nobody reads must not keep the pod from ending.
   process.exit(0);
 }
 
