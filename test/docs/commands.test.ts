@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { chmodSync, cpSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { Child } from '../support/child.js';
+import { Child, outputOf } from '../support/child.js';
 import { type Folder, tempFolder } from '../support/folder.js';
 import { send } from '../support/http-client.js';
 import { freePort } from '../support/ports.js';
