@@ -72,7 +72,7 @@ export function* readRoutes(
   outer: readonly Setting[],
   prefix: Template | undefined,
 ): Generator<RouteDraft> {
-  for (const own of routes.items()) {
+  for (const own of routes.eachItem()) {
     const parsed = own.parse(routeSchema);
     if (!isMap(own.value)) continue;
     const settings = new RouteSettings(outer, own, !own.has('routes'));

@@ -3,6 +3,7 @@ import { UsageError } from '../common/errors.js';
 import { formatSize } from '../common/quantities.js';
 import { MAX_FILE_BYTES } from '../common/text-file.js';
 import { formatFinding } from '../settings/findings.js';
+import { checkRoomForTree, USE_RECORDS } from '../settings/memory.js';
 import { Reading } from '../settings/reading.js';
 import { Setting } from '../settings/setting.js';
 import type { ApiKey } from './api-key.js';
@@ -12,7 +13,7 @@ import { withKeys } from './key-file-text.js';
 async function keysIn(path: string, text: string): Promise<ApiKey[]> {
   const reading = new Reading();
   const layer = await reading.parse(path, text);
-  const keys = layer ? readKeys(new Setting([layer], layer, reading)) : [];
+  const keys = layer ? await readKeys(new Setting([layer], layer, reading)) : [];
   const mistakes = await reading.findings.list();
   if (mistakes.length > 0) throw new UsageError(mistakes.map(formatFinding).join('\n'));
   return keys;
@@ -25,11 +26,10 @@ async function edited(
   before: ApiKey[],
   changed: readonly ApiKey[],
 ): Promise<string> {
+  checkRoomForTree(text, USE_RECORDS);
   const result = withKeys(text, before, changed);
   if (Buffer.byteLength(result) > MAX_FILE_BYTES)
-    throw new UsageError(
-      `${path} would outgrow ${formatSize(MAX_FILE_BYTES)}; keep this many keys in records`,
-    );
+    throw new UsageError(`${path} would outgrow ${formatSize(MAX_FILE_BYTES)}; ${USE_RECORDS}`);
   const plain = (keys: Iterable<ApiKey>): unknown => JSON.parse(JSON.stringify([...keys]));
   const expected = new Map([...before, ...changed].map((key) => [key.id, key]));
   if (!isDeepStrictEqual(plain(await keysIn(path, result)), plain(expected.values())))

@@ -22,6 +22,18 @@ export function fileShelf(
 ): Shelf {
   let read: { readonly stamp: string; readonly keys: Promise<ApiKey[]> } | undefined;
 
+  function currentKeys(): Promise<ApiKey[]> {
+    const stamp = fileStamp(path);
+    if (read?.stamp === stamp) return read.keys;
+    const keys = runFileJob('keysIn', path, textOf(path));
+    read = { stamp, keys };
+    // A failure is not kept: the memory that was lacking may be there next time.
+    keys.catch(() => {
+      if (read?.keys === keys) read = undefined;
+    });
+    return keys;
+  }
+
   /** A key whose subject was revoked is still active in the file, but must neither look so nor be rotated. */
   function asDecided(key: ApiKey): ApiKey {
     const credential = { authenticator, subject: key.subject, tokenId: undefined, issuedAt: key.created };
@@ -31,9 +43,7 @@ export function fileShelf(
   return {
     async list({ id, subject }, request) {
       await records?.feed.sync();
-      const stamp = fileStamp(path);
-      if (read?.stamp !== stamp) read = { stamp, keys: runFileJob('keysIn', path, textOf(path)) };
-      const keys = (await read.keys).filter(
+      const keys = (await currentKeys()).filter(
         (key) => key.id === (id ?? key.id) && key.subject === (subject ?? key.subject),
       );
       const { items, next } = pageOfList(keys, request, ({ created = 0, id }) => ({ time: created, id }));

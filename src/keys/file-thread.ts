@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { systemCodeOf, UsageError } from '../common/errors.js';
 import { packageFile } from '../common/package-files.js';
+import { checkRoomForValues, USE_RECORDS } from '../settings/memory.js';
 import { FILE_JOBS } from './file-jobs.js';
 
 /** An edit parses the text three times, which below this holds up no decision for long. */
@@ -22,12 +23,11 @@ export function runHere({ name, args }: FileJob): Promise<unknown> {
 }
 
 async function runInWorker(job: FileJob): Promise<unknown> {
+  checkRoomForValues(job.args[1]);
   const worker = new Worker(packageFile('dist/keys/file-worker.js'), { workerData: job });
   const [reply] = (await once(worker, 'message').catch((error: unknown) => {
     if (systemCodeOf(error) !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
-    throw new UsageError(
-      `${job.args[0]} is too large for this process's heap; keep this many keys in records`,
-    );
+    throw new UsageError(`${job.args[0]} is too large for this process's heap; ${USE_RECORDS}`);
   })) as [FileJobReply];
   if ('problem' in reply) throw new UsageError(reply.problem);
   return reply.result;

@@ -30,5 +30,5 @@ export async function compileKeyDirectory(
   const path = setting.parse(text);
   const file = path === undefined ? undefined : await setting.readDocument(path);
   if (path === undefined || !file) return undefined;
-  return fileDirectory(authenticator, path, readKeys(file), records?.revocations);
+  return fileDirectory(authenticator, path, await readKeys(file), records?.revocations);
 }

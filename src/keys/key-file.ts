@@ -1,6 +1,8 @@
 import * as z from 'zod';
 import { parseInstant } from '../common/instants.js';
+import { pacer } from '../common/pacing.js';
 import { isMap, quoted } from '../common/values.js';
+import { memoryWatch, USE_RECORDS } from '../settings/memory.js';
 import { flag, integer, oneOrMany, parsedText, text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 import type { ApiKey } from './api-key.js';
@@ -35,7 +37,7 @@ const fileSchema = z.strictObject({
 });
 
 /** The keys of a key file, in its order. Mistakes are reported, and the keys that have them are left out. */
-export function readKeys(file: Setting): ApiKey[] {
+export async function readKeys(file: Setting): Promise<ApiKey[]> {
   if (file.value === null || file.value === undefined) return [];
   // First, because a newer file's other keys are not mistakes.
   const version = isMap(file.value) ? Number(file.value.version) : Number.NaN;
@@ -50,7 +52,10 @@ export function readKeys(file: Setting): ApiKey[] {
   const keys: ApiKey[] = [];
   const ids = new Set<string>();
   const idsByHash = new Map<string, string>();
-  for (const item of file.at('keys').items()) {
+  const [pause, watch] = [pacer(), memoryWatch('reading the key file', USE_RECORDS)];
+  for (const item of file.at('keys').eachItem()) {
+    watch();
+    await pause();
     const key = item.parse(keySchema);
     if (!key) continue;
     const twin = idsByHash.get(key.hash);

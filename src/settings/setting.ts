@@ -89,9 +89,14 @@ export class Setting {
 
   /** A list's items, or the one value that stands for a list. */
   items(): Setting[] {
+    return [...this.eachItem()];
+  }
+
+  /** The same one at a time, for a long list: a Setting takes more memory than most items. */
+  *eachItem(): Generator<Setting> {
     const { value } = this.#place;
-    if (Array.isArray(value)) return value.map((_, index) => this.at(index));
-    return this.present ? [this] : [];
+    if (Array.isArray(value)) for (const index of value.keys()) yield this.at(index);
+    else if (this.present) yield this;
   }
 
   /**

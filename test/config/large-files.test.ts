@@ -50,9 +50,8 @@ test('property: a list parsed in pieces is the list parsed whole, or the same er
   const lines = fc.oneof({ weight: 6, arbitrary: fc.constantFrom(...ITEMS) }, fc.constantFrom(...TRAPS));
   let cutUp = 0;
   const holds = (text) => {
-    const list = findLongList(text, 2);
-    if (list) cutUp++;
-    expect(parseDocumentText(text, list)).toEqual(parseYaml(text));
+    if (findLongList(text, 2)) cutUp++;
+    expect(parseDocumentText(text, 2)).toEqual(parseYaml(text));
   };
   fc.assert(fc.property(documents(lines), holds), runs(600));
   expect(cutUp).toBeGreaterThan(200);
@@ -74,9 +73,8 @@ test('places in and after a list that was cut up keep their lines', () => {
     ['last', 'x'],
   ];
   const places = paths.flatMap((path) => ['key', 'value'].map((part) => ({ path, part })));
-  const list = findLongList(text, 2);
-  expect(list.pieces).toHaveLength(4);
-  expect(locatePlaces(text, places, list)).toEqual(places.map(locateInYaml(text)));
+  expect(findLongList(text, 2).pieces).toHaveLength(4);
+  expect(locatePlaces(text, places, 2)).toEqual(places.map(locateInYaml(text)));
 });
 
 test('property: JSON reads as YAML would read it', () => {

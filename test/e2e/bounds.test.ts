@@ -133,6 +133,13 @@ describe('serve', () => {
       details: expect.stringContaining(`${4 * MIB}`),
     });
   });
+
+  test('keeps its configuration when the new one would not fit in memory', async () => {
+    const routes = names(40_000).map((name) => `  - { match: /${name}, public: true }\n`);
+    postern.reconfigure(`version: 1\nname: shop\nroutes:\n- match: /v1\n  routes:\n${routes.join('')}`);
+    const { mistakes } = await postern.logged({ level: 'error' });
+    expect(mistakes).toEqual([expect.stringMatching(/heap limit of 128MiB; raise .* write it as JSON/)]);
+  });
 });
 
 describe.concurrent('validate', () => {

@@ -203,3 +203,14 @@ it('a large key file is read and changed in another thread, with the same result
   expect(mistake.message).toMatch(/keys.yaml:202:\d+: error: .*an earlier key has the id "k0" too/);
   for (const job of here) expect(job).not.toHaveBeenCalled();
 });
+
+it('reading a key file lets waiting requests through', async () => {
+  let now = performance.now();
+  const slowly = vi.spyOn(performance, 'now').mockImplementation(() => (now += 3));
+  const order: string[] = [];
+  setImmediate(() => order.push('request'));
+  await FILE_JOBS.keysIn('keys.yaml', `keys: [${['a', 'b', 'c'].map(line)}]`).finally(() =>
+    slowly.mockRestore(),
+  );
+  expect(order).toEqual(['request']);
+});
