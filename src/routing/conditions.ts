@@ -9,19 +9,41 @@ export interface RequestCondition {
   readonly values: readonly string[];
 }
 
+const RESPELLED = /[[\]. ]/;
+
+/** PHP reads `a.b`, `a b` and `a[b` as `a_b`, and drops leading spaces. */
+function withUnderscores(key: string): string {
+  return key.trimStart().replace(/[[. ]/g, '_');
+}
+
+/** Parsers that nest read `name[]` and `[name]` as `name`. */
+function stemOf(key: string): string {
+  return withUnderscores(key.replace(/^[[\]]+|[[\]].*/gs, ''));
+}
+
+/** Some query parsers also ignore case. */
+function mayMeanParameter(written: string, name: string): boolean {
+  const [key, wanted] = [written.toLowerCase(), name.toLowerCase()];
+  if (!RESPELLED.test(key) && !RESPELLED.test(wanted)) return key === wanted;
+  if (key.includes('[') && wanted.includes('[')) return key.startsWith(wanted);
+  const stem = stemOf(wanted);
+  return stemOf(key) === stem || withUnderscores(key) === stem;
+}
+
+/** CGI servers read `_` as `-`. */
+function mayMeanHeader(written: string, name: string): boolean {
+  return written.length === name.length && withHyphens(written) === withHyphens(name);
+}
+
 /** Every value that some upstream would read under the condition's name, with whether it is spelled just so. */
 function valuesFor(
   { in: place, name }: RequestCondition,
   context: Context,
 ): { value: string; exact: boolean }[] {
-  // CGI servers read `_` as `-`; some query parsers ignore case, and read `name[]` as `name`.
-  const spelling =
-    place === 'header' ? withHyphens : (key: string): string => key.toLowerCase().replace(/\[.*/s, '');
-  const wanted = spelling(name);
+  const mayMean = place === 'header' ? mayMeanHeader : mayMeanParameter;
   const found: { value: string; exact: boolean }[] = [];
   for (const [key, value] of place === 'header' ? context.request.headers : context.query) {
-    const sameBrackets = key === name || !(key.includes('[') && name.includes('['));
-    if (sameBrackets && spelling(key) === wanted) found.push({ value, exact: key === name });
+    if (key === name || mayMean(key, name)) found.push({ value, exact: key === name });
   }
   return found;
 }

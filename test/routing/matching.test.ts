@@ -115,6 +115,21 @@ describe('conditions', () => {
     expect(await routeOf('/r', { headers: { 'x-version': '1,2' } })).toBe('invalid_request');
     expect(await routeOf('/r', { headers: { x_version: '2' } })).toBe('invalid_request');
   });
+
+  test('a parameter is not slipped past in a spelling that only the upstream reads as its name', async () => {
+    const routeOf = await routerFor([
+      open('/r', { name: 'plain' }),
+      open('/r', { name: 'all', query: { show_all: 'yes' } }),
+      open('/f', { name: 'unfiltered' }),
+      open('/f', { name: 'filtered', query: { 'filter[kind]': 'yes' } }),
+    ]);
+    for (const key of ['show.all', 'show+all', 'show[all', '+show_all', '[show_all]', 'show.all[]'])
+      expect(await routeOf(`/r?${key}=yes`), key).toBe('invalid_request');
+    for (const key of ['filter[kind][]', 'Filter[kind]', 'filter'])
+      expect(await routeOf(`/f?${key}=yes`), key).toBe('invalid_request');
+    expect(await routeOf('/r?show_all=yes&show.some=1&sort[show_all]=1')).toBe('all');
+    expect(await routeOf('/f?filter[kind]=yes&filter[kinds]=1')).toBe('filtered');
+  });
 });
 
 describe('preflights', () => {
