@@ -18,9 +18,7 @@ function compileSchemaGuard(setting: Setting, file: string, build: Build): Guard
   try {
     return schemaGuard(build.keep(['body schema', text], () => compileBodySchema(text)));
   } catch (error) {
-    // A syntax error goes on to quote the line.
-    const cause = messageOf(error).replace(/:?\n.*/s, '');
-    return setting.mistake(`${file} is not a usable JSON Schema: ${cause}`);
+    return setting.mistake(`${file} is not a usable JSON Schema: ${messageOf(error)}`);
   }
 }
 

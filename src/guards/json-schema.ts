@@ -3,6 +3,7 @@ import type { Ajv, AnySchema, Options } from 'ajv';
 import { messageOf } from '../common/errors.js';
 import { type LinearRegExp, linearRegExp } from '../common/linear-regexp.js';
 import { isMap } from '../common/values.js';
+import { parseDocumentText } from '../settings/documents.js';
 
 /** The patterns behind `format` backtrack, so longer text fails them unread. */
 const MAX_FORMATTED_LENGTH = 2048;
@@ -77,7 +78,10 @@ function addLinearUniqueItems(ajv: Ajv): void {
 }
 
 function parseSchema(text: string): unknown {
-  return (require('yaml') as typeof import('yaml')).parse(text, { logLevel: 'error' });
+  const { value, errors } = parseDocumentText(text);
+  const [first] = errors;
+  if (first) throw new Error(`${first.message} at line ${first.line}, column ${first.column}`);
+  return value;
 }
 
 /** Compiles a schema written in JSON or YAML. Throws if it has a mistake, such as an unknown keyword. */

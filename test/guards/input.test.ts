@@ -160,6 +160,7 @@ describe('a body schema', () => {
     [{ $ref: 'other.json' }, 'other.json'],
     [{ $async: true }, '$async'],
     ['{\n"a": [}', 'at line 2'],
+    [`default: ${'['.repeat(64)}${']'.repeat(64)}`, 'more than 64 levels'],
   ])('takes %j as a mistake', async (schema, message) => {
     const routes = [{ match: '/', public: true, input: { schema: 's.json' } }];
     expect((await mistakesIn({ routes }, { files: { 's.json': schema } })).join()).toContain(message);
