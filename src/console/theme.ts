@@ -17,7 +17,11 @@ function switchTheme(): void {
   const next = (root.dataset.theme || system) === 'dark' ? 'light' : 'dark';
   // Switching back to the system's theme follows the system again.
   root.dataset.theme = next === system ? '' : next;
-  localStorage.setItem(STORAGE_KEY, root.dataset.theme);
+  try {
+    localStorage.setItem(STORAGE_KEY, root.dataset.theme);
+  } catch {
+    // With storage switched off, the choice lasts until the page is loaded again.
+  }
 }
 
 export function themeButton(): HTMLElement {

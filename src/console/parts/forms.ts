@@ -10,6 +10,10 @@ export function input(properties: Partial<Omit<HTMLInputElement, 'style'>> = {})
   return h('input', { autocomplete: 'off', autocapitalize: 'off', spellcheck: false, ...properties });
 }
 
+export function searchBox(ariaLabel: string, placeholder: string, value: string | null): HTMLInputElement {
+  return input({ type: 'search', ariaLabel, placeholder, value: value ?? '' });
+}
+
 export function textArea(placeholder: string, rows = 2): HTMLTextAreaElement {
   return h('textarea', { placeholder, rows, spellcheck: false, autocomplete: 'off' });
 }

@@ -3,7 +3,7 @@ import { download, type Query } from '../client.js';
 import { h } from '../dom.js';
 import { EVENT_LOOKS, exactTime, RANGES, textIn, timeText } from '../format.js';
 import { remember, type ViewContent, type Visit } from '../navigation.js';
-import { filterBar, input, optional, select } from '../parts/forms.js';
+import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { icon } from '../parts/icons.js';
 import { badge, twoLines } from '../parts/pieces.js';
 import { actionButton, empty, panel } from '../parts/states.js';
@@ -87,18 +87,8 @@ export function eventsView(visit: Visit): ViewContent {
   const linked = new Map([...params].filter(([name]) => Object.hasOwn(CHIP_LABELS, name)));
   const hasExactStart = isInstant(linked.get('since') ?? '');
   if (!hasExactStart) linked.delete('since');
-  const search = input({
-    type: 'search',
-    ariaLabel: 'Search',
-    placeholder: 'Path, address, reason…',
-    value: params.get('search') ?? '',
-  });
-  const subject = input({
-    type: 'search',
-    ariaLabel: 'Subject',
-    placeholder: 'Exact subject',
-    value: params.get('subject') ?? '',
-  });
+  const search = searchBox('Search', 'Path, address, reason…', params.get('search'));
+  const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
   const type = select(TYPE_CHOICES, params.getAll('type').join(), 'Type');
   const range = select([['', 'Any time'], ...RANGES], hasExactStart ? '' : params.get('since'), 'Time range');
   const order = select(

@@ -3,7 +3,7 @@ import { button, type Child, h } from '../dom.js';
 import { relativeTime, type Tone } from '../format.js';
 import { remember, type ViewContent, type Visit } from '../navigation.js';
 import { openDialog } from '../parts/dialogs.js';
-import { filterBar, input, optional, select } from '../parts/forms.js';
+import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { badge, facts, tags, twoLines, valueFacts } from '../parts/pieces.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
@@ -74,12 +74,7 @@ function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
 export function keysView(visit: Visit): ViewContent {
   const { params, can, session } = visit;
   const choices = keyAuthenticators(session);
-  const subject = input({
-    type: 'search',
-    ariaLabel: 'Subject',
-    placeholder: 'Exact subject',
-    value: params.get('subject') ?? '',
-  });
+  const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
   const authenticator = select(
     [['', 'All authenticators'], ...choices],
     params.get('authenticator'),

@@ -1,7 +1,7 @@
 import type { Json } from '../../api/shapes.js';
 import { h } from '../dom.js';
 import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
-import { filterBar, input, optional } from '../parts/forms.js';
+import { filterBar, optional, searchBox } from '../parts/forms.js';
 import { badge, linkButton, tags, twoLines } from '../parts/pieces.js';
 import { empty, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
@@ -40,12 +40,7 @@ function columnsFor({ can }: Visit): Column<Route>[] {
 }
 
 export function routesView(visit: Visit): ViewContent {
-  const search = input({
-    type: 'search',
-    ariaLabel: 'Search',
-    placeholder: 'Path or name',
-    value: visit.params.get('search') ?? '',
-  });
+  const search = searchBox('Search', 'Path or name', visit.params.get('search'));
   const nothing = empty(
     'No routes match',
     'The search looks at paths as the configuration writes them, and at names.',
