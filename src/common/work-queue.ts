@@ -1,6 +1,9 @@
 /** How many of the latest tasks the pace is averaged over, roughly. */
 const PACE_MEMORY = 128;
 
+/** With no task ending for this long, the queue is stuck on something other than the CPU. */
+const STALLED_MS = 100;
+
 export interface WorkQueueOptions {
   readonly atOnce: number;
   readonly maxWaiting: number;
@@ -19,6 +22,11 @@ export class WorkQueue {
 
   constructor(options: WorkQueueOptions) {
     this.#options = { clock: () => performance.now(), ...options };
+  }
+
+  /** Whether tasks are waiting, and being worked off. */
+  get isBusy(): boolean {
+    return this.#waiting.length > 0 && this.#options.clock() - this.#lastEnd < STALLED_MS;
   }
 
   /** Undefined if the queue is full, or at its present pace would take longer than `patienceMs`. */

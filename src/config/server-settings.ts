@@ -2,11 +2,11 @@ import { createSecureContext } from 'node:tls';
 import * as z from 'zod';
 import { isLoopback, withoutBrackets } from '../common/addresses.js';
 import { messageOf } from '../common/errors.js';
+import type { ListenAddress } from '../common/open-listener.js';
 import { duration, parsedText, text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 
-/** An empty host is every address of the machine. */
-export type ListenAddress = { readonly host: string; readonly port: number } | { readonly path: string };
+export type { ListenAddress };
 
 export const ADDRESS_FORMS = 'HOST:PORT, such as 127.0.0.1:9191, :PORT for every address, or unix:PATH';
 

@@ -10,9 +10,12 @@ import type { Denial } from '../core/denial.js';
 import type { DecisionReporter } from '../telemetry/decision-reporter.js';
 import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
-import { keepConnectionsTuned } from './connection-tuning.js';
-import { OverloadGuard } from './overload.js';
+import type { Regulars } from './regulars.js';
 import { buildReply } from './reply.js';
+import { keepStreamsYoung } from './young-streams.js';
+
+/** Checks that wait for a store, an issuer or a queue. */
+const MAX_PENDING = 4096;
 
 type Call = ServerUnaryCall<Buffer, Buffer>;
 
@@ -38,16 +41,18 @@ export class AuthorizationService {
   /** When the latest Check came, by `performance.now()`. */
   lastArrival = 0;
   readonly #parts: AuthorizationParts;
-  readonly #overload = new OverloadGuard();
+  readonly #regulars: Regulars;
+  #pending = 0;
 
-  constructor(parts: AuthorizationParts) {
+  constructor(parts: AuthorizationParts, regulars: Regulars) {
+    this.#regulars = regulars;
     this.#parts = parts;
   }
 
   readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
     this.lastArrival = performance.now();
     try {
-      keepConnectionsTuned(call);
+      keepStreamsYoung(call);
       this.#begin(call, respond, this.lastArrival);
     } catch (error) {
       this.#fail(respond, error);
@@ -75,7 +80,7 @@ export class AuthorizationService {
       this.#finish(exchange, decision);
       return;
     }
-    this.#overload.pending++;
+    this.#pending++;
     decision.then(
       (settled) => this.#resume(exchange, settled),
       (error) =>
@@ -84,15 +89,18 @@ export class AuthorizationService {
   }
 
   #decide(exchange: Exchange): MaybePromise<Decision> {
-    const { configuration, check, arrival, timeLeftMs } = exchange;
+    const { configuration, check, timeLeftMs } = exchange;
     if (check.fault !== undefined)
       return this.#refuse(exchange, { code: 'invalid_request', reason: check.fault });
-    const overload = this.#overload.reasonToShed(timeLeftMs);
+    const overload = this.#reasonToShed(timeLeftMs);
     if (overload !== undefined)
       return decideAs(configuration, check, { code: 'unavailable', reason: overload }, exchange);
-    const decision = decide(configuration, check, exchange);
-    this.#overload.spent(performance.now() - arrival);
-    return decision;
+    return decide(configuration, check, exchange);
+  }
+
+  #reasonToShed(timeLeftMs: number): string | undefined {
+    if (this.#pending >= MAX_PENDING) return `overloaded: ${MAX_PENDING} Checks are waiting already`;
+    return timeLeftMs > 0 ? undefined : 'overloaded: the Check was cancelled or out of time before its turn';
   }
 
   #refuse(exchange: Exchange, denial: Denial): Decision {
@@ -100,7 +108,7 @@ export class AuthorizationService {
   }
 
   #resume(exchange: Exchange, decision: Decision): void {
-    this.#overload.pending--;
+    this.#pending--;
     try {
       this.#finish(exchange, decision);
     } catch (error) {
@@ -122,6 +130,7 @@ export class AuthorizationService {
     if (made.allowed && made.lease !== undefined && (call.cancelled || !decision.allowed))
       configuration.release(made.lease);
     exchange.respond(null, reply);
+    this.#regulars.note(decision);
     this.#parts.reporter.report(configuration, decision, performance.now() - exchange.arrival, trace);
   }
 

@@ -1,12 +1,18 @@
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
+import { areSignaturesWaiting } from '../authn/jwt/signature.js';
+import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
-import { formatListenAddress, type ListenAddress, type TlsMaterial } from '../config/server-settings.js';
+import type { ListenAddress, TlsMaterial } from '../config/server-settings.js';
 import { AccessLogService } from './access-log.js';
 import { type AuthorizationParts, AuthorizationService } from './authorization.js';
 import { addDeferred } from './deferred-service.js';
-import { ACCESS_LOG, AUTHORIZATION, loadProtos } from './protos.js';
+import { GatedConnection, type GateRules } from './gate/connection.js';
+import { Turns } from './gate/turns.js';
+import { Listener } from './listener.js';
+import { ACCESS_LOG, CHECK_PATH, loadProtos } from './protos.js';
+import { Regulars } from './regulars.js';
+import { Shedding } from './shedding.js';
 import { addHealth, addReflection } from './standard-services.js';
-import { RotatingCredentials } from './tls-credentials.js';
 
 /** Envoy's largest Check is about 360 KiB, plus any body that it buffers. */
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
@@ -17,7 +23,7 @@ const asIs = (bytes: Buffer): Buffer => bytes;
 
 /** Its messages are coded in check-request.ts and reply.ts. */
 const CHECK = {
-  path: `/${AUTHORIZATION}/Check`,
+  path: CHECK_PATH,
   requestStream: false,
   responseStream: false,
   requestSerialize: asIs,
@@ -41,10 +47,12 @@ export class GrpcServer {
   readonly setReady = addHealth(this.#server);
   readonly #authorization: AuthorizationService;
   readonly #accessLog: AccessLogService;
-  #credentials: RotatingCredentials | undefined;
+  readonly #shedding: Shedding;
+  readonly #listener: Listener;
 
   constructor(parts: AuthorizationParts) {
-    this.#authorization = new AuthorizationService(parts);
+    const regulars = new Regulars();
+    this.#authorization = new AuthorizationService(parts, regulars);
     this.#accessLog = new AccessLogService(parts.live, parts.reporter);
     this.#server.addService({ Check: CHECK }, { Check: this.#authorization.check });
     addDeferred(this.#server, [STREAM_ACCESS_LOGS], (host) =>
@@ -53,6 +61,20 @@ export class GrpcServer {
       }),
     );
     addReflection(this.#server);
+
+    this.#shedding = new Shedding(parts.live, parts.reporter);
+    const rules: GateRules = {
+      turns: new Turns(areSignaturesWaiting),
+      isRegular: (check) => regulars.isIn(check),
+      refusalFor: (stream) => this.#shedding.refusalFor(stream),
+      onFault: (error) =>
+        parts.live.current.log.warn({ error: messageOf(error) }, 'a gRPC connection was closed'),
+    };
+    // The listener ends any TLS.
+    const injector = this.#server.createConnectionInjector(ServerCredentials.createInsecure());
+    this.#listener = new Listener((socket) =>
+      injector.injectConnection(new GatedConnection(socket, rules).inner),
+    );
   }
 
   /** When the latest Check came, by `performance.now()`. */
@@ -62,22 +84,18 @@ export class GrpcServer {
 
   /** Gives the address in use, which tells the port if that was 0. */
   listen(address: ListenAddress, tls: TlsMaterial | undefined): Promise<ListenAddress> {
-    this.#credentials = tls && new RotatingCredentials(tls);
-    const credentials = this.#credentials ?? ServerCredentials.createInsecure();
-    return new Promise((resolve, reject) => {
-      this.#server.bindAsync(formatListenAddress(address), credentials, (error, port) =>
-        error ? reject(error) : resolve('path' in address ? address : { ...address, port }),
-      );
-    });
+    return this.#listener.open(address, tls);
   }
 
   rotateCertificate(tls: TlsMaterial): void {
-    this.#credentials?.rotate(tls);
+    this.#listener.rotateCertificate(tls);
   }
 
   async close(): Promise<void> {
+    this.#listener.close();
     const closed = new Promise((resolve) => this.#server.tryShutdown(resolve));
     this.#accessLog.endStreams();
     if (!(await endsWithin(closed, LAST_CHECKS_MS))) this.#server.forceShutdown();
+    this.#shedding.endBatch();
   }
 }

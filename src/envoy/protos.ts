@@ -5,6 +5,7 @@ import { onDemand } from '../common/on-demand.js';
 import { packageFile } from '../common/package-files.js';
 
 export const AUTHORIZATION = 'envoy.service.auth.v3.Authorization';
+export const CHECK_PATH = `/${AUTHORIZATION}/Check`;
 export const ACCESS_LOG = 'envoy.service.accesslog.v3.AccessLogService';
 
 export const loadProtos = onDemand((): PackageDefinition => {

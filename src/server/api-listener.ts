@@ -2,9 +2,10 @@ import type { Server } from 'node:http';
 import type { ApiServerParts } from '../api/server.js';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
+import { openListener } from '../common/open-listener.js';
 import { formatListenAddress } from '../config/server-settings.js';
 import type { Log } from '../core/environment.js';
-import { listenOn, openListener } from './listening.js';
+import { listenOn } from './listening.js';
 
 /** How long calls under way may take to finish once the listener closes. */
 const CLOSE_GRACE_MS = 2000;

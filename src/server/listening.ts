@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { lstatSync, rmSync } from 'node:fs';
-import { type AddressInfo, connect, type Server } from 'node:net';
+import { connect } from 'node:net';
 import { messageOf, systemCodeOf, UsageError } from '../common/errors.js';
 import { formatListenAddress, type ListenAddress } from '../config/server-settings.js';
 
@@ -35,11 +35,4 @@ export async function listenOn(
     const cause = message.includes('EADDRINUSE') ? 'the address is in use' : message;
     throw new UsageError(`cannot listen on ${formatListenAddress(address)} (${setting}): ${cause}`);
   }
-}
-
-export async function openListener(server: Server, address: ListenAddress): Promise<ListenAddress> {
-  await once(server.listen(address), 'listening');
-  // A connection that cannot be accepted, for want of file descriptors say, must not end the process.
-  server.on('error', () => undefined);
-  return 'path' in address ? address : { ...address, port: (server.address() as AddressInfo).port };
 }

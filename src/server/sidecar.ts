@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors.js';
 import { Metrics } from '../common/metrics.js';
+import { openListener } from '../common/open-listener.js';
 import { packageVersion } from '../common/package-files.js';
 import { LiveConfiguration } from '../config/live.js';
 import type { Configuration } from '../config/load.js';
@@ -15,7 +16,7 @@ import { declareProcessMetrics } from '../telemetry/process-metrics.js';
 import { startTracing, type Tracing } from '../telemetry/tracing.js';
 import { ApiListener } from './api-listener.js';
 import { createHealthServer, type Readiness } from './health-server.js';
-import { listenOn, openListener } from './listening.js';
+import { listenOn } from './listening.js';
 import { logWarnings, reportingReloads } from './reloads.js';
 
 /** Draining ends once no Check has come for this long. */

@@ -1,0 +1,87 @@
+import { INITIAL_WINDOW_BYTES, ProtocolError, windowUpdate, windowUsedBy } from './frames.js';
+
+/** Reached only if the receiver takes nothing for a long time. */
+export const MAX_HELD_FRAMES = 100_000;
+
+/**
+ * One direction of a connection. The gate drops and adds DATA, so the two ends would disagree about the connection's
+ * window: each therefore has a window with the gate alone. Streams' windows stay their own affair.
+ */
+export class Lane {
+  readonly #senderWindow: number;
+  /** What the sender may still send. */
+  #senderCredit = INITIAL_WINDOW_BYTES;
+  /** What the sender has not been given back yet. */
+  #owed: number;
+  #receiverCredit = INITIAL_WINDOW_BYTES;
+  #held: Buffer[] = [];
+  /** Bytes of DATA in `#held` that came from the gate, and so are not owed to the sender. */
+  #ownBytes = 0;
+
+  constructor(senderWindow: number) {
+    this.#senderWindow = senderWindow;
+    this.#owed = senderWindow - INITIAL_WINDOW_BYTES;
+  }
+
+  get length(): number {
+    return this.#held.length;
+  }
+
+  /** Counts a frame that the sender sent. It must later be passed or dropped. */
+  receive(frame: Buffer): void {
+    this.#senderCredit -= windowUsedBy(frame);
+    if (this.#senderCredit < 0) throw new ProtocolError("the connection's window was exceeded");
+  }
+
+  pass(frame: Buffer): void {
+    this.#held.push(frame);
+  }
+
+  drop(frame: Buffer): void {
+    this.#owed += windowUsedBy(frame);
+  }
+
+  /** Passes a frame of the gate's own. */
+  add(frame: Buffer): void {
+    this.#ownBytes += windowUsedBy(frame);
+    this.pass(frame);
+  }
+
+  /** The receiver has widened its window. */
+  grant(bytes: number): void {
+    this.#receiverCredit += bytes;
+  }
+
+  /** The frames that fit in the receiver's window, in order. */
+  take(): Buffer[] {
+    const held = this.#held;
+    if (held.length > MAX_HELD_FRAMES) throw new ProtocolError(`${MAX_HELD_FRAMES} frames were not taken`);
+    let [count, bytes] = [0, 0];
+    for (const frame of held) {
+      if (bytes + windowUsedBy(frame) > this.#receiverCredit) break;
+      bytes += windowUsedBy(frame);
+      count++;
+    }
+    const own = Math.min(bytes, this.#ownBytes);
+    this.#ownBytes -= own;
+    this.#owed += bytes - own;
+    this.#receiverCredit -= bytes;
+    if (count < held.length) return held.splice(0, count);
+    this.#held = [];
+    return held;
+  }
+
+  /** Enough to be worth a frame. */
+  get owesRefund(): boolean {
+    return this.#owed >= this.#senderWindow / 8;
+  }
+
+  /** A frame for the sender. */
+  refund(): Buffer | undefined {
+    if (!this.owesRefund) return undefined;
+    const owed = this.#owed;
+    this.#owed = 0;
+    this.#senderCredit += owed;
+    return windowUpdate(owed);
+  }
+}
