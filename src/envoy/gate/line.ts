@@ -7,6 +7,11 @@ export const MAX_WAITING_BYTES = 16 * 1024 * 1024;
 const SHARE_OF_TIMEOUT = 0.4;
 /** Istio's default timeout is ten minutes, which nobody wants to wait. */
 const MAX_WAIT_MS = 3000;
+
+/** Under overload a long line only adds delay, and what waits in it is dear to collect as garbage. */
+export const SHORT_LINE = 256;
+const ROOM_PER_EMPTY_MS = 64;
+
 /** How far past a bound a regular caller still passes. */
 const REGULARS_MARGIN = 1.75;
 const MAX_FAVOURS = 256;
@@ -19,21 +24,27 @@ export interface LineRules {
   refuse(call: Call): boolean;
 }
 
-/** One connection's calls, oldest first. Only a wait that has really happened counts, so a burst is not refused. */
+/**
+ * One connection's calls, oldest first. Nothing is refused until a Check has really waited too long, so a burst is
+ * served. From then on the line is kept short, and it gains room again by standing empty.
+ */
 export class Line {
   readonly #rules: LineRules;
-  /** In the order of their stream numbers too. */
-  readonly #calls: Call[] = [];
+  /** In the order of their stream numbers. Those before `#first` have left: `shift` is slow on a long array. */
+  #calls: (Call | undefined)[] = [];
+  #first = 0;
   #bytes = 0;
-  /** Each Check that is on time earns one for an overdue regular, so regulars take at most half of the places by favour. */
-  #favours = 0;
+  #room = MAX_WAITING_CALLS;
+  #lastLeft = 0;
+  /** Each call that is on time earns one for an overdue regular, so that regulars cannot shut all others out. */
+  #favours = MAX_FAVOURS;
 
   constructor(rules: LineRules) {
     this.#rules = rules;
   }
 
   get length(): number {
-    return this.#calls.length;
+    return this.#calls.length - this.#first;
   }
 
   /** Reached only by calls that cannot be refused. No more should be read until it has passed. */
@@ -41,11 +52,9 @@ export class Line {
     return this.#fullness > OVERFULL;
   }
 
-  get #fullness(): number {
-    return Math.max(this.#calls.length / MAX_WAITING_CALLS, this.#bytes / MAX_WAITING_BYTES);
-  }
-
   join(call: Call): void {
+    if (this.length === 0 && this.#room < MAX_WAITING_CALLS)
+      this.#room += Math.max(0, call.arrival - this.#lastLeft) * ROOM_PER_EMPTY_MS;
     this.#calls.push(call);
     this.#bytes += call.bytes;
   }
@@ -68,27 +77,42 @@ export class Line {
 
   /** Takes the next call to be served, and refuses the overdue Checks before it. */
   next(now: number): Call | undefined {
-    for (let call = this.#calls[0]; call; call = this.#calls[0]) {
-      const pressure = this.#pressureOn(call, now);
-      this.#calls.shift();
-      this.#bytes -= call.bytes;
-      if (pressure <= 1) this.#favours = Math.min(MAX_FAVOURS, this.#favours + 1);
-      else if (this.#favours > 0 && pressure <= REGULARS_MARGIN && this.#rules.isRegular(call))
-        this.#favours--;
-      else if (call.isWholeCheck && this.#rules.refuse(call)) continue;
-      return call;
+    for (let call = this.#calls[this.#first]; call; call = this.#calls[this.#first]) {
+      const isRefused = this.#isOverdue(call, now) && call.isWholeCheck && this.#rules.refuse(call);
+      this.#removeFirst(call);
+      this.#lastLeft = now;
+      if (!isRefused) return call;
+      this.#room = SHORT_LINE;
     }
     return undefined;
   }
 
-  /** Above 1, the call is overdue. */
-  #pressureOn(call: Call, now: number): number {
+  get #fullness(): number {
+    return Math.max(this.length / MAX_WAITING_CALLS, this.#bytes / MAX_WAITING_BYTES);
+  }
+
+  #isOverdue(call: Call, now: number): boolean {
     const patienceMs = Math.min(MAX_WAIT_MS, call.timeoutMs * SHARE_OF_TIMEOUT);
-    return Math.max((now - call.arrival) / patienceMs, this.#fullness);
+    const pressure = Math.max((now - call.arrival) / patienceMs, this.#fullness);
+    if (pressure <= 1 && this.length <= this.#room) {
+      this.#favours = Math.min(MAX_FAVOURS, this.#favours + 1);
+      return false;
+    }
+    if (this.#favours === 0 || pressure > REGULARS_MARGIN || !this.#rules.isRegular(call)) return true;
+    this.#favours--;
+    return false;
+  }
+
+  #removeFirst(call: Call): void {
+    this.#bytes -= call.bytes;
+    this.#calls[this.#first++] = undefined;
+    if (this.#first < this.length) return;
+    this.#calls = this.#calls.slice(this.#first);
+    this.#first = 0;
   }
 
   #indexOf(stream: number): number {
-    let [low, high] = [0, this.#calls.length - 1];
+    let [low, high] = [this.#first, this.#calls.length - 1];
     // The newest is the likeliest.
     for (let probe = high; low <= high; probe = (low + high) >> 1) {
       const found = (this.#calls[probe] as Call).stream;
