@@ -2,13 +2,15 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import { build as buildForBrowser } from 'esbuild';
+import { build } from 'rolldown';
 
 /** The other dependencies are loaded from node_modules, and only by the features that use them. */
 const BUNDLED = ['@grpc/grpc-js', 'commander', 'ipaddr.js', 'jose', 'lru-cache', 'pino', 'yaml', 'zod'];
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const unbundled = Object.keys(dependencies).filter((name) => !BUNDLED.includes(name));
 
 function licensesOf(inputs) {
   const folders = new Set(inputs.flatMap((input) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(input) ?? []));
@@ -19,44 +21,57 @@ function licensesOf(inputs) {
   });
 }
 
+/** Importing a built-in module runs all its getters. Those of `node:http` load undici, at 40 ms on Node 24. */
+const withoutBuiltinImports = {
+  name: 'without-builtin-imports',
+  renderChunk: (code) =>
+    code.replace(
+      /^import \{(.*)\} from ("node:.*");$/gm,
+      (_, names, module) =>
+        `const {${names.replaceAll(' as ', ': ')}} = process.getBuiltinModule(${module});`,
+    ),
+};
+
+/** Gives the files that went in. */
+async function bundle(entries, groups = []) {
+  const { output } = await build({
+    input: Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
+    external: (id) => unbundled.some((name) => id === name || id.startsWith(`${name}/`)),
+    platform: 'node',
+    transform: { target: 'node20.19' },
+    plugins: [withoutBuiltinImports],
+    output: {
+      dir: 'dist',
+      // As deep as src/common/package-files.ts, which finds the package's root from there.
+      chunkFileNames: 'chunks/[name]-[hash].js',
+      codeSplitting: { groups },
+      comments: false,
+      // V8 keeps the text in memory, at two bytes a character unless all are ASCII. Stack traces keep their names.
+      minify: { mangle: { keepNames: true }, codegen: { asciiOnly: true, removeWhitespace: true } },
+    },
+  });
+  return output.flatMap(({ moduleIds }) => moduleIds ?? []);
+}
+
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclarationOnly'], {
   stdio: 'inherit',
 });
 
-const { metafile } = await build({
-  absWorkingDir: process.cwd(),
-  entryPoints: [
-    'src/index.ts',
-    'src/cli/main.ts',
-    'src/settings/parser-worker.ts',
-    'src/keys/file-worker.ts',
-  ],
-  outdir: 'dist',
-  // As deep as src/common/package-files.ts, which finds the package's root from there.
-  chunkNames: 'chunks/[name]-[hash]',
-  bundle: true,
-  splitting: true,
-  external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
-  // The bundled CommonJS packages call `require`.
-  banner: {
-    js: "import{createRequire as requireFrom}from'node:module';const require=requireFrom(import.meta.url);",
-  },
-  // V8 keeps the text in memory. Names stay, so that a stack trace can be read.
-  minifyWhitespace: true,
-  minifySyntax: true,
-  lineLimit: 200,
-  metafile: true,
-});
-
-writeFileSync('dist/bundled-licenses.txt', licensesOf(Object.keys(metafile.inputs)).join('\n\n'));
+// One file loads faster than thirty, and nearly every command needs all of these.
+const common = {
+  name: 'common',
+  test: /src[\\/](config[\\/]load|authn[\\/]jwt[\\/]authenticator|core[\\/].*)\.ts$/,
+};
+const inputs = [
+  ...(await bundle(['index', 'cli/main'], [common])),
+  ...(await bundle(['settings/parser-worker', 'keys/file-worker'])),
+];
+writeFileSync('dist/bundled-licenses.txt', licensesOf(inputs).join('\n\n'));
 chmodSync('dist/cli/main.js', 0o755);
 
 // The console runs in a browser, as one script and one style sheet. `npm run lint` checks its types.
-await build({
+await buildForBrowser({
   absWorkingDir: process.cwd(),
   entryPoints: ['main.ts', 'main.css', 'index.html', 'icon.svg'].map((name) => `src/console/${name}`),
   outdir: 'dist/console',
