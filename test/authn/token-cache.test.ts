@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { CACHED_AT_FIRST_USE } from '../../src/authn/jwt/cache.js';
 import { MAX_WAITING_SIGNATURE_CHECKS, SIGNATURE_CHECKS_AT_ONCE } from '../../src/authn/jwt/signature.js';
 import { harness, LocalIssuer, refusal } from './harness.js';
 
@@ -14,6 +15,15 @@ describe('the verified-token cache', () => {
     expect(concurrent).toBe(first);
     expect(postern.ask({ token })).toBe(first);
     expect(postern.metrics.render()).toContain('{cache="tokens",result="hit"} 1');
+  });
+
+  it('takes no other token for a cached one, even with its signature', async () => {
+    const postern = await harness({ users });
+    const token = local.token();
+    await postern.ask({ token });
+    const forged = `${local.token({ sub: 'root' }).split('.', 2).join('.')}.${token.split('.')[2]}`;
+    expect(await postern.outcome({ token: forged })).toBe('invalid_token');
+    expect(postern.ask({ token })).toMatchObject({ subject: 'alice' });
   });
 
   it('does not extend a life by use', async () => {
@@ -68,6 +78,15 @@ describe('the verified-token cache', () => {
     for (const token of tokens) await postern.ask({ token });
     expect(postern.ask({ token: tokens.at(-1) })).not.toBeInstanceOf(Promise);
     await expect(postern.ask({ token: tokens[0] })).resolves.toMatchObject({ subject: 'alice' });
+  });
+
+  it('takes a token at its second use once it holds many, so that one-time tokens push none out', async () => {
+    const postern = await harness({ users });
+    const tokens = Array.from({ length: CACHED_AT_FIRST_USE + 1 }, (_, jti) => local.token({ jti }));
+    for (const token of tokens) await postern.ask({ token });
+    expect(postern.ask({ token: tokens.at(-2) })).not.toBeInstanceOf(Promise);
+    await expect(postern.ask({ token: tokens.at(-1) })).resolves.toMatchObject({ subject: 'alice' });
+    expect(postern.ask({ token: tokens.at(-1) })).not.toBeInstanceOf(Promise);
   });
 
   it('serves cached callers while too many signatures are being checked', async () => {

@@ -8,7 +8,12 @@ import type { Denial } from '../../core/denial.js';
 import { type CacheMeter, traced } from '../../core/environment.js';
 import { type Claims, invalidToken, unavailable } from '../authenticator.js';
 import type { TokenRules } from '../tokens/rules.js';
-import { createTokenCache, entrySize, type TokenFacts } from '../tokens/verified-token.js';
+import {
+  createTokenCache,
+  entrySize,
+  type TokenFacts,
+  type VerifiedToken,
+} from '../tokens/verified-token.js';
 import type { Endpoint } from './endpoint.js';
 
 export const MAX_INTROSPECTIONS = 128;
@@ -45,7 +50,7 @@ function isRefreshToken({ token_type, token_use, typ }: Claims): boolean {
 /** Asks the issuer about tokens, and remembers its answers. */
 export class Introspector {
   readonly #options: IntrospectorOptions;
-  readonly #accepted = createTokenCache();
+  readonly #accepted = createTokenCache<string, VerifiedToken>();
   /** Apart, so that a flood of bad tokens evicts no good one. Keyed by hash, so that each is small. */
   readonly #refused = new LRUCache<string, { denial: Denial; until: number }>({ max: MAX_CACHED_REFUSALS });
   readonly #running = new Map<string, Promise<TokenFacts | Denial>>();

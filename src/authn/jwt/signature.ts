@@ -4,8 +4,8 @@ import type { Context } from '../../core/context.js';
 import { unavailable } from '../authenticator.js';
 import type { VerificationKey } from '../key-sets/key.js';
 
-/** Few enough that under a flood the thread pool runs dry, and leaves the CPU to callers whose tokens are cached. */
-export const SIGNATURE_CHECKS_AT_ONCE = 32;
+/** Few enough that under a flood the thread pool runs dry, and leaves the CPU to other work. */
+export const SIGNATURE_CHECKS_AT_ONCE = 64;
 export const MAX_WAITING_SIGNATURE_CHECKS = 1024;
 /** Of the time that a Check has left. */
 const PATIENCE = 1 / 3;
@@ -17,6 +17,7 @@ export const TOO_MANY_CHECKS = unavailable(
 // One for the process, since all checks share its thread pool.
 const queue = new WorkQueue({ atOnce: SIGNATURE_CHECKS_AT_ONCE, maxWaiting: MAX_WAITING_SIGNATURE_CHECKS });
 
+/** If so, the server takes no new Checks for the moment. */
 export const areSignaturesWaiting = (): boolean => queue.isBusy;
 
 /** Undefined if too many checks are waiting to begin another. `algorithm` is the one in the token's header. */

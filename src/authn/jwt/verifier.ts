@@ -1,20 +1,23 @@
 import type { MaybePromise } from '../../common/maybe-promise.js';
-import { detached } from '../../common/values.js';
 import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
 import { invalidToken } from '../authenticator.js';
 import type { Credential } from '../credential.js';
 import type { KeySet } from '../key-sets/key.js';
 import type { TokenRules } from '../tokens/rules.js';
-import { createTokenCache, entrySize, type VerifiedToken } from '../tokens/verified-token.js';
+import type { VerifiedToken } from '../tokens/verified-token.js';
+import { JwtCache } from './cache.js';
 import { headerFault } from './header.js';
 import { findSigner } from './signer-search.js';
 
+const RENEW_RUNNING_EVERY = 32;
+
 /** Establishes that a JWT is authentic and meant for one authenticator, and remembers those that are. */
 export class JwtVerifier {
-  readonly cache = createTokenCache();
+  readonly cache = new JwtCache();
   /** Bounded by the signature checks and the waits for keys. */
-  readonly #running = new Map<string, Promise<VerifiedToken | Denial>>();
+  #running = new Map<string, Promise<VerifiedToken | Denial>>();
+  #begun = 0;
   readonly #rules: TokenRules;
   readonly #keySet: KeySet;
   readonly #algorithms: readonly string[];
@@ -47,9 +50,7 @@ export class JwtVerifier {
         this.#running.delete(text);
         if ('code' in signer) return signer;
         const verified = { facts, trust: signer, algorithm: jwt.algorithm };
-        const claimsLength = Math.ceil(0.75 * (text.lastIndexOf('.') - text.indexOf('.')));
-        if (facts.expires > context.now)
-          this.cache.set(detached(text), verified, entrySize(text, claimsLength));
+        if (facts.expires > context.now) this.cache.offer(text, verified);
         return verified;
       },
       (error) => {
@@ -57,6 +58,8 @@ export class JwtVerifier {
         throw error;
       },
     );
+    // A Map in V8's old space would take every request that passed through it there too.
+    if (++this.#begun % RENEW_RUNNING_EVERY === 0) this.#running = new Map(this.#running);
     this.#running.set(text, running);
     return running;
   }

@@ -30,9 +30,7 @@ export interface VerifiedToken {
   readonly algorithm?: string | undefined;
 }
 
-export type TokenCache = LRUCache<string, VerifiedToken>;
-
-export function createTokenCache(): TokenCache {
+export function createTokenCache<Key extends string | number, Entry extends object>(): LRUCache<Key, Entry> {
   return new LRUCache({ max: MAX_CACHED_TOKENS, maxSize: MAX_CACHED_BYTES });
 }
 
