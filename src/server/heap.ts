@@ -1,48 +1,81 @@
 // V8 sizes its heap for a server that has the machine to itself, and under load would double a sidecar's memory.
 // The flags that set sizes are read only as V8 starts, but those here are read each time that they apply.
-import { PerformanceObserver } from 'node:perf_hooks';
+import { constants, type NodeGCPerformanceDetail, PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
 const MIB = 1024 * 1024;
 /** Any smaller, and Checks in flight would outlive two collections and reach the old space. */
 const SEMI_SPACE_BYTES = 4 * MIB;
-/** Past this, a cache is filling or the configuration is large, and frequent collections would cost too much CPU. */
-const SMALL_OLD_SPACE_BYTES = 20 * MIB;
+const LEAST_GARBAGE_BYTES = 2 * MIB;
+/** What a small configuration keeps alive. */
+const BASE_LIVE_BYTES = 12 * MIB;
+/** Under overload, CPU is worth more than memory. */
+const LEAST_MS_BETWEEN_COLLECTIONS = 500;
+/** Long enough for V8 to see the request for a collection, and too short for it to begin a second. */
+const REQUEST_MS = 10;
 
-type Flags = Readonly<Record<string, number | false>>;
+const CONSTANT_FLAGS = {
+  // The last resort: the old space may double.
+  'heap-growing-percent': 100,
+  // After one burst, V8 would go on putting short-lived objects straight into the old space.
+  'allocation-site-pretenuring': false,
+  // A young generation this small is quicker to clear than other threads are to wake.
+  'parallel-scavenge': false,
+  'concurrent-array-buffer-sweeping': false,
+  // The middle compilers cost memory, and what is hot reaches the top one within seconds.
+  sparkplug: false,
+  maglev: false,
+} as const;
 
-function flagsForNow(): Flags {
+type SetFlag = (flag: string, value: number | false) => void;
+
+/** It leaves alone whatever the command line or NODE_OPTIONS sets. */
+function flagSetter(): SetFlag {
+  const given = [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-');
+  const inForce = new Map<string, number | false>();
+  return (flag, value) => {
+    if (inForce.get(flag) === value || given.includes(flag.replace('-growth-factor', ''))) return;
+    inForce.set(flag, value);
+    setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
+  };
+}
+
+function measure(): { semiSpace: number; oldSpace: number } {
   const spaces = getHeapSpaceStatistics();
   const [young, old] = ['new_space', 'old_space'].map((name) =>
     spaces.find(({ space_name }) => space_name === name),
   );
   // Not `space_size`, which counts one semi-space or both, as V8 happens to hold them.
   const semiSpace = young ? young.space_used_size + young.space_available_size : 0;
-  return {
-    // The young generation shrinks while idle, and must then be let grow again.
-    'semi-space-growth-factor': 2 * semiSpace <= SEMI_SPACE_BYTES ? 2 : 1,
-    // Together: how far, in percent, the old space may outgrow its live data. The first alone allows 8 MB at least.
-    'heap-growing-percent': 100,
-    'incremental-marking-hard-trigger': (old?.space_used_size ?? 0) < SMALL_OLD_SPACE_BYTES ? 20 : 60,
-    // The middle compilers cost memory, and what is hot reaches the top one within seconds.
-    sparkplug: false,
-    maglev: false,
-  };
+  return { semiSpace, oldSpace: old?.space_used_size ?? 0 };
 }
 
-/** Leaves alone whatever the command line or NODE_OPTIONS sets. */
+function isFullCollection(entry: object): boolean {
+  return (entry as { detail: NodeGCPerformanceDetail }).detail.kind === constants.NODE_PERFORMANCE_GC_MAJOR;
+}
+
+/** A full collection costs as much as is alive, so a larger heap may gather more garbage before one. */
+function ceilingAbove(liveBytes: number): number {
+  return liveBytes + Math.max(LEAST_GARBAGE_BYTES, liveBytes - BASE_LIVE_BYTES);
+}
+
 export function keepHeapSmall(): void {
-  const given = [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-');
-  const isUsers = (flag: string): boolean => given.includes(flag.replace('-growth-factor', ''));
-  let inForce: Flags = {};
-  const adjust = (): void => {
-    const flags = flagsForNow();
-    for (const [flag, value] of Object.entries(flags)) {
-      if (value === inForce[flag] || isUsers(flag)) continue;
-      setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
-    }
-    inForce = flags;
+  const setFlag = flagSetter();
+  for (const [flag, value] of Object.entries(CONSTANT_FLAGS)) setFlag(flag, value);
+  let liveBytes = Infinity;
+  let earliestCollection = 0;
+
+  const adjust = (wasFull: boolean): void => {
+    const { semiSpace, oldSpace } = measure();
+    // The young generation shrinks while idle, and must then be let grow again.
+    setFlag('semi-space-growth-factor', 2 * semiSpace <= SEMI_SPACE_BYTES ? 2 : 1);
+    // Garbage is counted until it has been swept.
+    liveBytes = wasFull ? oldSpace : Math.min(liveBytes, oldSpace);
+    if (wasFull) earliestCollection = performance.now() + LEAST_MS_BETWEEN_COLLECTIONS;
+    if (oldSpace <= ceilingAbove(liveBytes) || performance.now() < earliestCollection) return;
+    setFlag('incremental-marking-hard-trigger', 1);
+    setTimeout(setFlag, REQUEST_MS, 'incremental-marking-hard-trigger', 0).unref();
   };
-  adjust();
-  new PerformanceObserver(adjust).observe({ type: 'gc' });
+  adjust(false);
+  new PerformanceObserver((list) => adjust(list.getEntries().some(isFullCollection))).observe({ type: 'gc' });
 }
