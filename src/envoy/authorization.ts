@@ -1,5 +1,4 @@
 import type { handleUnaryCall, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
-import { status as grpcStatus } from '@grpc/grpc-js';
 import { messageOf } from '../common/errors.js';
 import type { MaybePromise } from '../common/maybe-promise.js';
 import type { Compiled } from '../config/compile.js';
@@ -7,6 +6,7 @@ import type { ContextOptions } from '../core/context.js';
 import { decide, decideAs, refuse } from '../core/decide.js';
 import type { Decision } from '../core/decision.js';
 import type { Denial } from '../core/denial.js';
+import { GRPC_STATUS } from '../core/problem.js';
 import type { DecisionReporter } from '../telemetry/decision-reporter.js';
 import type { CheckTrace, Tracing } from '../telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
@@ -137,6 +137,6 @@ export class AuthorizationService {
   /** The last resort, for a fault in postern itself. Envoy treats an error as its `status_on_error` says. */
   #fail(respond: sendUnaryData<Buffer>, error: unknown): void {
     this.#parts.live.current.log.error({ error: messageOf(error) }, 'a Check could not be answered');
-    respond({ code: grpcStatus.INTERNAL, details: 'postern could not answer the Check' });
+    respond({ code: GRPC_STATUS[500], details: 'postern could not answer the Check' });
   }
 }

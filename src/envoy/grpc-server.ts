@@ -1,4 +1,7 @@
-import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js';
+import type { ServiceDefinition } from '@grpc/grpc-js';
+// Not from the package's index, which would load its client too.
+import { Server } from '@grpc/grpc-js/build/src/server.js';
+import { ServerCredentials } from '@grpc/grpc-js/build/src/server-credentials.js';
 import { areSignaturesWaiting } from '../authn/jwt/signature.js';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
@@ -50,7 +53,7 @@ export class GrpcServer {
   readonly #shedding: Shedding;
   readonly #listener: Listener;
 
-  constructor(parts: AuthorizationParts) {
+  constructor(parts: AuthorizationParts, turns = new Turns(areSignaturesWaiting)) {
     const regulars = new Regulars();
     this.#authorization = new AuthorizationService(parts, regulars);
     this.#accessLog = new AccessLogService(parts.live, parts.reporter);
@@ -64,9 +67,9 @@ export class GrpcServer {
 
     this.#shedding = new Shedding(parts.live, parts.reporter);
     const rules: GateRules = {
-      turns: new Turns(areSignaturesWaiting),
-      isRegular: (check) => regulars.isIn(check),
-      refusalFor: (stream) => this.#shedding.refusalFor(stream),
+      turns,
+      isRegular: (check) => regulars.recognize(check),
+      refuse: () => this.#shedding.refuse(),
       onFault: (error) =>
         parts.live.current.log.warn({ error: messageOf(error) }, 'a gRPC connection was closed'),
     };

@@ -1,10 +1,10 @@
 import type { Compiled } from '../config/compile.js';
-import { refuse } from '../core/decide.js';
+import { decideAs } from '../core/decide.js';
 import type { Decision } from '../core/decision.js';
 import type { Denial } from '../core/denial.js';
 import { requestFromUrl } from '../core/request-from-url.js';
 import type { DecisionReporter } from '../telemetry/decision-reporter.js';
-import { MAX_REFUSAL_BYTES, repliesWith } from './gate/refusal.js';
+import { MAX_REFUSAL_BYTES, Refusal } from './gate/refusal.js';
 import { buildReply } from './reply.js';
 
 /** The Checks refused in this time share one decision. */
@@ -13,7 +13,7 @@ const OVERLOADED: Denial = { code: 'unavailable', reason: 'overloaded' };
 
 interface Batch {
   readonly decision: Decision;
-  readonly replyOn: (stream: number) => Buffer[];
+  readonly refusal: Refusal;
   readonly timer: NodeJS.Timeout;
   count: number;
 }
@@ -21,7 +21,8 @@ interface Batch {
 /** The 503 of `defaults`, or the usual one if that is too large. */
 function overloadAnswer(configuration: Compiled): { decision: Decision; reply: Buffer } {
   const answerWith = (fallback: Compiled['fallback']): { decision: Decision; reply: Buffer } => {
-    const decision = refuse({ ...configuration, fallback }, requestFromUrl('/'), OVERLOADED);
+    // It is a promise only under `enforce: false`.
+    const decision = decideAs({ ...configuration, fallback }, requestFromUrl('/'), OVERLOADED) as Decision;
     return { decision, reply: buildReply(decision) };
   };
   const own = answerWith(configuration.fallback);
@@ -42,11 +43,11 @@ export class Shedding {
   }
 
   /** Undefined under `enforce: false`, which refuses nothing. */
-  refusalFor(stream: number): Buffer[] | undefined {
+  refuse(): Refusal | undefined {
     if (!this.#live.current.enforce) return undefined;
     this.#batch ??= this.#beginBatch();
     this.#batch.count++;
-    return this.#batch.replyOn(stream);
+    return this.#batch.refusal;
   }
 
   readonly endBatch = (): void => {
@@ -58,6 +59,6 @@ export class Shedding {
 
   #beginBatch(): Batch {
     const { decision, reply } = overloadAnswer(this.#live.current);
-    return { decision, replyOn: repliesWith(reply), timer: setTimeout(this.endBatch, BATCH_MS), count: 0 };
+    return { decision, refusal: new Refusal(reply), timer: setTimeout(this.endBatch, BATCH_MS), count: 0 };
   }
 }

@@ -1,5 +1,7 @@
 import { DELIMITED, FIXED_32, FIXED_64, MAX_VARINT_BYTES, VARINT } from './wire-types.js';
 
+const HIGH_BITS = 0x8080_8080 | 0;
+
 export class WireError extends Error {}
 
 /** Walks a message's length-delimited fields (texts, bytes and messages), and skips all others. */
@@ -7,12 +9,14 @@ export class WireReader {
   readonly #bytes: Buffer;
   /** The same bytes, one character each: cutting this is far cheaper than decoding each field. */
   readonly #characters: string;
+  readonly #words: DataView;
   #position = 0;
   /** Where the current field's content ends. */
   #fieldEnd = 0;
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes;
+    this.#words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     this.#characters = bytes.toString('latin1');
   }
 
@@ -45,8 +49,11 @@ export class WireReader {
     const start = this.#position;
     const end = this.#fieldEnd;
     let seen = 0;
-    for (let index = start; index < end; index++) seen |= bytes[index] as number;
-    return seen < 0x80 ? this.#characters.slice(start, end) : bytes.toString('utf8', start, end);
+    let index = start;
+    for (const words = this.#words; index + 8 <= end; index += 8)
+      seen |= words.getInt32(index, true) | words.getInt32(index + 4, true);
+    for (; index < end; index++) seen |= bytes[index] as number;
+    return (seen & HIGH_BITS) === 0 ? this.#characters.slice(start, end) : bytes.toString('utf8', start, end);
   }
 
   /** The current field as a lower-case name. Envoy's are so already, which is cheaper to see than to make so. */

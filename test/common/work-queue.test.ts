@@ -9,7 +9,7 @@ function queueOf(options) {
   const running = [];
   const add = (name, patienceMs = Infinity) =>
     queue.run(() => new Promise((end, fail) => running.push({ name, end, fail })), patienceMs);
-  return { clock, running, add };
+  return { queue, clock, running, add };
 }
 
 test('tasks run a few at once, oldest first, and a failure passes its turn on too', async () => {
@@ -36,4 +36,18 @@ test('a task is turned away if, at the pace so far, it would wait too long', asy
   // Ten are waiting, and one ends every 10 ms.
   expect(add('hasty', 90)).toBeUndefined();
   expect(add('patient', 110)).toBeDefined();
+});
+
+test('it is busy while tasks wait and others end, but not once it is stuck', async () => {
+  const { queue, clock, running, add } = queueOf({ atOnce: 1, maxWaiting: 9 });
+  add('a');
+  expect(queue.isBusy).toBe(false);
+  add('b');
+  add('c');
+  expect(queue.isBusy).toBe(true);
+  clock.advance(100);
+  expect(queue.isBusy).toBe(false);
+  running[0].end();
+  await nextTurn();
+  expect(queue.isBusy).toBe(true);
 });

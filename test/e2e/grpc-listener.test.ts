@@ -71,6 +71,14 @@ describe('even when nothing is enforced', () => {
   });
 });
 
+test('a host name can be listened on', async () => {
+  const file = writeConfig(tempFolder(), { server: { grpc: 'localhost:0', health: '127.0.0.1:0' }, routes });
+  const server = new Child(process.execPath, [POSTERN_BIN, 'serve', '-c', file]);
+  await server.ready(() => expect(server.stdout).toContain('"ready"'));
+  const [, port] = /"grpc":"localhost:(\d+)"/.exec(server.stdout);
+  expect((await checker(`127.0.0.1:${port}`)('/')).allowed).toBe(true);
+});
+
 test('a Unix socket works, also after a crash left its file behind', async () => {
   const folder = tempFolder();
   const file = writeConfig(folder, { server: { grpc: 'unix:p.sock', health: '127.0.0.1:0' }, routes });

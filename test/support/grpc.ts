@@ -6,7 +6,7 @@ import { type RequestDetails, requestFromUrl } from '../../src/core/request-from
 import { CheckClient, type ClientTls, type RemoteDecision } from '../../src/envoy/check-client.js';
 import { onCleanup } from './cleanup.js';
 
-export const CHECK_PATH = '/envoy.service.auth.v3.Authorization/Check';
+export { CHECK_PATH } from '../../src/envoy/protos.js';
 
 /** Gives a function that asks about a URL over one connection. */
 export function checker(

@@ -40,7 +40,6 @@ function millisecondsOf(timeout: string): number {
 /** A call that grpc-js has not seen yet. */
 export class Call {
   readonly stream: number;
-  /** By `performance.now()`. */
   readonly arrival: number;
   readonly timeoutMs: number = Infinity;
   /** The frames that followed its headers. */

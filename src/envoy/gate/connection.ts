@@ -19,7 +19,7 @@ import {
 } from './frames.js';
 import { Lane } from './lane.js';
 import { Line, MAX_WAITING_BYTES } from './line.js';
-import { rulesOutRefusals } from './refusal.js';
+import { type Refusal, rulesOutRefusals } from './refusal.js';
 import { RequestReader } from './request-reader.js';
 import type { Contender, Turns } from './turns.js';
 
@@ -30,8 +30,8 @@ const SERVER_WINDOW_BYTES = 1024 * 1024;
 export interface GateRules {
   readonly turns: Turns;
   isRegular(message: Buffer): boolean;
-  /** The frames that refuse the Check on a stream, unless none may be refused. */
-  refusalFor(stream: number): readonly Buffer[] | undefined;
+  /** Counts a Check as refused and gives its answer, unless none may be refused. */
+  refuse(): Refusal | undefined;
   /** The connection has been closed for it. */
   onFault(error: unknown): void;
 }
@@ -85,7 +85,7 @@ export class GatedConnection implements Contender {
     });
     // Not read until the server has spoken, whose SETTINGS must be the first frame that the client gets.
     socket.pause().on('data', (bytes: Buffer) => {
-      this.#readAt = performance.now();
+      this.#readAt = rules.turns.clock();
       this.#guarded(() => requests.push(bytes));
       this.#proceed();
     });
@@ -97,12 +97,17 @@ export class GatedConnection implements Contender {
   admit(now: number): boolean {
     // What waits in the lane could no longer be refused.
     if (this.#socket.destroyed || this.#isLaneBlocked) return false;
-    const call = this.#line.next(now);
-    if (!call) return false;
-    this.#lastAdmitted = call.stream;
-    this.#toServer.pass(call.headersAt(now));
-    for (const frame of call.frames) this.#toServer.pass(frame);
-    return true;
+    try {
+      const call = this.#line.next(now);
+      if (!call) return false;
+      this.#lastAdmitted = call.stream;
+      this.#toServer.pass(call.headersAt(now));
+      for (const frame of call.frames) this.#toServer.pass(frame);
+      return true;
+    } catch (error) {
+      this.#abandon(error);
+      return false;
+    }
   }
 
   flush(): void {
@@ -139,9 +144,14 @@ export class GatedConnection implements Contender {
     try {
       work();
     } catch (error) {
-      this.#socket.destroy();
-      this.#rules.onFault(error);
+      this.#abandon(error);
     }
+  }
+
+  #abandon(error: unknown): void {
+    if (this.#socket.destroyed) return;
+    this.#socket.destroy();
+    this.#rules.onFault(error);
   }
 
   #onHeaders(stream: number, fields: Field[], isLast: boolean): void {
@@ -173,9 +183,9 @@ export class GatedConnection implements Contender {
   }
 
   #refuse(call: Call): boolean {
-    const frames = this.#mayRefuse ? this.#rules.refusalFor(call.stream) : undefined;
-    if (!frames) return false;
-    for (const frame of frames) this.#toClient.add(frame);
+    const refusal = this.#mayRefuse ? this.#rules.refuse() : undefined;
+    if (!refusal) return false;
+    this.#toClient.add(refusal.framesOn(call.stream), refusal.windowUsed);
     this.#forget(call);
     return true;
   }

@@ -15,6 +15,7 @@ const PADDED = 0x08;
 const HAS_PRIORITY = 0x20;
 
 export const HEADER_BYTES = 9;
+export const STREAM_OFFSET = 5;
 /** The protocol's default, which postern never raises. */
 export const MAX_PAYLOAD_BYTES = 16_384;
 export const INITIAL_WINDOW_BYTES = 65_535;
@@ -29,7 +30,7 @@ export class ProtocolError extends Error {}
 
 export const typeOf = (frame: Buffer): number => frame[3] as number;
 export const flagsOf = (frame: Buffer): number => frame[4] as number;
-export const streamOf = (frame: Buffer): number => frame.readUInt32BE(5) & WITHOUT_RESERVED_BIT;
+export const streamOf = (frame: Buffer): number => frame.readUInt32BE(STREAM_OFFSET) & WITHOUT_RESERVED_BIT;
 
 /** What the frame takes of its connection's window. */
 export const windowUsedBy = (frame: Buffer): number =>
@@ -43,7 +44,7 @@ export function frameOf(type: number, flags: number, stream: number, payload: Bu
   const frame = Buffer.allocUnsafe(HEADER_BYTES + payload.length);
   frame.writeUInt32BE(payload.length * 256 + type);
   frame[4] = flags;
-  frame.writeUInt32BE(stream, 5);
+  frame.writeUInt32BE(stream, STREAM_OFFSET);
   if (typeof payload === 'string') frame.write(payload, HEADER_BYTES, 'latin1');
   else frame.set(payload, HEADER_BYTES);
   return frame;

@@ -1,7 +1,7 @@
 import { INITIAL_WINDOW_BYTES, ProtocolError, windowUpdate, windowUsedBy } from './frames.js';
 
 /** Reached only if the receiver takes nothing for a long time. */
-export const MAX_HELD_FRAMES = 100_000;
+const MAX_HELD_FRAMES = 100_000;
 
 /**
  * One direction of a connection. The gate drops and adds DATA, so the two ends would disagree about the connection's
@@ -15,7 +15,9 @@ export class Lane {
   #owed: number;
   #receiverCredit = INITIAL_WINDOW_BYTES;
   #held: Buffer[] = [];
-  /** Bytes of DATA in `#held` that came from the gate, and so are not owed to the sender. */
+  /** What each of those takes of the window. */
+  #costs: number[] = [];
+  /** How much of that came from the gate, and so is not owed to the sender. */
   #ownBytes = 0;
 
   constructor(senderWindow: number) {
@@ -35,16 +37,18 @@ export class Lane {
 
   pass(frame: Buffer): void {
     this.#held.push(frame);
+    this.#costs.push(windowUsedBy(frame));
   }
 
   drop(frame: Buffer): void {
     this.#owed += windowUsedBy(frame);
   }
 
-  /** Passes a frame of the gate's own. */
-  add(frame: Buffer): void {
-    this.#ownBytes += windowUsedBy(frame);
-    this.pass(frame);
+  /** Passes frames of the gate's own. */
+  add(frames: Buffer, windowUsed: number): void {
+    this.#held.push(frames);
+    this.#costs.push(windowUsed);
+    this.#ownBytes += windowUsed;
   }
 
   /** The receiver has widened its window. */
@@ -57,17 +61,18 @@ export class Lane {
     const held = this.#held;
     if (held.length > MAX_HELD_FRAMES) throw new ProtocolError(`${MAX_HELD_FRAMES} frames were not taken`);
     let [count, bytes] = [0, 0];
-    for (const frame of held) {
-      if (bytes + windowUsedBy(frame) > this.#receiverCredit) break;
-      bytes += windowUsedBy(frame);
+    for (const cost of this.#costs) {
+      if (bytes + cost > this.#receiverCredit) break;
+      bytes += cost;
       count++;
     }
     const own = Math.min(bytes, this.#ownBytes);
     this.#ownBytes -= own;
     this.#owed += bytes - own;
     this.#receiverCredit -= bytes;
-    if (count < held.length) return held.splice(0, count);
-    this.#held = [];
+    if (count === 0) return [];
+    this.#costs = this.#costs.slice(count);
+    this.#held = held.splice(count);
     return held;
   }
 

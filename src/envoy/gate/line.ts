@@ -9,12 +9,12 @@ const SHARE_OF_TIMEOUT = 0.4;
 const MAX_WAIT_MS = 3000;
 
 /** Under overload a long line only adds delay, and what waits in it is dear to collect as garbage. */
-export const SHORT_LINE = 256;
+export const SHORT_LINE = 128;
 const ROOM_PER_EMPTY_MS = 64;
 
 /** How far past a bound a regular caller still passes. */
 const REGULARS_MARGIN = 1.75;
-const MAX_FAVOURS = 256;
+const MAX_FAVOURS = 1024;
 const OVERFULL = 2;
 
 export interface LineRules {

@@ -16,7 +16,7 @@ import {
 import { HeaderDecoder } from './header-decoder.js';
 
 /** Of one call's metadata. The request's own headers travel in the message. */
-export const MAX_HEADER_BLOCK_BYTES = 256 * 1024;
+const MAX_HEADER_BLOCK_BYTES = 256 * 1024;
 
 export interface RequestListener {
   onHeaders(stream: number, fields: Field[], isLast: boolean): void;

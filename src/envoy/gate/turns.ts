@@ -1,5 +1,5 @@
 /** Few enough that the sockets are read every few milliseconds, so that a backlog waits where it can be seen. */
-export const CALLS_PER_TURN = 32;
+export const CALLS_PER_TURN = 64;
 const BUSY_PAUSE_MS = 1;
 
 export interface Contender {
@@ -10,13 +10,16 @@ export interface Contender {
 
 /** Lets a few calls through in each turn of the event loop, from each connection in rotation. */
 export class Turns {
+  /** A steady clock, in milliseconds. */
+  readonly clock: () => number;
   readonly #isBusy: () => boolean;
   readonly #contenders: Contender[] = [];
   #allowance = CALLS_PER_TURN;
   #isResting = false;
 
   /** While `isBusy`, more calls would only queue further on, where refusing them costs far more. */
-  constructor(isBusy: () => boolean) {
+  constructor(isBusy: () => boolean, clock = (): number => performance.now()) {
+    this.clock = clock;
     this.#isBusy = isBusy;
   }
 
@@ -37,7 +40,7 @@ export class Turns {
       setTimeout(this.#resume, BUSY_PAUSE_MS);
       return;
     }
-    const now = performance.now();
+    const now = this.clock();
     const served = [...this.#contenders];
     while (this.#allowance > 0) {
       const contender = this.#contenders.shift();

@@ -1,30 +1,30 @@
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { expect, test } from 'vitest';
-import { tuneConnectionOf } from '../../src/envoy/connection-tuning.js';
 import { AUTHORIZATION, loadProtos } from '../../src/envoy/protos.js';
+import { renewStreamsOf } from '../../src/envoy/young-streams.js';
 import { onCleanup } from '../support/cleanup.js';
 import { eventually } from '../support/eventually.js';
 import { checker } from '../support/grpc.js';
 import { freePort } from '../support/ports.js';
 
-test('tuning a connection works on this Node and grpc-js, and loses no call in flight', async () => {
+test("renewing a connection's streams works on this Node and grpc-js, and loses no call in flight", async () => {
   const server = new Server();
   onCleanup(() => server.forceShutdown());
   const held = [];
-  const Check = (call, respond) => held.push({ tuned: tuneConnectionOf(call), respond });
+  const Check = (call, respond) => held.push({ renewed: renewStreamsOf(call), respond });
   server.addService(loadProtos()[AUTHORIZATION], { Check });
   const address = `127.0.0.1:${await freePort()}`;
   await new Promise((bound) => server.bindAsync(address, ServerCredentials.createInsecure(), bound));
 
   const ask = checker(address);
   const answers = [];
-  for (const [count, tuned] of [
-    [20, 'renewed'],
-    [300, 'widened'],
+  for (const [count, renewed] of [
+    [20, true],
+    [300, false],
   ]) {
     while (answers.length < count) answers.push(ask('/'));
     await eventually(() => expect(held).toHaveLength(count));
-    expect(held.at(-1).tuned).toBe(tuned);
+    expect(held.at(-1).renewed).toBe(renewed);
   }
 
   // Node closes the connection only when its table has emptied: neither earlier, nor never.
