@@ -3,14 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { cleanUp } from '../test/support/cleanup.js';
 import { send } from '../test/support/http-client.js';
 import { benchKey, type Question, question, questionsFrom, tokenCallers, tokenFor } from './lib/checks.js';
-import { percentile, printTable } from './lib/figures.js';
+import { median, percentile, printTable } from './lib/figures.js';
 import { DEADLINE_MS, Load, type Tally } from './lib/load.js';
 import { baseSetup, everNew, repeating } from './lib/scenarios.js';
 import { leaveFirstCore, residentMegabytes, type Setup, servePostern } from './lib/servers.js';
 
 const SECONDS = 6;
-/** A circuit breaker in Envoy, as docs/performance.md sets it. */
-const ENVOY_MAX_REQUESTS = 128;
+const PEAK_SECONDS = 2;
+const ROUNDS = 5;
 
 /** Runs `work`, and gives the longest that a probe had to wait meanwhile. */
 async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally, number]> {
@@ -23,50 +23,54 @@ async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally,
   }
 }
 
-async function atThreeTimesCapacity(work: string, setup: Setup, questions: Question[], maxInFlight: number) {
+async function peakOf(load: Load): Promise<number> {
+  return (await load.saturate(PEAK_SECONDS * 1000)).right / PEAK_SECONDS;
+}
+
+async function atThreeTimesCapacity(work: string, setup: Setup, questions: Question[]) {
   const server = await servePostern(setup);
   const load = new Load(server.address, questions, DEADLINE_MS);
-  await load.saturate(4000);
-  const before = (await load.saturate(2000)).right / 2;
-  const [tally, probeMs] = await probing(
-    server.healthUrl,
-    load.pace(SECONDS * 1000, 3 * before, maxInFlight),
-  );
-  const megabytes = residentMegabytes(server.pid);
-  // Measured on both sides, against the machine's drift.
-  const peak = (before + (await load.saturate(2000)).right / 2) / 2;
-  const row = {
-    Work: work,
-    'In flight': maxInFlight === Infinity ? 'unbounded' : maxInFlight,
-    'Peak/s': peak.toFixed(0),
-    'Useful/s': (tally.right / SECONDS).toFixed(0),
-    Share: `${((100 * tally.right) / SECONDS / peak).toFixed(0)}%`,
-    Wrong: tally.wrong,
-    'Slowest probe ms': probeMs.toFixed(0),
-    MB: megabytes.toFixed(0),
-  };
+  await load.saturate(5000);
+  const rounds = [];
+  for (let before = await peakOf(load); rounds.length < ROUNDS; ) {
+    const [tally, probeMs] = await probing(server.healthUrl, load.pace(SECONDS * 1000, 3 * before));
+    const megabytes = residentMegabytes(server.pid);
+    // Measured on both sides, against the machine's drift.
+    const after = await peakOf(load);
+    const peak = (before + after) / 2;
+    rounds.push({ tally, probeMs, megabytes, peak, share: (100 * tally.right) / SECONDS / peak });
+    before = after;
+  }
   await cleanUp();
-  return row;
+  const shares = rounds.map(({ share }) => share);
+  return {
+    Work: work,
+    'Peak/s': median(rounds.map(({ peak }) => peak)).toFixed(0),
+    'Useful %': `${median(shares).toFixed(0)} (${Math.min(...shares).toFixed(0)} to ${Math.max(...shares).toFixed(0)})`,
+    'p99 ms': median(rounds.map(({ tally }) => percentile(tally.latencies, 0.99))).toFixed(0),
+    Unanswered: rounds.reduce((sum, { tally }) => sum + tally.failed, 0),
+    Wrong: rounds.reduce((sum, { tally }) => sum + tally.wrong, 0),
+    'Slowest probe ms': Math.max(...rounds.map(({ probeMs }) => probeMs)).toFixed(0),
+    MB: Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0),
+  };
 }
 
 async function overload(): Promise<void> {
   const [cheap, dear] = [benchKey(), benchKey('ES384')];
-  const [newTokens, dearTokens] = [everNew(), questionsFrom(tokenCallers(dear, 25_000))];
-  const works = [
-    ['Cached tokens', cheap, repeating()],
-    ['New RS256 tokens', cheap, newTokens],
-    ['New ES384 tokens', dear, dearTokens],
-  ];
-  const rows = [];
-  for (const maxInFlight of [Infinity, ENVOY_MAX_REQUESTS]) {
-    for (const [work, key, questions] of works)
-      rows.push(await atThreeTimesCapacity(work, baseSetup(key), questions, maxInFlight));
-  }
-  printTable(rows);
+  printTable([
+    await atThreeTimesCapacity('Cached tokens', baseSetup(cheap), repeating()),
+    await atThreeTimesCapacity('New RS256 tokens', baseSetup(cheap), everNew()),
+    await atThreeTimesCapacity(
+      'New ES384 tokens',
+      baseSetup(dear),
+      questionsFrom(tokenCallers(dear, 25_000)),
+    ),
+  ]);
 }
 
 const summary = (tally: Tally): string => `${tally}; p99 ${percentile(tally.latencies, 0.99).toFixed(0)} ms`;
 
+/** On one connection, as Envoy would send both. */
 async function forgedFlood(): Promise<void> {
   const key = benchKey();
   const server = await servePostern(baseSetup(key));
@@ -75,10 +79,13 @@ async function forgedFlood(): Promise<void> {
     return question('/api/v1/things0/1', { authorization }, { status: 401 });
   });
   const regulars = new Load(server.address, repeating(), DEADLINE_MS);
-  await regulars.saturate(2000, 32);
-  const flood = new Load(server.address, forged, DEADLINE_MS).saturate(SECONDS * 1000, 900);
+  const forgers = new Load(regulars, forged);
+  await regulars.saturate(2000);
+  await forgers.saturate(2000);
+  const rate = Math.round(3 * (await peakOf(forgers)));
+  const flood = forgers.pace(SECONDS * 1000, rate);
   console.log(`Cached tokens at 1,000/s: ${summary(await regulars.pace(SECONDS * 1000, 1000))}`);
-  console.log(`  beside 900 forged tokens always in flight: ${await flood}`);
+  console.log(`  beside forged tokens at ${rate}/s, three times capacity: ${await flood}`);
   await cleanUp();
 }
 

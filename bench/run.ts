@@ -18,14 +18,15 @@ import {
   startFloor,
 } from './lib/servers.js';
 
-const WARM_UP_MS = 5000;
-const TURN_MS = 300;
+/** V8 takes about this many to compile what is hot. */
+const WARM_UP_CHECKS = 30_000;
+const TURN_MS = 150;
 const LATENCY_MS = 4000;
 const STARTS = 15;
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '41' }, server: { type: 'string' }, pid: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '81' }, server: { type: 'string' }, pid: { type: 'string' } },
 });
 
 interface Contender extends Server {
@@ -109,8 +110,19 @@ async function takeTurn({ title, pid, load, cpu, rates, memory }: Contender): Pr
   memory.push(residentMegabytes(pid));
 }
 
+/** In turns too: V8 drops a server's compiled code once it has been idle for some seconds. */
+async function warmUp(contenders: Contender[]): Promise<void> {
+  const served = contenders.map(() => 0);
+  while (Math.min(...served) < WARM_UP_CHECKS) {
+    for (const [index, { title, load }] of contenders.entries()) {
+      const ms = served[index] < WARM_UP_CHECKS ? TURN_MS : TURN_MS / 10;
+      served[index] += allRight(title, await load.saturate(ms)).total;
+    }
+  }
+}
+
 async function compare(contenders: Contender[]): Promise<void> {
-  for (const { title, load } of contenders) allRight(title, await load.saturate(WARM_UP_MS));
+  await warmUp(contenders);
   for (let round = 0; round < Number(options.rounds); round++) {
     for (const each of round % 2 ? contenders.toReversed() : contenders) await takeTurn(each);
   }

@@ -18,6 +18,7 @@ export class Tally {
   /** No answer: a gRPC error, or a reset stream. */
   failed = 0;
   wrong = 0;
+  /** Of the answers that were as expected. */
   readonly latencies: number[] = [];
 
   get total(): number {
@@ -41,10 +42,11 @@ export class Load {
   readonly #next: () => Question;
   #inFlight = 0;
 
-  constructor(address: string, questions: Question[] | (() => Question), timeoutMs = 10_000) {
+  /** Given another load in place of an address, it shares that one's connection. */
+  constructor(address: string | Load, questions: Question[] | (() => Question), timeoutMs = 10_000) {
     let index = 0;
     this.#next = Array.isArray(questions) ? () => questions[index++ % questions.length] : questions;
-    this.#connection = new Connection(address, timeoutMs);
+    this.#connection = address instanceof Load ? address.#connection : new Connection(address, timeoutMs);
     onCleanup(() => this.close());
   }
 
@@ -61,15 +63,12 @@ export class Load {
     return tally;
   }
 
-  /** Sends at a fixed rate whatever comes back. Past `maxInFlight`, as in Envoy's circuit breaker, a Check is shed unsent. */
-  async pace(durationMs: number, perSecond: number, maxInFlight = Infinity): Promise<Tally> {
+  /** Sends at a fixed rate whatever comes back. */
+  async pace(durationMs: number, perSecond: number): Promise<Tally> {
     const tally = new Tally();
     const start = performance.now();
     for (let sent = 0, elapsed = 0; elapsed < durationMs; elapsed = performance.now() - start) {
-      for (; sent < (elapsed * perSecond) / 1000; sent++) {
-        if (this.#inFlight < maxInFlight) this.#ask(tally, () => {}, true);
-        else tally.shed++;
-      }
+      for (; sent < (elapsed * perSecond) / 1000; sent++) this.#ask(tally, () => {}, true);
       await sleep(1);
     }
     while (this.#inFlight > 0) await sleep(5);
@@ -89,7 +88,7 @@ export class Load {
       else if (got !== status || (got === 200 && subject && !message.includes(subject))) tally.wrong++;
       else if (latency > DEADLINE_MS) tally.late++;
       else tally.right++;
-      if (timed) tally.latencies.push(latency);
+      if (timed && got === status) tally.latencies.push(latency);
       this.#inFlight--;
       done();
     });
