@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { messageOf, systemCodeOf, UsageError } from './errors.js';
 import { formatSize } from './quantities.js';
 
@@ -44,10 +44,12 @@ function readBounded(path: string, maxBytes: number): Buffer {
   const descriptor = openSync(path, 'r');
   try {
     const chunks: Buffer[] = [];
+    // An ordinary file is read in one piece, and so is not held twice.
+    const knownBytes = Math.min(fstatSync(descriptor).size, maxBytes);
     for (let total = 0; total <= maxBytes; ) {
-      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      const chunk = Buffer.allocUnsafe(Math.max(CHUNK_BYTES, knownBytes - total));
       const count = readSync(descriptor, chunk);
-      if (count === 0) return Buffer.concat(chunks);
+      if (count === 0) return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
       chunks.push(chunk.subarray(0, count));
       total += count;
     }

@@ -5,7 +5,7 @@ import type { Identity } from '../core/identity.js';
 import type { LoggedCaller } from './replay-format.js';
 
 /** Past this the largest claims are withheld. */
-export const MAX_CLAIMS_LENGTH = 6 * 1024;
+const MAX_CLAIMS_LENGTH = 6 * 1024;
 const MAX_CLAIM_DEPTH = 16;
 /** Shorter texts turn up inside a token by chance. */
 const MIN_ECHO_LENGTH = 8;

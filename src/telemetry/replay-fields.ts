@@ -4,7 +4,7 @@ import { hasScriptMarker } from '../common/script-markers.js';
 import { SECRET_NAME, SECRET_VALUE } from '../common/secret-shapes.js';
 import type { LoggedField, OmittedInputs } from './replay-format.js';
 
-export const MAX_FIELDS = 128;
+const MAX_FIELDS = 128;
 export const MAX_VALUE_LENGTH = 1024;
 const MAX_NAME_LENGTH = 64;
 /** As in `?3f9a…`, where the name is the secret. */

@@ -9,7 +9,7 @@ import { loggableNames, loggedFields, USUAL_HEADERS } from './replay-fields.js';
 import { type OmittedInputs, REPLAY_VERSION, type ReplayInputs } from './replay-format.js';
 
 /** With the rest of its line, this stays near the 16 KiB at which container runtimes split lines. */
-export const MAX_INPUTS_LENGTH = 12 * 1024;
+const MAX_INPUTS_LENGTH = 12 * 1024;
 
 type Place = 'headers' | 'query';
 type Line = Readonly<Record<string, unknown>>;
