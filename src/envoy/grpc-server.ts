@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServiceDefinition } from '@grpc/grpc-js';
 // Not from the package's index, which would load its client too.
 import { Server } from '@grpc/grpc-js/build/src/server.js';
@@ -8,6 +9,7 @@ import { endsWithin } from '../common/maybe-promise.js';
 import type { ListenAddress, TlsMaterial } from '../config/server-settings.js';
 import { AccessLogService } from './access-log.js';
 import { type AuthorizationParts, AuthorizationService } from './authorization.js';
+import { skipDeadStreams } from './dead-streams.js';
 import { addDeferred } from './deferred-service.js';
 import { GatedConnection, type GateRules } from './gate/connection.js';
 import { Turns } from './gate/turns.js';
@@ -21,6 +23,9 @@ import { addHealth, addReflection } from './standard-services.js';
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 /** How long shutdown waits for the Checks that are still being decided. */
 const LAST_CHECKS_MS = 5000;
+/** How long it waits before that for the lines to empty, which under overload they may never do. */
+const LAST_IN_LINE_MS = 1000;
+const LINE_POLL_MS = 5;
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
@@ -52,6 +57,7 @@ export class GrpcServer {
   readonly #accessLog: AccessLogService;
   readonly #shedding: Shedding;
   readonly #listener: Listener;
+  readonly #connections = new Set<GatedConnection>();
 
   constructor(parts: AuthorizationParts, turns = new Turns(areSignaturesWaiting)) {
     const regulars = new Regulars();
@@ -64,6 +70,7 @@ export class GrpcServer {
       }),
     );
     addReflection(this.#server);
+    skipDeadStreams(this.#server);
 
     this.#shedding = new Shedding(parts.live, parts.reporter);
     const rules: GateRules = {
@@ -75,9 +82,12 @@ export class GrpcServer {
     };
     // The listener ends any TLS.
     const injector = this.#server.createConnectionInjector(ServerCredentials.createInsecure());
-    this.#listener = new Listener((socket) =>
-      injector.injectConnection(new GatedConnection(socket, rules).inner),
-    );
+    this.#listener = new Listener((socket) => {
+      const connection = new GatedConnection(socket, rules);
+      this.#connections.add(connection);
+      socket.on('close', () => this.#connections.delete(connection));
+      injector.injectConnection(connection.inner);
+    });
   }
 
   /** When the latest Check came, by `performance.now()`. */
@@ -95,10 +105,19 @@ export class GrpcServer {
   }
 
   async close(): Promise<void> {
-    this.#listener.close();
-    const closed = new Promise((resolve) => this.#server.tryShutdown(resolve));
+    // On Node 24, `tryShutdown` does not wait for connections that were injected.
+    const closed = this.#listener.close();
+    await this.#emptyLines();
+    this.#server.tryShutdown(() => undefined);
     this.#accessLog.endStreams();
     if (!(await endsWithin(closed, LAST_CHECKS_MS))) this.#server.forceShutdown();
     this.#shedding.endBatch();
+  }
+
+  /** The GOAWAY disowns every call that grpc-js has not seen. */
+  async #emptyLines(): Promise<void> {
+    const end = performance.now() + LAST_IN_LINE_MS;
+    while (performance.now() < end && [...this.#connections].some(({ holdsCalls }) => holdsCalls))
+      await sleep(LINE_POLL_MS);
   }
 }

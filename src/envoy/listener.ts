@@ -41,26 +41,31 @@ export class Listener {
       if (server instanceof TlsServer) server.setSecureContext(contextOf(tls));
   }
 
-  /** Open connections go on. */
-  close(): void {
-    for (const server of this.#servers.splice(0)) server.close();
+  /** Open connections go on, and it resolves when they have ended. */
+  async close(): Promise<void> {
+    await Promise.all(this.#servers.splice(0).map((server) => new Promise((closed) => server.close(closed))));
   }
 
   async #openOne(address: ListenAddress, tls: TlsMaterial | undefined): Promise<ListenAddress> {
-    const server = tls
-      ? createTlsServer(
-          {
-            ...contextOf(tls),
-            requestCert: tls.clientCa !== undefined,
-            rejectUnauthorized: true,
-            ALPNProtocols: ['h2'],
-            noDelay: true,
-          },
-          this.#onConnection,
-        )
-      : createServer({ noDelay: true }, this.#onConnection);
+    const server = tls ? this.#tlsServer(tls) : createServer({ noDelay: true }, this.#onConnection);
     const bound = await openListener(server, address);
     this.#servers.push(server);
     return bound;
+  }
+
+  #tlsServer(tls: TlsMaterial): TlsServer {
+    const server = createTlsServer({
+      ...contextOf(tls),
+      requestCert: tls.clientCa !== undefined,
+      rejectUnauthorized: true,
+      ALPNProtocols: ['h2'],
+      noDelay: true,
+    });
+    // Node only reports a handshake that has timed out, or a renegotiation, which HTTP/2 forbids.
+    server.on('tlsClientError', (_error, socket) => socket.destroy());
+    return server.on('secureConnection', (socket) => {
+      socket.on('error', () => socket.destroy()).disableRenegotiation();
+      this.#onConnection(socket);
+    });
   }
 }

@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import { connect, createServer } from 'node:net';
 import { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { GatedConnection } from '../../src/envoy/gate/connection.js';
@@ -32,8 +33,9 @@ const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 /** A server that answers with a digest of the headers that it got, and the body. */
 async function serve({ gated = true } = {}) {
-  const state = { now: 0, isBusy: false, faults: [], seen: [], port: 0 };
+  const state = { now: 0, isBusy: false, faults: [], seen: [], sessions: [], port: 0 };
   const inner = http2.createServer({ maxSessionMemory: 1000 });
+  inner.on('session', (session) => state.sessions.push(session));
   inner.on('stream', (stream, headers) => {
     state.seen.push(headers);
     const chunks = [];
@@ -211,9 +213,32 @@ test('calls that are cancelled in line are never seen, however many, and the con
   expect(server.seen).toHaveLength(1);
 });
 
+test("replies that wait for the client's window are sent before the connection ends", async () => {
+  const server = await serve();
+  const client = clientOf(server, { settings: { initialWindowSize: 2 ** 20 } });
+  await client.connected;
+  const body = Buffer.alloc(900_000, 'reply');
+  const answer = client.ask(body);
+  await eventually(() => expect(server.seen).toHaveLength(1));
+  server.sessions[0].close();
+  expect(await answer).toEqual(echoOf(body));
+});
+
 const opening = Buffer.concat([PREFACE, frameOf(SETTINGS, 0, 0, '')]);
 const block = (bytes) => frameOf(HEADERS, END_HEADERS, 1, Buffer.from(bytes));
 const full = Buffer.alloc(16_384);
+
+test('a client is read no faster than the server reads, also in frames that no window counts', async () => {
+  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+  const { inner } = new GatedConnection(socket, { turns: new Turns(() => false) });
+  inner.write(frameOf(SETTINGS, 0, 0, ''));
+  const unknown = frameOf(0x50, 0, 0, full);
+  for (const bytes of [opening, ...Array(256).fill(unknown)]) socket.push(bytes);
+  await nextTurn();
+  expect(inner.readableLength).toBeLessThan(128 * unknown.length);
+  inner.resume();
+  await eventually(() => expect(socket.readableLength + inner.readableLength).toBe(0));
+});
 
 test.each([
   ['plain HTTP/2', Buffer.from('GET / HTTP/1.1\r\n\r\n')],

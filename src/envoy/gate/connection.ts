@@ -26,6 +26,8 @@ import type { Contender, Turns } from './turns.js';
 /** Wider than a full line, or a backlog would wait in Envoy, unseen. */
 const CLIENT_WINDOW_BYTES = 2 * MAX_WAITING_BYTES;
 const SERVER_WINDOW_BYTES = 1024 * 1024;
+/** Passed on, and not read by the server yet. No window bounds frames other than DATA. */
+const MAX_UNREAD_BYTES = 1024 * 1024;
 
 export interface GateRules {
   readonly turns: Turns;
@@ -52,6 +54,9 @@ export class GatedConnection implements Contender {
   #readAt = 0;
   #mayRefuse = true;
   #isLaneBlocked = false;
+  #isServerBehind = false;
+  /** Set from when the server has ended until the client has been sent all that it wrote. */
+  #onEnded: (() => void) | undefined;
   /** Its SETTINGS must be the first frame that the server gets. */
   #clientHasSpoken = false;
 
@@ -64,7 +69,11 @@ export class GatedConnection implements Contender {
     });
     const replies = new FrameSplitter((frame) => this.#onServerFrame(frame));
     this.inner = new Duplex({
-      read: () => undefined,
+      read: () => {
+        if (!this.#isServerBehind) return;
+        this.#isServerBehind = false;
+        setImmediate(this.#proceed);
+      },
       writev: (chunks, written) => {
         this.#guarded(() => {
           replies.push(bytesOf(chunks.map(({ chunk }) => chunk)));
@@ -75,7 +84,10 @@ export class GatedConnection implements Contender {
         if (socket.writableNeedDrain) socket.once('drain', written);
         else written();
       },
-      final: (ended) => socket.end(ended),
+      final: (ended) => {
+        this.#onEnded = ended;
+        this.#guarded(() => this.#sendToClient());
+      },
     });
     this.inner.push(PREFACE);
 
@@ -92,6 +104,11 @@ export class GatedConnection implements Contender {
     socket.on('drain', this.#proceed);
     socket.on('error', () => undefined).on('close', () => this.inner.destroy());
     this.inner.on('error', () => undefined).on('close', () => socket.destroy());
+  }
+
+  /** Whether something that the client sent has yet to reach the server. */
+  get holdsCalls(): boolean {
+    return this.#line.length > 0 || this.#isLaneBlocked || this.inner.readableLength > 0;
   }
 
   admit(now: number): boolean {
@@ -136,7 +153,12 @@ export class GatedConnection implements Contender {
     const refund = this.#toServer.refund();
     if (refund) frames.push(refund);
     if (frames.length > 0 && socket.writable) socket.write(bytesOf(frames));
-    if (this.#line.isOverfull || socket.writableNeedDrain) socket.pause();
+    if (this.#onEnded && this.#toClient.length === 0) {
+      socket.end(this.#onEnded);
+      this.#onEnded = undefined;
+    }
+    this.#isServerBehind = this.inner.readableLength > MAX_UNREAD_BYTES;
+    if (this.#line.isOverfull || this.#isServerBehind || socket.writableNeedDrain) socket.pause();
     else if (socket.isPaused()) socket.resume();
   }
 
