@@ -70,7 +70,16 @@ test.each([
   arrive(count, 0, { message });
   serve(1, 0);
   expect(refused.length).toBeGreaterThanOrEqual(atLeast);
-  expect([refused[0].stream, line.length]).toEqual([1, SHORT_LINE - 1]);
+  expect(refused[0].stream).toBe(1);
+  expect(line.length).toBeLessThanOrEqual(count - atLeast - 1);
+});
+
+test('a stall costs only the Checks that waited through it, and not those that came meanwhile', () => {
+  const { refused, arrive, serve } = harness();
+  arrive(300, 0);
+  arrive(10 * SHORT_LINE, 250);
+  expect(serve(10 * SHORT_LINE, 250)).toHaveLength(10 * SHORT_LINE);
+  expect(refused).toHaveLength(300);
 });
 
 test('only a whole Check is refused', () => {

@@ -26,7 +26,8 @@ export interface LineRules {
 
 /**
  * One connection's calls, oldest first. Nothing is refused until a Check has really waited too long, so a burst is
- * served. From then on the line is kept short, and it gains room again by standing empty.
+ * served. Each run of refusals halves the line's room, so that it soon stays short under overload, but not after one
+ * stall of the event loop. It gains room again by standing empty.
  */
 export class Line {
   readonly #rules: LineRules;
@@ -77,12 +78,13 @@ export class Line {
 
   /** Takes the next call to be served, and refuses the overdue Checks before it. */
   next(now: number): Call | undefined {
+    const room = this.#room;
     for (let call = this.#calls[this.#first]; call; call = this.#calls[this.#first]) {
       const isRefused = this.#isOverdue(call, now) && call.isWholeCheck && this.#rules.refuse(call);
       this.#removeFirst(call);
       this.#lastLeft = now;
       if (!isRefused) return call;
-      this.#room = SHORT_LINE;
+      this.#room = Math.max(SHORT_LINE, Math.min(room, MAX_WAITING_CALLS) / 2);
     }
     return undefined;
   }
