@@ -17,6 +17,8 @@ import type { Setup } from './servers.js';
 /** More than the token cache holds, so that sending them in turn never finds one there. */
 const NEW_TOKENS = 12_000;
 
+const USERS = { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { file: 'jwks.json' } };
+
 export interface Scenario {
   title: string;
   /** The scenario that it is compared with, beside the floor. */
@@ -30,9 +32,7 @@ export function baseSetup(key: SigningKey, changes = {}, routes = 10): Setup {
     version: 1,
     name: 'shop',
     log: { decisions: 'none' },
-    authenticators: {
-      users: { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { file: 'jwks.json' } },
-    },
+    authenticators: { users: USERS },
     policies: { reader: { roles: 'Reader' } },
     defaults: { authenticate: 'users' },
     routes: Array.from({ length: routes }, (_, n) => ({
@@ -92,6 +92,11 @@ async function everything() {
   const setup = baseSetup(key, {
     ...limited,
     log: { decisions: 'all', replay: true, mask: 'ssn' },
+    authenticators: {
+      users: { ...USERS, from: ['bearer', { cookie: 'session' }] },
+      legacy: { ...USERS, issuer: 'shop-legacy', keys: { secret: randomBytes(32).toString('hex') } },
+      partners: { type: 'apiKey' },
+    },
     records: { url: 'sqlite:postern.db' },
     audit: { store: 'failures' },
     anomalies: { block: '15m' },
@@ -108,6 +113,7 @@ async function everything() {
     },
     defaults: {
       ...limited.defaults,
+      authenticate: ['users', 'legacy', 'partners'],
       securityHeaders: true,
       cors: { origins: 'https://app.example.com', credentials: true },
       input: { maxBody: '10MiB', contentTypes: 'application/json', suspicious: 'report' },
