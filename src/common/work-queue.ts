@@ -19,21 +19,23 @@ export class WorkQueue {
   /** Milliseconds between two tasks' ends while others wait. */
   #pace = 0;
   #lastEnd = 0;
+  #lastMoved = 0;
 
   constructor(options: WorkQueueOptions) {
     this.#options = { clock: () => performance.now(), ...options };
   }
 
-  /** Whether tasks are waiting, and being worked off. */
-  get isBusy(): boolean {
-    return this.#waiting.length > 0 && this.#options.clock() - this.#lastEnd < STALLED_MS;
+  /** How many tasks are running or waiting; 0 if they are not being worked off. */
+  get backlog(): number {
+    const isMoving = this.#running > 0 && this.#options.clock() - this.#lastMoved < STALLED_MS;
+    return isMoving ? this.#running + this.#waiting.length : 0;
   }
 
   /** Undefined if the queue is full, or at its present pace would take longer than `patienceMs`. */
   run<T>(task: () => Promise<T>, patienceMs: number): Promise<T> | undefined {
     const { atOnce, maxWaiting, clock } = this.#options;
     if (this.#running < atOnce) {
-      this.#running++;
+      if (this.#running++ === 0) this.#lastMoved = clock();
       return this.#perform(task);
     }
     const { length } = this.#waiting;
@@ -51,12 +53,13 @@ export class WorkQueue {
   }
 
   #passTurnOn(): void {
+    const now = this.#options.clock();
+    this.#lastMoved = now;
     const next = this.#waiting.shift();
     if (!next) {
       this.#running--;
       return;
     }
-    const now = this.#options.clock();
     this.#pace += (now - this.#lastEnd - this.#pace) / PACE_MEMORY;
     this.#lastEnd = now;
     next();

@@ -3,7 +3,7 @@ import type { ServiceDefinition } from '@grpc/grpc-js';
 // Not from the package's index, which would load its client too.
 import { Server } from '@grpc/grpc-js/build/src/server.js';
 import { ServerCredentials } from '@grpc/grpc-js/build/src/server-credentials.js';
-import { areSignaturesWaiting } from '../authn/jwt/signature.js';
+import { signatureBacklog } from '../authn/jwt/signature.js';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
 import type { ListenAddress, TlsMaterial } from '../config/server-settings.js';
@@ -59,7 +59,7 @@ export class GrpcServer {
   readonly #listener: Listener;
   readonly #connections = new Set<GatedConnection>();
 
-  constructor(parts: AuthorizationParts, turns = new Turns(areSignaturesWaiting)) {
+  constructor(parts: AuthorizationParts, turns = new Turns(signatureBacklog)) {
     const regulars = new Regulars();
     this.#authorization = new AuthorizationService(parts, regulars);
     this.#accessLog = new AccessLogService(parts.live, parts.reporter);

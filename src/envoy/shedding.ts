@@ -18,7 +18,7 @@ interface Batch {
   count: number;
 }
 
-/** The 503 of `defaults`, or the usual one if that is too large. */
+/** The 503 of `defaults`, or a bare one if that is too large. */
 function overloadAnswer(configuration: Compiled): { decision: Decision; reply: Buffer } {
   const answerWith = (fallback: Compiled['fallback']): { decision: Decision; reply: Buffer } => {
     // It is a promise only under `enforce: false`.
@@ -28,7 +28,7 @@ function overloadAnswer(configuration: Compiled): { decision: Decision; reply: B
   const own = answerWith(configuration.fallback);
   return own.reply.length <= MAX_REFUSAL_BYTES
     ? own
-    : answerWith({ ...configuration.fallback, deny: new Map() });
+    : answerWith({ ...configuration.fallback, guards: { answersPreflights: false }, deny: new Map() });
 }
 
 /** Answers and reports the Checks that the gate refuses unread. */

@@ -38,16 +38,14 @@ test('a task is turned away if, at the pace so far, it would wait too long', asy
   expect(add('patient', 110)).toBeDefined();
 });
 
-test('it is busy while tasks wait and others end, but not once it is stuck', async () => {
+test('its backlog counts while tasks end, but not once it is stuck', async () => {
   const { queue, clock, running, add } = queueOf({ atOnce: 1, maxWaiting: 9 });
-  add('a');
-  expect(queue.isBusy).toBe(false);
-  add('b');
-  add('c');
-  expect(queue.isBusy).toBe(true);
+  clock.advance(500);
+  for (const name of 'abc') add(name);
+  expect(queue.backlog).toBe(3);
   clock.advance(100);
-  expect(queue.isBusy).toBe(false);
+  expect(queue.backlog).toBe(0);
   running[0].end();
   await nextTurn();
-  expect(queue.isBusy).toBe(true);
+  expect(queue.backlog).toBe(2);
 });

@@ -45,7 +45,7 @@ async function overloadable({ defaults = {}, ...config } = {}) {
     return time.now;
   };
   const parts = { live: { current: postern.configuration }, tracing: { begin: followTrace }, reporter };
-  const server = new GrpcServer(parts, new Turns(() => false, clock));
+  const server = new GrpcServer(parts, new Turns(() => 0, clock));
   const { port } = await server.listen({ host: '127.0.0.1', port: 0 }, undefined);
   onCleanup(() => server.close());
   const upstream = await startUpstream();

@@ -48,7 +48,7 @@ async function serve({ gated = true } = {}) {
   });
   const rules = {
     turns: new Turns(
-      () => state.isBusy,
+      () => (state.isBusy ? Infinity : 0),
       () => state.now,
     ),
     isRegular: () => false,
@@ -230,7 +230,7 @@ const full = Buffer.alloc(16_384);
 
 test('a client is read no faster than the server reads, also in frames that no window counts', async () => {
   const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
-  const { inner } = new GatedConnection(socket, { turns: new Turns(() => false) });
+  const { inner } = new GatedConnection(socket, { turns: new Turns(() => 0) });
   inner.write(frameOf(SETTINGS, 0, 0, ''));
   const unknown = frameOf(0x50, 0, 0, full);
   for (const bytes of [opening, ...Array(256).fill(unknown)]) socket.push(bytes);

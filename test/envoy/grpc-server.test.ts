@@ -6,7 +6,7 @@ import { buffer } from 'node:stream/consumers';
 import { connect as connectTls } from 'node:tls';
 import { describe, expect, test, vi } from 'vitest';
 import { checkRequestOf, remoteDecisionOf } from '../../src/envoy/check-client.js';
-import { CALLS_PER_TURN, Turns } from '../../src/envoy/gate/turns.js';
+import { MAX_CALLS_PER_TURN, Turns } from '../../src/envoy/gate/turns.js';
 import { GrpcServer } from '../../src/envoy/grpc-server.js';
 import { CHECK_PATH, checkMethod, loadProtos } from '../../src/envoy/protos.js';
 import { requestFromUrl } from '../../src/index.js';
@@ -32,7 +32,7 @@ async function serve(tls?) {
   const server = new GrpcServer(
     parts,
     new Turns(
-      () => state.isBusy,
+      () => (state.isBusy ? Infinity : 0),
       () => 0,
     ),
   );
@@ -94,7 +94,7 @@ describe('shutdown', () => {
     const { server, port, state } = await serve();
     const { open, caughtUp } = await clientOf(port);
     state.isBusy = true;
-    const count = 3 * CALLS_PER_TURN;
+    const count = 3 * MAX_CALLS_PER_TURN;
     const answers = Promise.all(Array.from({ length: count }, () => isAllowed(open().end(CHECK))));
     await caughtUp();
     const closed = server.close();

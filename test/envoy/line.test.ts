@@ -5,7 +5,7 @@ import { Field } from '../../src/envoy/gate/fields.js';
 import { DATA, END_STREAM, fragmentOf, frameOf } from '../../src/envoy/gate/frames.js';
 import { HeaderDecoder } from '../../src/envoy/gate/header-decoder.js';
 import { Line, MAX_WAITING_BYTES, MAX_WAITING_CALLS, SHORT_LINE } from '../../src/envoy/gate/line.js';
-import { CALLS_PER_TURN, Turns } from '../../src/envoy/gate/turns.js';
+import { MAX_CALLS_PER_TURN, MIN_CALLS_PER_TURN, Turns } from '../../src/envoy/gate/turns.js';
 import { CHECK_PATH } from '../../src/envoy/protos.js';
 
 const who = (call) => call.firstBytes.toString();
@@ -149,19 +149,45 @@ test('after an overload, a burst is served again', () => {
 test('each turn lets a few calls through, from each connection alike, and none while the server is busy', async () => {
   let isBusy = true;
   const admitted = [];
-  const turns = new Turns(() => isBusy);
+  const turns = new Turns(() => (isBusy ? Infinity : 0));
   const contender = (name, waiting) => ({
     admit: () => admitted.filter((each) => each === name).length < waiting && admitted.push(name) > 0,
     flush() {},
   });
-  turns.enter(contender('flood', 3 * CALLS_PER_TURN));
+  turns.enter(contender('flood', 3 * MAX_CALLS_PER_TURN));
   turns.enter(contender('probe', 1));
   await nextTurn();
   expect(admitted).toEqual([]);
   isBusy = false;
   const counts = new Set([0]);
-  while (admitted.length <= 3 * CALLS_PER_TURN) counts.add(await nextTurn().then(() => admitted.length));
+  while (admitted.length <= 3 * MAX_CALLS_PER_TURN) counts.add(await nextTurn().then(() => admitted.length));
   const steps = [...counts].map((count, index, all) => count - (all[index - 1] ?? 0));
-  expect(Math.max(...steps)).toBeLessThanOrEqual(2 * CALLS_PER_TURN);
+  expect(Math.max(...steps)).toBeLessThanOrEqual(2 * MAX_CALLS_PER_TURN);
   expect(admitted.indexOf('probe')).toBe(1);
+});
+
+test('a turn has fewer calls while they take long, and as many as before once they are quick', async () => {
+  const time = { now: 0 };
+  const sizes = [0];
+  const turns = new Turns(
+    () => 0,
+    () => time.now,
+  );
+  const settledSizeAt = async (perCall) => {
+    const last = sizes.length + 50;
+    turns.enter({
+      admit() {
+        if (sizes.length > last) return false;
+        time.now += perCall;
+        return ++sizes[sizes.length - 1] > 0;
+      },
+      flush: () => sizes.push(0),
+    });
+    while (sizes.length <= last + 1) await nextTurn();
+    return sizes[last - 1];
+  };
+  const middling = await settledSizeAt(2);
+  expect([middling >= 9, middling <= 14]).toEqual([true, true]);
+  expect(await settledSizeAt(50)).toBe(MIN_CALLS_PER_TURN);
+  expect(await settledSizeAt(0.1)).toBe(MAX_CALLS_PER_TURN);
 });

@@ -1,7 +1,8 @@
 import { INITIAL_WINDOW_BYTES, ProtocolError, windowUpdate, windowUsedBy } from './frames.js';
 
-/** Reached only if the receiver takes nothing for a long time. */
+// Reached only if the receiver takes nothing for a long time.
 const MAX_HELD_FRAMES = 100_000;
+const MAX_OWN_BYTES = 32 * 1024 * 1024;
 
 /**
  * One direction of a connection. The gate drops and adds DATA, so the two ends would disagree about the connection's
@@ -59,7 +60,10 @@ export class Lane {
   /** The frames that fit in the receiver's window, in order. */
   take(): Buffer[] {
     const held = this.#held;
-    if (held.length > MAX_HELD_FRAMES) throw new ProtocolError(`${MAX_HELD_FRAMES} frames were not taken`);
+    if (held.length > MAX_HELD_FRAMES || this.#ownBytes > MAX_OWN_BYTES)
+      throw new ProtocolError(
+        `${MAX_HELD_FRAMES} frames, or ${MAX_OWN_BYTES} bytes of refusals, were not taken`,
+      );
     let [count, bytes] = [0, 0];
     for (const cost of this.#costs) {
       if (bytes + cost > this.#receiverCredit) break;

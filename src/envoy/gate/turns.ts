@@ -1,5 +1,8 @@
-/** Few enough that the sockets are read every few milliseconds, so that a backlog waits where it can be seen. */
-export const CALLS_PER_TURN = 64;
+export const MAX_CALLS_PER_TURN = 64;
+/** Enough for the thread pool. */
+export const MIN_CALLS_PER_TURN = 4;
+/** What has been let through can no longer be refused cheaply, so a turn should be over in about this time. */
+const TURN_MS = 25;
 const BUSY_PAUSE_MS = 1;
 
 export interface Contender {
@@ -12,35 +15,44 @@ export interface Contender {
 export class Turns {
   /** A steady clock, in milliseconds. */
   readonly clock: () => number;
-  readonly #isBusy: () => boolean;
+  readonly #backlog: () => number;
   readonly #contenders: Contender[] = [];
-  #allowance = CALLS_PER_TURN;
-  #isResting = false;
+  #callsPerTurn = MAX_CALLS_PER_TURN;
+  #allowance = MAX_CALLS_PER_TURN;
+  /** Set while no call may pass. */
+  #restingSince: number | undefined;
 
-  /** While `isBusy`, more calls would only queue further on, where refusing them costs far more. */
-  constructor(isBusy: () => boolean, clock = (): number => performance.now()) {
+  /** `backlog` counts the calls whose work goes on in other threads. While it is a turn's worth, no more pass. */
+  constructor(backlog: () => number, clock = (): number => performance.now()) {
     this.clock = clock;
-    this.#isBusy = isBusy;
+    this.#backlog = backlog;
   }
 
   enter(contender: Contender): void {
     if (!this.#contenders.includes(contender)) this.#contenders.push(contender);
-    if (!this.#isResting) this.#serve();
+    if (this.#restingSince === undefined) this.#serve(this.clock());
+  }
+
+  get #isBusy(): boolean {
+    return this.#backlog() > this.#callsPerTurn;
   }
 
   readonly #resume = (): void => {
-    this.#isResting = false;
-    this.#allowance = CALLS_PER_TURN;
-    this.#serve();
-  };
-
-  #serve(): void {
-    if (this.#isBusy()) {
-      this.#isResting = true;
+    if (this.#isBusy) {
       setTimeout(this.#resume, BUSY_PAUSE_MS);
       return;
     }
     const now = this.clock();
+    const wasLong = now - (this.#restingSince ?? now) > TURN_MS;
+    const calls = wasLong ? this.#callsPerTurn * 0.75 : this.#callsPerTurn * 1.1;
+    this.#callsPerTurn = Math.max(MIN_CALLS_PER_TURN, Math.min(MAX_CALLS_PER_TURN, calls));
+    this.#allowance = Math.round(this.#callsPerTurn);
+    this.#restingSince = undefined;
+    this.#serve(now);
+  };
+
+  #serve(now: number): void {
+    if (this.#isBusy) this.#allowance = 0;
     const served = [...this.#contenders];
     while (this.#allowance > 0) {
       const contender = this.#contenders.shift();
@@ -49,8 +61,10 @@ export class Turns {
       this.#allowance--;
       this.#contenders.push(contender);
     }
-    this.#isResting = this.#allowance === 0;
-    if (this.#isResting) setImmediate(this.#resume);
+    if (this.#allowance === 0) {
+      this.#restingSince = now;
+      setImmediate(this.#resume);
+    }
     for (const contender of served) contender.flush();
   }
 }
