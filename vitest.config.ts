@@ -11,6 +11,10 @@ export default defineConfig({
     reporters: ['default', new SkipReporter()],
     // Most files spend their time waiting for the servers they start, so no core is held back.
     maxWorkers: Math.max(2, availableParallelism()),
+    // Loading the source anew for each file would take an eighth of the run.
+    isolate: false,
+    restoreMocks: true,
+    unstubEnvs: true,
     sequence: { sequencer: SlowestFirst },
     testTimeout: 60_000,
     hookTimeout: 60_000,

@@ -1,5 +1,7 @@
 // What would not fit in memory is refused by name. The heap here is empty, and as large as each test says.
-import { afterEach, expect, test, vi } from 'vitest';
+import { syncBuiltinESMExports } from 'node:module';
+import v8 from 'node:v8';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { hashOf } from '../../src/keys/api-key.js';
 import { FILE_JOBS } from '../../src/keys/file-jobs.js';
 import { locatePlaces, parseDocumentText } from '../../src/settings/documents.js';
@@ -8,11 +10,15 @@ import { OPERATOR, replica } from '../records/replica.js';
 import { compile } from '../support/compile.js';
 import { tempFolder } from '../support/folder.js';
 
-vi.mock('node:v8', async (original) => ({ ...(await original()), getHeapSpaceStatistics: () => [] }));
+beforeEach(() => {
+  vi.spyOn(v8, 'getHeapSpaceStatistics').mockReturnValue([]);
+  syncBuiltinESMExports();
+});
 
 afterEach(() => {
   vi.unstubAllEnvs();
   vi.restoreAllMocks();
+  syncBuiltinESMExports();
 });
 
 const limitHeap = (mib: number) => vi.stubEnv('NODE_OPTIONS', `--max-old-space-size=${mib}`);
