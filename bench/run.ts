@@ -127,7 +127,7 @@ async function compare(contenders: Contender[]): Promise<void> {
     for (const each of round % 2 ? contenders.toReversed() : contenders) await takeTurn(each);
   }
   const rows = [];
-  for (const { title, load, cpu, rates, memory, against } of contenders) {
+  for (const { title, pid, load, cpu, rates, memory, against } of contenders) {
     const { latencies } = allRight(title, await load.pace(LATENCY_MS, 1000));
     const baseline = contenders.find(({ name }) => name === against);
     rows.push({
@@ -139,6 +139,7 @@ async function compare(contenders: Contender[]): Promise<void> {
       'p50 ms': percentile(latencies, 0.5).toFixed(2),
       'p99 ms': percentile(latencies, 0.99).toFixed(2),
       'Peak MB': Math.max(...memory).toFixed(0),
+      'Of it, files': residentMegabytes(pid, 'RssFile').toFixed(0),
     });
   }
   printTable(rows);
