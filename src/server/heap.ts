@@ -62,7 +62,8 @@ function ceilingAbove(liveBytes: number): number {
 export function keepHeapSmall(): void {
   const setFlag = flagSetter();
   for (const [flag, value] of Object.entries(CONSTANT_FLAGS)) setFlag(flag, value);
-  let liveBytes = Infinity;
+  // So the first collection is due at once, and takes what compiling the configuration left.
+  let liveBytes = 0;
   let earliestCollection = 0;
 
   const adjust = (wasFull: boolean): void => {

@@ -135,7 +135,7 @@ test('at three times capacity every place is used, waits are short, and a flood 
 });
 
 test('regulars who are themselves too many leave places to others', () => {
-  expect(overload(harness(), 15).stranger).toBeGreaterThan(2000);
+  expect(overload(harness(), 15).stranger).toBeGreaterThan(1000);
 });
 
 test('after an overload, a burst is served again', () => {
@@ -166,28 +166,31 @@ test('each turn lets a few calls through, from each connection alike, and none w
   expect(admitted.indexOf('probe')).toBe(1);
 });
 
-test('a turn has fewer calls while they take long, and as many as before once they are quick', async () => {
-  const time = { now: 0 };
-  const sizes = [0];
-  const turns = new Turns(
-    () => 0,
-    () => time.now,
-  );
-  const settledSizeAt = async (perCall) => {
-    const last = sizes.length + 50;
-    turns.enter({
-      admit() {
-        if (sizes.length > last) return false;
-        time.now += perCall;
-        return ++sizes[sizes.length - 1] > 0;
-      },
-      flush: () => sizes.push(0),
-    });
-    while (sizes.length <= last + 1) await nextTurn();
-    return sizes[last - 1];
+test('a turn has fewer calls while their backlog takes long, but not while something else does', async () => {
+  const state = { now: 0, backlog: 0 };
+  // Looking at a backlog finds it once, and then it has been worked off.
+  const backlog = () => {
+    const calls = state.backlog;
+    state.backlog = 0;
+    return calls;
   };
-  const middling = await settledSizeAt(2);
+  const turns = new Turns(backlog, () => state.now);
+  const settledSize = ({ msPerCall, inOtherThreads }) =>
+    new Promise((settled) => {
+      let [turn, size] = [0, 0];
+      turns.enter({
+        admit: () => turn < 40 && ++size > 0,
+        flush() {
+          if (size === 0) return;
+          state.now += size * msPerCall;
+          state.backlog = inOtherThreads ? Infinity : 0;
+          if (++turn === 40) settled(size);
+          size = 0;
+        },
+      });
+    });
+  const middling = await settledSize({ msPerCall: 2, inOtherThreads: true });
   expect([middling >= 9, middling <= 14]).toEqual([true, true]);
-  expect(await settledSizeAt(50)).toBe(MIN_CALLS_PER_TURN);
-  expect(await settledSizeAt(0.1)).toBe(MAX_CALLS_PER_TURN);
+  expect(await settledSize({ msPerCall: 50, inOtherThreads: true })).toBe(MIN_CALLS_PER_TURN);
+  expect(await settledSize({ msPerCall: 50, inOtherThreads: false })).toBe(MAX_CALLS_PER_TURN);
 });

@@ -1,7 +1,10 @@
 export const MAX_CALLS_PER_TURN = 64;
 /** Enough for the thread pool. */
 export const MIN_CALLS_PER_TURN = 4;
-/** What has been let through can no longer be refused cheaply, so a turn should be over in about this time. */
+/**
+ * What has been let through can no longer be refused cheaply, so its backlog should be gone in about this time.
+ * A turn that is long for another reason, such as a reload, must not shrink: Checks would get even less of the thread.
+ */
 const TURN_MS = 25;
 const BUSY_PAUSE_MS = 1;
 
@@ -21,6 +24,7 @@ export class Turns {
   #allowance = MAX_CALLS_PER_TURN;
   /** Set while no call may pass. */
   #restingSince: number | undefined;
+  #waitedForBacklog = false;
 
   /** `backlog` counts the calls whose work goes on in other threads. While it is a turn's worth, no more pass. */
   constructor(backlog: () => number, clock = (): number => performance.now()) {
@@ -39,15 +43,17 @@ export class Turns {
 
   readonly #resume = (): void => {
     if (this.#isBusy) {
+      this.#waitedForBacklog = true;
       setTimeout(this.#resume, BUSY_PAUSE_MS);
       return;
     }
     const now = this.clock();
-    const wasLong = now - (this.#restingSince ?? now) > TURN_MS;
+    const wasLong = this.#waitedForBacklog && now - (this.#restingSince ?? now) > TURN_MS;
     const calls = wasLong ? this.#callsPerTurn * 0.75 : this.#callsPerTurn * 1.1;
     this.#callsPerTurn = Math.max(MIN_CALLS_PER_TURN, Math.min(MAX_CALLS_PER_TURN, calls));
     this.#allowance = Math.round(this.#callsPerTurn);
     this.#restingSince = undefined;
+    this.#waitedForBacklog = false;
     this.#serve(now);
   };
 
