@@ -9,11 +9,11 @@ import { endsWithin } from '../common/maybe-promise.js';
 import type { ListenAddress, TlsMaterial } from '../config/server-settings.js';
 import { AccessLogService } from './access-log.js';
 import { type AuthorizationParts, AuthorizationService } from './authorization.js';
-import { skipDeadStreams } from './dead-streams.js';
 import { addDeferred } from './deferred-service.js';
 import { GatedConnection, type GateRules } from './gate/connection.js';
 import { Turns } from './gate/turns.js';
 import { Listener } from './listener.js';
+import { prepareNewStreams } from './new-streams.js';
 import { ACCESS_LOG, CHECK_PATH, loadProtos } from './protos.js';
 import { Regulars } from './regulars.js';
 import { Shedding } from './shedding.js';
@@ -70,7 +70,7 @@ export class GrpcServer {
       }),
     );
     addReflection(this.#server);
-    skipDeadStreams(this.#server);
+    prepareNewStreams(this.#server);
 
     this.#shedding = new Shedding(parts.live, parts.reporter);
     const rules: GateRules = {

@@ -6,9 +6,9 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 const MIB = 1024 * 1024;
 /** Any smaller, and Checks in flight would outlive two collections and reach the old space. */
 const SEMI_SPACE_BYTES = 4 * MIB;
-const LEAST_GARBAGE_BYTES = 2 * MIB;
-/** What a small configuration keeps alive. */
-const BASE_LIVE_BYTES = 12 * MIB;
+const LEAST_GARBAGE_BYTES = 2.75 * MIB;
+/** More than a small configuration keeps alive. */
+const BASE_LIVE_BYTES = 16 * MIB;
 /** Under overload, CPU is worth more than memory. */
 const LEAST_MS_BETWEEN_COLLECTIONS = 500;
 /** Long enough for V8 to see the request for a collection, and too short for it to begin a second. */
@@ -56,7 +56,7 @@ function isFullCollection(entry: object): boolean {
 
 /** A full collection costs as much as is alive, so a larger heap may gather more garbage before one. */
 function ceilingAbove(liveBytes: number): number {
-  return liveBytes + Math.max(LEAST_GARBAGE_BYTES, liveBytes - BASE_LIVE_BYTES);
+  return liveBytes + LEAST_GARBAGE_BYTES + Math.max(0, liveBytes - BASE_LIVE_BYTES) / 4;
 }
 
 export function keepHeapSmall(): void {

@@ -13,7 +13,7 @@ export const SHORT_LINE = 128;
 const ROOM_PER_EMPTY_MS = 64;
 
 /** How far past a bound a regular caller still passes. */
-const REGULARS_MARGIN = 1.75;
+const REGULARS_MARGIN = 2;
 const FAVOURS_PER_CALL = 3;
 const MAX_FAVOURS = 1024;
 const OVERFULL = 2;
