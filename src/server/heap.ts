@@ -59,6 +59,11 @@ function ceilingAbove(liveBytes: number): number {
   return liveBytes + LEAST_GARBAGE_BYTES + Math.max(0, liveBytes - BASE_LIVE_BYTES) / 4;
 }
 
+/** For the start, during which Node 24 would double it once more. The other flags would slow the start. */
+export function holdYoungGeneration(): void {
+  flagSetter()('semi-space-growth-factor', 1);
+}
+
 export function keepHeapSmall(): void {
   const setFlag = flagSetter();
   for (const [flag, value] of Object.entries(CONSTANT_FLAGS)) setFlag(flag, value);

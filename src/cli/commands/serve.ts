@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
 import { ADDRESS_FORMS, type ListenAddress, parseListenAddress } from '../../config/server-settings.js';
-import { keepHeapSmall } from '../../server/heap.js';
+import { holdYoungGeneration, keepHeapSmall } from '../../server/heap.js';
 import { type Listeners, Sidecar } from '../../server/sidecar.js';
 import { configFiles } from '../options.js';
 
@@ -18,9 +18,9 @@ async function serve(listeners: Listeners, command: Command): Promise<never> {
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => undefined);
   const [terminated, interrupted] = [once(process, 'SIGTERM'), once(process, 'SIGINT')];
 
+  holdYoungGeneration();
   const running = await Sidecar.start(configFiles(command), listeners);
   sidecar = running;
-  // Not before, since its flags slow the start.
   keepHeapSmall();
   await Promise.race([interrupted, terminated.then(() => running.drain())]);
   await running.stop();
