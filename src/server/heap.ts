@@ -9,7 +9,7 @@ const SEMI_SPACE_BYTES = 4 * MIB;
 const LEAST_GARBAGE_BYTES = 2.75 * MIB;
 /** More than a small configuration keeps alive. */
 const BASE_LIVE_BYTES = 16 * MIB;
-/** Under overload, CPU is worth more than memory. */
+/** Under overload, CPU is worth more than memory. So it is during a large reload: a larger heap waits far longer. */
 const LEAST_MS_BETWEEN_COLLECTIONS = 500;
 /** Long enough for V8 to see the request for a collection, and too short for it to begin a second. */
 const REQUEST_MS = 10;
@@ -77,7 +77,9 @@ export function keepHeapSmall(): void {
     setFlag('semi-space-growth-factor', 2 * semiSpace <= SEMI_SPACE_BYTES ? 2 : 1);
     // Garbage is counted until it has been swept.
     liveBytes = wasFull ? oldSpace : Math.min(liveBytes, oldSpace);
-    if (wasFull) earliestCollection = performance.now() + LEAST_MS_BETWEEN_COLLECTIONS;
+    if (wasFull)
+      earliestCollection =
+        performance.now() + LEAST_MS_BETWEEN_COLLECTIONS * Math.max(1, liveBytes / BASE_LIVE_BYTES) ** 2;
     if (oldSpace <= ceilingAbove(liveBytes) || performance.now() < earliestCollection) return;
     setFlag('incremental-marking-hard-trigger', 1);
     setTimeout(setFlag, REQUEST_MS, 'incremental-marking-hard-trigger', 0).unref();

@@ -135,7 +135,7 @@ test('at three times capacity every place is used, waits are short, and a flood 
 });
 
 test('regulars who are themselves too many leave places to others', () => {
-  expect(overload(harness(), 15).stranger).toBeGreaterThan(1000);
+  expect(overload(harness(), 15).stranger).toBeGreaterThan(2000);
 });
 
 test('after an overload, a burst is served again', () => {

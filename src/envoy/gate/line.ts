@@ -13,8 +13,7 @@ export const SHORT_LINE = 128;
 const ROOM_PER_EMPTY_MS = 64;
 
 /** How far past a bound a regular caller still passes. */
-const REGULARS_MARGIN = 2;
-const FAVOURS_PER_CALL = 3;
+const REGULARS_MARGIN = 1.75;
 const MAX_FAVOURS = 1024;
 const OVERFULL = 2;
 
@@ -38,7 +37,7 @@ export class Line {
   #bytes = 0;
   #room = MAX_WAITING_CALLS;
   #lastLeft = 0;
-  /** Each call that is on time earns a few for overdue regulars, so that regulars cannot shut all others out. */
+  /** Each call that is on time earns one for an overdue regular, so that regulars cannot shut all others out. */
   #favours = MAX_FAVOURS;
 
   constructor(rules: LineRules) {
@@ -98,7 +97,7 @@ export class Line {
     const patienceMs = Math.min(MAX_WAIT_MS, call.timeoutMs * SHARE_OF_TIMEOUT);
     const pressure = Math.max((now - call.arrival) / patienceMs, this.#fullness);
     if (pressure <= 1 && this.length <= this.#room) {
-      this.#favours = Math.min(MAX_FAVOURS, this.#favours + FAVOURS_PER_CALL);
+      this.#favours = Math.min(MAX_FAVOURS, this.#favours + 1);
       return false;
     }
     if (this.#favours === 0 || pressure > REGULARS_MARGIN || !this.#rules.isRegular(call)) return true;

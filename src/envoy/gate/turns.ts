@@ -1,4 +1,5 @@
-export const MAX_CALLS_PER_TURN = 64;
+/** A call takes several turns, and the fewer are alive at once, the less each costs to collect. */
+export const MAX_CALLS_PER_TURN = 32;
 /** Enough for the thread pool. */
 export const MIN_CALLS_PER_TURN = 4;
 /**
@@ -24,7 +25,7 @@ export class Turns {
   #allowance = MAX_CALLS_PER_TURN;
   /** Set while no call may pass. */
   #restingSince: number | undefined;
-  #waitedForBacklog = false;
+  #leftBacklog = false;
 
   /** `backlog` counts the calls whose work goes on in other threads. While it is a turn's worth, no more pass. */
   constructor(backlog: () => number, clock = (): number => performance.now()) {
@@ -37,28 +38,25 @@ export class Turns {
     if (this.#restingSince === undefined) this.#serve(this.clock());
   }
 
-  get #isBusy(): boolean {
-    return this.#backlog() > this.#callsPerTurn;
-  }
-
   readonly #resume = (): void => {
-    if (this.#isBusy) {
-      this.#waitedForBacklog = true;
+    const backlog = this.#backlog();
+    this.#leftBacklog ||= backlog > this.#callsPerTurn / 4;
+    if (backlog > this.#callsPerTurn) {
       setTimeout(this.#resume, BUSY_PAUSE_MS);
       return;
     }
     const now = this.clock();
-    const wasLong = this.#waitedForBacklog && now - (this.#restingSince ?? now) > TURN_MS;
+    const wasLong = this.#leftBacklog && now - (this.#restingSince ?? now) > TURN_MS;
     const calls = wasLong ? this.#callsPerTurn * 0.75 : this.#callsPerTurn * 1.1;
     this.#callsPerTurn = Math.max(MIN_CALLS_PER_TURN, Math.min(MAX_CALLS_PER_TURN, calls));
     this.#allowance = Math.round(this.#callsPerTurn);
     this.#restingSince = undefined;
-    this.#waitedForBacklog = false;
+    this.#leftBacklog = false;
     this.#serve(now);
   };
 
   #serve(now: number): void {
-    if (this.#isBusy) this.#allowance = 0;
+    if (this.#backlog() > this.#callsPerTurn) this.#allowance = 0;
     const served = [...this.#contenders];
     while (this.#allowance > 0) {
       const contender = this.#contenders.shift();
