@@ -1,20 +1,11 @@
-import { randomUUID } from 'node:crypto';
 import type { Masking } from '../common/masking.js';
 import { detached } from '../common/values.js';
 import type { NewEvent, Occurrence } from '../records/event.js';
+import { eventId } from './event-id.js';
 import { cut, maskAndCut, shownAddress, shownField } from './shown.js';
 
 const MAX_DETAILS_LENGTH = 1024;
 const MAX_METADATA_LENGTH = 8192;
-
-let sequence = 0;
-
-/** A version 7 UUID whose counter keeps one millisecond's events in order. */
-function eventId(time: number): string {
-  const stamp = time.toString(16).padStart(12, '0');
-  sequence = (sequence + 1) % 0x1000;
-  return `${stamp.slice(0, 8)}-${stamp.slice(8)}-7${sequence.toString(16).padStart(3, '0')}${randomUUID().slice(18)}`;
-}
 
 function metadataJson(metadata: Occurrence['metadata'], masking: Masking): string {
   const json = JSON.stringify(masking.value(metadata ?? {}));
