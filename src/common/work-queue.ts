@@ -18,7 +18,9 @@ export class WorkQueue {
   #running = 0;
   /** Milliseconds between two tasks' ends while others wait. */
   #pace = 0;
-  #lastEnd = 0;
+  /** Since when the first in line has been first. */
+  #firstSince = 0;
+  /** When a task last ended, or began on an idle queue. */
   #lastMoved = 0;
 
   constructor(options: WorkQueueOptions) {
@@ -40,7 +42,7 @@ export class WorkQueue {
     }
     const { length } = this.#waiting;
     if (length >= maxWaiting || length * this.#pace > patienceMs) return undefined;
-    if (length === 0) this.#lastEnd = clock();
+    if (length === 0) this.#firstSince = clock();
     return new Promise((resolve) => this.#waiting.push(() => resolve(this.#perform(task))));
   }
 
@@ -60,8 +62,8 @@ export class WorkQueue {
       this.#running--;
       return;
     }
-    this.#pace += (now - this.#lastEnd - this.#pace) / PACE_MEMORY;
-    this.#lastEnd = now;
+    this.#pace += (now - this.#firstSince - this.#pace) / PACE_MEMORY;
+    this.#firstSince = now;
     next();
   }
 }

@@ -1,12 +1,13 @@
 import * as z from 'zod';
 import type { Authenticators } from '../authn/index.js';
+import type { ListenAddress } from '../common/open-listener.js';
 import { quoted } from '../common/values.js';
 import { normalizeHost } from '../core/request.js';
 import type { Authentication, Stage } from '../core/snapshot.js';
 import { type Policies, requireSchema } from '../policy/index.js';
 import { name, oneOrMany } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
-import { isExposed, type ListenAddress, listenAddress, resolveListenAddress } from './server-settings.js';
+import { isExposed, listenAddress, resolveListenAddress } from './server-settings.js';
 
 const host = z
   .string()

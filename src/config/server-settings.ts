@@ -6,8 +6,6 @@ import type { ListenAddress } from '../common/open-listener.js';
 import { duration, parsedText, text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 
-export type { ListenAddress };
-
 export const ADDRESS_FORMS = 'HOST:PORT, such as 127.0.0.1:9191, :PORT for every address, or unix:PATH';
 
 export function parseListenAddress(written: string): ListenAddress | undefined {

@@ -6,7 +6,8 @@ import { ServerCredentials } from '@grpc/grpc-js/build/src/server-credentials.js
 import { signatureBacklog } from '../authn/jwt/signature.js';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
-import type { ListenAddress, TlsMaterial } from '../config/server-settings.js';
+import type { ListenAddress } from '../common/open-listener.js';
+import type { TlsMaterial } from '../config/server-settings.js';
 import { AccessLogService } from './access-log.js';
 import { type AuthorizationParts, AuthorizationService } from './authorization.js';
 import { addDeferred } from './deferred-service.js';
@@ -93,6 +94,10 @@ export class GrpcServer {
   /** When the latest Check came, by `performance.now()`. */
   get lastArrival(): number {
     return this.#authorization.lastArrival;
+  }
+
+  get isShedding(): boolean {
+    return this.#shedding.isUnderWay;
   }
 
   /** Gives the address in use, which tells the port if that was 0. */

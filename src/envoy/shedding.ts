@@ -42,6 +42,10 @@ export class Shedding {
     this.#reporter = reporter;
   }
 
+  get isUnderWay(): boolean {
+    return this.#batch !== undefined;
+  }
+
   /** Undefined under `enforce: false`, which refuses nothing. */
   refuse(): Refusal | undefined {
     if (!this.#live.current.enforce) return undefined;

@@ -6,11 +6,13 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 const MIB = 1024 * 1024;
 /** Any smaller, and Checks in flight would outlive two collections and reach the old space. */
 const SEMI_SPACE_BYTES = 4 * MIB;
-const LEAST_GARBAGE_BYTES = 2.75 * MIB;
+/** Checks that wait in line live longer. V8 shrinks it again once it is idle. */
+const OVERLOADED_SEMI_SPACE_BYTES = 8 * MIB;
+const LEAST_GARBAGE_BYTES = 2.25 * MIB;
 /** More than a small configuration keeps alive. */
 const BASE_LIVE_BYTES = 16 * MIB;
 /** Under overload, CPU is worth more than memory. So it is during a large reload: a larger heap waits far longer. */
-const LEAST_MS_BETWEEN_COLLECTIONS = 500;
+const LEAST_MS_BETWEEN_COLLECTIONS = 400;
 /** Long enough for V8 to see the request for a collection, and too short for it to begin a second. */
 const REQUEST_MS = 10;
 
@@ -34,7 +36,7 @@ function flagSetter(): SetFlag {
   const given = [...process.execArgv, process.env.NODE_OPTIONS].join(' ').replaceAll('_', '-');
   const inForce = new Map<string, number | false>();
   return (flag, value) => {
-    if (inForce.get(flag) === value || given.includes(flag.replace('-growth-factor', ''))) return;
+    if (inForce.get(flag) === value || given.includes(flag)) return;
     inForce.set(flag, value);
     setFlagsFromString(value === false ? `--no-${flag}` : `--${flag}=${value}`);
   };
@@ -64,7 +66,7 @@ export function holdYoungGeneration(): void {
   flagSetter()('semi-space-growth-factor', 1);
 }
 
-export function keepHeapSmall(): void {
+export function keepHeapSmall(isOverloaded: () => boolean): void {
   const setFlag = flagSetter();
   for (const [flag, value] of Object.entries(CONSTANT_FLAGS)) setFlag(flag, value);
   // So the first collection is due at once, and takes what compiling the configuration left.
@@ -74,7 +76,8 @@ export function keepHeapSmall(): void {
   const adjust = (wasFull: boolean): void => {
     const { semiSpace, oldSpace } = measure();
     // The young generation shrinks while idle, and must then be let grow again.
-    setFlag('semi-space-growth-factor', 2 * semiSpace <= SEMI_SPACE_BYTES ? 2 : 1);
+    const wanted = isOverloaded() ? OVERLOADED_SEMI_SPACE_BYTES : SEMI_SPACE_BYTES;
+    setFlag('semi-space-growth-factor', 2 * semiSpace <= wanted ? 2 : 1);
     // Garbage is counted until it has been swept.
     liveBytes = wasFull ? oldSpace : Math.min(liveBytes, oldSpace);
     if (wasFull)

@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { lstatSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
 import { messageOf, systemCodeOf, UsageError } from '../common/errors.js';
-import { formatListenAddress, type ListenAddress } from '../config/server-settings.js';
+import type { ListenAddress } from '../common/open-listener.js';
+import { formatListenAddress } from '../config/server-settings.js';
 
 /** A process that was killed leaves its socket file behind. One that still answers is left alone. */
 async function removeStaleSocket(path: string): Promise<void> {

@@ -3,11 +3,12 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors.js';
 import { Metrics } from '../common/metrics.js';
+import type { ListenAddress } from '../common/open-listener.js';
 import { openListener } from '../common/open-listener.js';
 import { packageVersion } from '../common/package-files.js';
 import { LiveConfiguration } from '../config/live.js';
 import type { Configuration } from '../config/load.js';
-import { isExposed, type ListenAddress } from '../config/server-settings.js';
+import { isExposed } from '../config/server-settings.js';
 import { GrpcServer } from '../envoy/grpc-server.js';
 import type { Occurrence } from '../records/event.js';
 import { DecisionReporter } from '../telemetry/decision-reporter.js';
@@ -74,6 +75,10 @@ export class Sidecar {
     const sidecar = new Sidecar({ metrics, logger, tracing, live });
     await sidecar.#open(files, listeners);
     return sidecar;
+  }
+
+  get isOverloaded(): boolean {
+    return this.#grpc.isShedding;
   }
 
   reload(): void {

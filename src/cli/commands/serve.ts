@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
-import { ADDRESS_FORMS, type ListenAddress, parseListenAddress } from '../../config/server-settings.js';
+import type { ListenAddress } from '../../common/open-listener.js';
+import { ADDRESS_FORMS, parseListenAddress } from '../../config/server-settings.js';
 import { holdYoungGeneration, keepHeapSmall } from '../../server/heap.js';
 import { type Listeners, Sidecar } from '../../server/sidecar.js';
 import { configFiles } from '../options.js';
@@ -21,7 +22,7 @@ async function serve(listeners: Listeners, command: Command): Promise<never> {
   holdYoungGeneration();
   const running = await Sidecar.start(configFiles(command), listeners);
   sidecar = running;
-  keepHeapSmall();
+  keepHeapSmall(() => running.isOverloaded);
   await Promise.race([interrupted, terminated.then(() => running.drain())]);
   await running.stop();
   // The log has had its time: a stdout that nobody reads must not keep the pod from ending.

@@ -43,7 +43,7 @@ export class Call {
   readonly arrival: number;
   readonly timeoutMs: number = Infinity;
   /** The frames that followed its headers. */
-  readonly frames: Buffer[] = [];
+  frames: Buffer[] = [];
   bytes = 0;
   readonly #fields: readonly Field[];
   readonly #isCheck: boolean = false;
@@ -74,7 +74,9 @@ export class Call {
   }
 
   add(frame: Buffer): void {
-    this.frames.push(frame);
+    // There is usually one, and the first push would make room for seventeen.
+    if (this.frames.length === 0) this.frames = [frame];
+    else this.frames.push(frame);
     this.bytes += frame.length;
     this.#isWhole ||= endsStream(frame);
   }

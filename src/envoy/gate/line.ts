@@ -9,7 +9,7 @@ const SHARE_OF_TIMEOUT = 0.4;
 const MAX_WAIT_MS = 3000;
 
 /** Under overload a long line only adds delay, and what waits in it is dear to collect as garbage. */
-export const SHORT_LINE = 128;
+export const SHORT_LINE = 64;
 const ROOM_PER_EMPTY_MS = 64;
 
 /** How far past a bound a regular caller still passes. */
@@ -35,6 +35,7 @@ export class Line {
   #calls: (Call | undefined)[] = [];
   #first = 0;
   #bytes = 0;
+  /** Kept whole: its first fraction would make V8 compile the gate anew, just as overload begins. */
   #room = MAX_WAITING_CALLS;
   #lastLeft = 0;
   /** Each call that is on time earns one for an overdue regular, so that regulars cannot shut all others out. */
@@ -54,8 +55,10 @@ export class Line {
   }
 
   join(call: Call): void {
-    if (this.length === 0 && this.#room < MAX_WAITING_CALLS)
-      this.#room += Math.max(0, call.arrival - this.#lastLeft) * ROOM_PER_EMPTY_MS;
+    if (this.length === 0) {
+      const gained = Math.floor(Math.max(0, call.arrival - this.#lastLeft) * ROOM_PER_EMPTY_MS);
+      this.#room = Math.min(MAX_WAITING_CALLS, this.#room + gained);
+    }
     this.#calls.push(call);
     this.#bytes += call.bytes;
   }
@@ -84,7 +87,7 @@ export class Line {
       this.#removeFirst(call);
       this.#lastLeft = now;
       if (!isRefused) return call;
-      this.#room = Math.max(SHORT_LINE, Math.min(room, MAX_WAITING_CALLS) / 2);
+      this.#room = Math.max(SHORT_LINE, room >> 1);
     }
     return undefined;
   }
