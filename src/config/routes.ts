@@ -1,9 +1,8 @@
-import { pacer } from '../common/pacing.js';
 import type { Fallback } from '../core/snapshot.js';
 import { Router } from '../routing/router.js';
 import { pathsSchema } from '../routing/schema.js';
 import { paramNames, ROOT_TEMPLATE } from '../routing/template.js';
-import { memoryWatch } from '../settings/memory.js';
+import { watchfulPacer } from '../settings/memory.js';
 import type { Setting } from '../settings/setting.js';
 import { routeCompiler, type StageCompilers } from './route-compiler.js';
 import { type RouteDraft, readDefaults, readRoutes, routeNamer } from './route-drafts.js';
@@ -14,11 +13,7 @@ export async function compileRoutes(
   root: Setting,
   compilers: StageCompilers,
 ): Promise<{ router: Router; fallback: Fallback }> {
-  const [pace, watch] = [pacer(), memoryWatch('compiling the routes')];
-  const pause = (): ReturnType<typeof pace> => {
-    watch();
-    return pace();
-  };
+  const pause = watchfulPacer('compiling the routes');
   const compile = routeCompiler(compilers);
   const router = new Router(root.at('paths').parse(pathsSchema) ?? pathsSchema.parse(undefined));
   const defaults = readDefaults(root.at('defaults'));

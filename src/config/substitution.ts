@@ -38,6 +38,11 @@ function substituteText(text: string, setting: Setting, variables: Variables): s
   return failed ? UNREADABLE : filled;
 }
 
+function holdsReference(value: unknown): boolean {
+  if (typeof value === 'string') return value.includes('${');
+  return typeof value === 'object' && value !== null && Object.values(value).some(holdsReference);
+}
+
 /** Fills in `${VAR}`, `${VAR:-default}` and `${file:PATH}`. It works on parsed values, so none can add structure. */
 export function substitute(
   root: Setting,
@@ -45,13 +50,15 @@ export function substitute(
   needs: (path: Path) => boolean = () => true,
 ): unknown {
   const visit = (value: unknown, path: Path): unknown => {
+    // Copying ten thousand routes would stall a server.
+    if (!holdsReference(value)) return value;
     if (Array.isArray(value)) return value.map((item, index) => visit(item, [...path, index]));
     if (isMap(value)) {
       return Object.fromEntries(
         Object.entries(value).map(([key, inner]) => [key, visit(inner, [...path, key])]),
       );
     }
-    if (typeof value !== 'string' || !value.includes('${') || !needs(path)) return value;
+    if (typeof value !== 'string' || !needs(path)) return value;
     return substituteText(
       value,
       path.reduce((setting, key) => setting.at(key), root),

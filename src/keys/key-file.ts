@@ -1,8 +1,7 @@
 import * as z from 'zod';
 import { parseInstant } from '../common/instants.js';
-import { pacer } from '../common/pacing.js';
 import { isMap, quoted } from '../common/values.js';
-import { memoryWatch, USE_RECORDS } from '../settings/memory.js';
+import { USE_RECORDS, watchfulPacer } from '../settings/memory.js';
 import { flag, integer, oneOrMany, parsedText, text } from '../settings/schemas.js';
 import type { Setting } from '../settings/setting.js';
 import type { ApiKey } from './api-key.js';
@@ -52,9 +51,8 @@ export async function readKeys(file: Setting): Promise<ApiKey[]> {
   const keys: ApiKey[] = [];
   const ids = new Set<string>();
   const idsByHash = new Map<string, string>();
-  const [pause, watch] = [pacer(), memoryWatch('reading the key file', USE_RECORDS)];
+  const pause = watchfulPacer('reading the key file', USE_RECORDS);
   for (const item of file.at('keys').eachItem()) {
-    watch();
     await pause();
     const key = item.parse(keySchema);
     if (!key) continue;

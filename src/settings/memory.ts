@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
 import { CST, Lexer } from 'yaml';
 import { UsageError } from '../common/errors.js';
+import { pacer } from '../common/pacing.js';
 
 const MIB = 1024 * 1024;
 /** Shorter text is never refused: it costs little, and may be the change that an operator urgently needs. */
@@ -119,5 +120,14 @@ export function memoryWatch(work: string, otherwise?: string): () => void {
     if (++items % ITEMS_PER_LOOK !== 0) return;
     claim(0, heapRoom(USABLE_HEAP), work, otherwise);
     claim(0, containerRoom(), work, otherwise);
+  };
+}
+
+/** A `pacer` that is a `memoryWatch` too. */
+export function watchfulPacer(work: string, otherwise?: string): ReturnType<typeof pacer> {
+  const [pace, watch] = [pacer(), memoryWatch(work, otherwise)];
+  return () => {
+    watch();
+    return pace();
   };
 }
