@@ -1,7 +1,7 @@
 // YAML as Kubernetes reads it, which is close to version 1.1: 0644 is octal, and `yes` is true.
 import { parseDocument, type ScalarTag, stringify } from 'yaml';
-
 import { messageOf, UsageError } from '../common/errors.js';
+import { checkRoomForTree } from '../settings/memory.js';
 
 const MAX_ALIASES = 10_000;
 
@@ -25,6 +25,11 @@ export interface Origin {
 }
 
 export function readYaml(text: string, { file, line }: Origin): unknown {
+  try {
+    checkRoomForTree(text, 'pass only the workloads');
+  } catch (cause) {
+    throw new UsageError(`${file}:${line}: ${messageOf(cause)}`);
+  }
   const document = parseDocument(text, {
     customTags: (tags) => [...OLDER_SPELLINGS, ...tags],
     merge: true,

@@ -8,6 +8,17 @@ import { named, parseObjects, posternIn } from './support/objects.js';
 const SHOP = readFileSync(inProject('k8s/demo/shop.yaml'), 'utf8');
 
 describe('postern inject', () => {
+  test('refuses a document that the heap has no room for, and names the limit', async () => {
+    const file = tempFolder().write('app.yaml', `${SHOP}---\nitems:\n${'- [1, 2, 3]\n'.repeat(100_000)}`);
+    expect(
+      await runCli(['inject', file], { env: { NODE_OPTIONS: '--max-old-space-size=64' } }),
+    ).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringMatching(/app\.yaml:\d+: .* the heap limit of 64MiB/),
+    });
+  });
+
   test('reads a file saved on Windows as it reads stdin, and keeps its notes off stdout', async () => {
     const file = tempFolder().write(
       'app.yaml',
