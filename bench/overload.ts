@@ -10,7 +10,7 @@ import { leaveFirstCore, residentMegabytes, type Setup, servePostern } from './l
 
 const SECONDS = 6;
 const PEAK_SECONDS = 2;
-const ROUNDS = 5;
+const ROUNDS = 9;
 
 /** Runs `work`, and gives the longest that a probe had to wait meanwhile. */
 async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally, number]> {

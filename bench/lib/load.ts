@@ -30,11 +30,16 @@ export class Tally {
   }
 }
 
+let lastDecoded = { message: ALLOW_STATUS as Buffer, status: 200 };
+
+/** An allow, or a refusal that repeats, is not decoded: a busy client slows the server's core too. */
 function statusOf(message: Buffer): number {
-  // The usual answer needs no decoding, which would make the client the slower side.
   if (message.subarray(0, 2).equals(ALLOW_STATUS)) return 200;
-  const { status, deniedResponse } = coding.responseDeserialize(message);
-  return status?.code ? (deniedResponse?.status?.code ?? 403) : 200;
+  if (!message.equals(lastDecoded.message)) {
+    const { status, deniedResponse } = coding.responseDeserialize(message);
+    lastDecoded = { message, status: status?.code ? (deniedResponse?.status?.code ?? 403) : 200 };
+  }
+  return lastDecoded.status;
 }
 
 export class Load {

@@ -12,6 +12,7 @@ import {
   questionsFrom,
   tokenCallers,
 } from './checks.js';
+import { everySection } from './every-section.js';
 import type { Setup } from './servers.js';
 
 /** More than the token cache holds, so that sending them in turn never finds one there. */
@@ -85,42 +86,11 @@ const apiKeys = (count: number) => async () => {
   return { config, files: { 'keys.yaml': `keys:\n${keys.join('')}` }, questions: questionsFrom(active) };
 };
 
-/** Every feature that a request can meet at once. */
 async function everything() {
-  const limited = await withRedisLimit();
+  const { sections, files } = await everySection(USERS, await withRedisLimit());
+  const setup = baseSetup(key, sections);
   const { env } = await tracing(0.01)();
-  const setup = baseSetup(key, {
-    ...limited,
-    log: { decisions: 'all', replay: true, mask: 'ssn' },
-    authenticators: {
-      users: { ...USERS, from: ['bearer', { cookie: 'session' }] },
-      legacy: { ...USERS, issuer: 'shop-legacy', keys: { secret: randomBytes(32).toString('hex') } },
-      partners: { type: 'apiKey' },
-    },
-    records: { url: 'sqlite:postern.db' },
-    audit: { store: 'failures' },
-    anomalies: { block: '15m' },
-    trustedProxies: { peers: 'spiffe://cluster.local/ns/istio-system/sa/istio-ingressgateway' },
-    policies: {
-      reader: { roles: 'Reader', when: 'params.id != identity.subject' },
-      premium: { roles: 'Premium' },
-    },
-    limits: {
-      api: {
-        ...limited.limits.api,
-        tiers: [{ if: 'premium', requests: 2_000_000 }, { claim: 'rate_limit' }],
-      },
-    },
-    defaults: {
-      ...limited.defaults,
-      authenticate: ['users', 'legacy', 'partners'],
-      securityHeaders: true,
-      cors: { origins: 'https://app.example.com', credentials: true },
-      input: { maxBody: '10MiB', contentTypes: 'application/json', suspicious: 'report' },
-      forward: { headers: { 'x-user-email': 'identity.claims.email' } },
-    },
-  });
-  return { ...setup, env, questions: repeating({ sampledShare: 0.01 }) };
+  return { ...setup, files: { ...setup.files, ...files }, env, questions: repeating({ sampledShare: 0.01 }) };
 }
 
 export const SCENARIOS: Record<string, Scenario> = {
