@@ -21,6 +21,8 @@ const CONSTANT_FLAGS = {
   'heap-growing-percent': 100,
   // After one burst, V8 would go on putting short-lived objects straight into the old space.
   'allocation-site-pretenuring': false,
+  // A full collection that finds no Check under way would drop their objects' shapes, and all code compiled for those.
+  'retain-maps-for-n-gc': 10_000,
   // A young generation this small is quicker to clear than other threads are to wake.
   'parallel-scavenge': false,
   'concurrent-array-buffer-sweeping': false,
