@@ -8,7 +8,7 @@ import { type Algorithm, nowInSeconds, SigningKey } from '../../test/support/tok
 
 export const ISSUER = 'https://login.example.com/realms/shop';
 export const AUDIENCE = 'shop-api';
-export const KEY_FOLDER = inProject('.tools/bench');
+const KEY_FOLDER = inProject('.tools/bench');
 
 const WEB = 'spiffe://cluster.local/ns/shop/sa/web';
 const API = 'spiffe://cluster.local/ns/shop/sa/api';

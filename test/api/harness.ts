@@ -13,7 +13,7 @@ export const API = { listen: '127.0.0.1:0', authenticate: 'users' };
 export const newDataKey = (): string => randomBytes(32).toString('base64');
 
 /** Every section that an operation can need. */
-export function fullConfig(issuer: Issuer): object {
+function fullConfig(issuer: Issuer): object {
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   return {
     records: { url: 'sqlite:postern.db' },
