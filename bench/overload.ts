@@ -51,7 +51,7 @@ async function atThreeTimesCapacity(work: string, setup: Setup, questions: Quest
     Unanswered: rounds.reduce((sum, { tally }) => sum + tally.failed, 0),
     Wrong: rounds.reduce((sum, { tally }) => sum + tally.wrong, 0),
     'Slowest probe ms': Math.max(...rounds.map(({ probeMs }) => probeMs)).toFixed(0),
-    MB: Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0),
+    MiB: Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0),
   };
 }
 

@@ -138,7 +138,7 @@ async function compare(contenders: Contender[]): Promise<void> {
       'Checks/s': median(rates).toFixed(0),
       'p50 ms': percentile(latencies, 0.5).toFixed(2),
       'p99 ms': percentile(latencies, 0.99).toFixed(2),
-      'Peak MB': Math.max(...memory).toFixed(0),
+      'Peak MiB': Math.max(...memory).toFixed(0),
       'Of it, files': residentMegabytes(pid, 'RssFile').toFixed(0),
     });
   }

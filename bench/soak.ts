@@ -75,7 +75,7 @@ try {
     (await send(server.healthUrl, '/metrics')).text,
   )?.[1];
   printTable([
-    Object.fromEntries(fifths.map((megabytes, n) => [`MB in fifth ${n + 1}`, megabytes.toFixed(0)])),
+    Object.fromEntries(fifths.map((megabytes, n) => [`MiB in fifth ${n + 1}`, megabytes.toFixed(0)])),
   ]);
   console.log(`${callers} callers, ${reloads} reloads, ${restarts} Redis restarts: ${tally}`);
   assert.equal(tally.right + tally.late, tally.total, 'some answers were not right');
