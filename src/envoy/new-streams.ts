@@ -1,5 +1,10 @@
 // What must be done to a stream before grpc-js takes it. This reaches into grpc-js, and tests say if that changes shape.
-import type { Http2Session, ServerHttp2Stream } from 'node:http2';
+import type {
+  Http2Session,
+  OutgoingHttpHeaders,
+  ServerHttp2Stream,
+  ServerStreamResponseOptions,
+} from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 
 type StreamHandler = (interceptors: unknown, stream: ServerHttp2Stream, headers: unknown) => void;
@@ -15,6 +20,16 @@ function widenOnce(session: Http2Session): void {
   session.setLocalWindowSize(WINDOW_BYTES);
 }
 
+/** Node 20 copies these options and adds any that are missing, which gives every call a hidden class of its own. */
+function respondLeanly(
+  this: ServerHttp2Stream,
+  headers: OutgoingHttpHeaders | undefined,
+  { endStream = false, waitForTrailers = false }: ServerStreamResponseOptions = {},
+): void {
+  // No gRPC client reads the date.
+  Object.getPrototypeOf(this).respond.call(this, headers, { endStream, waitForTrailers, sendDate: false });
+}
+
 /** Must come before the server is given connections. */
 export function prepareNewStreams(server: Server): void {
   const inside = server as unknown as { _streamHandler: StreamHandler };
@@ -27,6 +42,7 @@ export function prepareNewStreams(server: Server): void {
       return;
     }
     widenOnce(stream.session);
+    stream.respond = respondLeanly;
     handle(interceptors, stream, headers);
   };
 }

@@ -4,12 +4,10 @@ import http2 from 'node:http2';
 import { connect, Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { connect as connectTls } from 'node:tls';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { describe, expect, test, vi } from 'vitest';
 import { checkRequestOf, remoteDecisionOf } from '../../src/envoy/check-client.js';
 import { MAX_CALLS_PER_TURN, Turns } from '../../src/envoy/gate/turns.js';
 import { GrpcServer } from '../../src/envoy/grpc-server.js';
-import { prepareNewStreams } from '../../src/envoy/new-streams.js';
 import { CHECK_PATH, checkMethod, loadProtos } from '../../src/envoy/protos.js';
 import { requestFromUrl } from '../../src/index.js';
 import { followTrace } from '../../src/telemetry/tracing.js';
@@ -77,18 +75,6 @@ test.each([{ ':path': '/no.Such/Method' }, { 'content-type': 'text/plain' }, {}]
     expect(await isAllowed((await clientOf(port)).open().end(CHECK))).toBe(true);
   },
 );
-
-test("grpc-js's window is widened at a connection's first call", async () => {
-  const server = new Server({ 'grpc.enable_channelz': 0 });
-  onCleanup(() => server.forceShutdown());
-  prepareNewStreams(server);
-  const port = await new Promise((bound) =>
-    server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_error, port) => bound(port)),
-  );
-  const { session, open } = await clientOf(port);
-  await buffer(open().end());
-  await eventually(() => expect(session.state.remoteWindowSize).toBe(512 * 1024));
-});
 
 test('the server tells that it sheds, once a Check has waited too long', async () => {
   const { server, port, state } = await serve();

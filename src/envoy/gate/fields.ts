@@ -17,7 +17,7 @@ export const INDEXED = 0x80;
 const FIELD_OVERHEAD_BYTES = 32;
 
 function encodeInteger(value: number, prefixBits: number): string {
-  const prefixMax = 2 ** prefixBits - 1;
+  const prefixMax = (1 << prefixBits) - 1;
   if (value < prefixMax) return String.fromCharCode(value);
   let encoded = String.fromCharCode(prefixMax);
   let rest = value - prefixMax;
