@@ -21,7 +21,8 @@ import {
 /** V8 takes about this many to compile what is hot. */
 const WARM_UP_CHECKS = 30_000;
 const TURN_MS = 150;
-const LATENCY_MS = 4000;
+const PACED_TURN_MS = 400;
+const PACED_ROUNDS = 11;
 const STARTS = 15;
 
 const { values: options, positionals } = parseArgs({
@@ -37,6 +38,8 @@ interface Contender extends Server {
   cpu: number[];
   rates: number[];
   memory: number[];
+  pacedCpu: number[];
+  latencies: number[];
 }
 
 function contender(
@@ -55,6 +58,8 @@ function contender(
     cpu: [],
     rates: [],
     memory: [],
+    pacedCpu: [],
+    latencies: [],
   };
 }
 
@@ -110,6 +115,13 @@ async function takeTurn({ title, pid, load, cpu, rates, memory }: Contender): Pr
   memory.push(residentMegabytes(pid));
 }
 
+async function takePacedTurn({ title, pid, load, pacedCpu, latencies }: Contender): Promise<void> {
+  const used = cpuMicroseconds(pid);
+  const tally = allRight(title, await load.pace(PACED_TURN_MS, 1000));
+  pacedCpu.push((cpuMicroseconds(pid) - used) / tally.total);
+  latencies.push(...tally.latencies);
+}
+
 /** In turns too: V8 drops a server's compiled code once it has been idle for some seconds. */
 async function warmUp(contenders: Contender[]): Promise<void> {
   const served = contenders.map(() => 0);
@@ -126,9 +138,9 @@ async function compare(contenders: Contender[]): Promise<void> {
   for (let round = 0; round < Number(options.rounds); round++) {
     for (const each of round % 2 ? contenders.toReversed() : contenders) await takeTurn(each);
   }
+  for (let round = 0; round < PACED_ROUNDS; round++) for (const each of contenders) await takePacedTurn(each);
   const rows = [];
-  for (const { title, pid, load, cpu, rates, memory, against } of contenders) {
-    const { latencies } = allRight(title, await load.pace(LATENCY_MS, 1000));
+  for (const { title, pid, cpu, rates, memory, pacedCpu, latencies, against } of contenders) {
     const baseline = contenders.find(({ name }) => name === against);
     rows.push({
       Scenario: title,
@@ -136,6 +148,7 @@ async function compare(contenders: Contender[]): Promise<void> {
       '× floor': medianRatio(cpu, contenders[0].cpu).toFixed(2),
       '× baseline': baseline ? medianRatio(cpu, baseline.cpu).toFixed(2) : '',
       'Checks/s': median(rates).toFixed(0),
+      'CPU µs at 1,000/s': median(pacedCpu).toFixed(0),
       'p50 ms': percentile(latencies, 0.5).toFixed(2),
       'p99 ms': percentile(latencies, 0.99).toFixed(2),
       'Peak MiB': Math.max(...memory).toFixed(0),
