@@ -8,7 +8,7 @@ const MIB = 1024 * 1024;
 const SEMI_SPACE_BYTES = 4 * MIB;
 /** Checks that wait in line live longer. V8 shrinks it again once it is idle. */
 const OVERLOADED_SEMI_SPACE_BYTES = 8 * MIB;
-const LEAST_GARBAGE_BYTES = 2.25 * MIB;
+const LEAST_GARBAGE_BYTES = 1.75 * MIB;
 /** More than a small configuration keeps alive. */
 const BASE_LIVE_BYTES = 16 * MIB;
 /** Under overload, CPU is worth more than memory. So it is during a large reload: a larger heap waits far longer. */
