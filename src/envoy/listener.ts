@@ -1,8 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { createServer, isIP, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type SecureContextOptions, Server as TlsServer } from 'node:tls';
-import type { ListenAddress } from '../common/open-listener.js';
-import { openListener } from '../common/open-listener.js';
+import { type ListenAddress, openListener } from '../common/open-listener.js';
 import type { TlsMaterial } from '../config/server-settings.js';
 
 const contextOf = ({ cert, key, clientCa }: TlsMaterial): SecureContextOptions => ({
