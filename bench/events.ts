@@ -1,10 +1,10 @@
 // The time of one page of audit events, as their table grows: npx tsx bench/events.ts [--sizes 10000,100000]
 import assert from 'node:assert/strict';
 import { sql } from 'kysely';
-import type { EventFilter } from '../src/records/event.js';
-import { cursorAt } from '../src/records/paging.js';
-import type { Database } from '../src/records/sql/database.js';
-import type { Queries } from '../src/records/sql/index.js';
+import type { EventFilter } from '../src/stores/records/event.js';
+import { cursorAt } from '../src/stores/records/paging.js';
+import type { Database } from '../src/stores/records/sql/database.js';
+import type { Queries } from '../src/stores/records/sql/index.js';
 import { cleanUp } from '../test/support/cleanup.js';
 import { databases, load, medianMs, rounded, sizesOr } from './lib/stores.js';
 

@@ -1,11 +1,11 @@
 // The time of a whole decision by API key, as the number of keys grows: npx tsx bench/keys.ts [--sizes 100,1000]
 import assert from 'node:assert/strict';
-import { prepareEvent } from '../src/audit/event.js';
-import type { Configuration } from '../src/config/load.js';
+import type { Configuration } from '../src/compile/load.js';
 import { decide } from '../src/core/decide.js';
 import type { Decision } from '../src/core/decision.js';
 import { requestFromUrl } from '../src/core/request-from-url.js';
-import { hashOf } from '../src/keys/api-key.js';
+import { prepareEvent } from '../src/observers/audit/event.js';
+import { hashOf } from '../src/stores/api-keys/api-key.js';
 import { cleanUp } from '../test/support/cleanup.js';
 import { databases, load, medianMs, rounded, sizesOr } from './lib/stores.js';
 

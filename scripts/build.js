@@ -65,7 +65,7 @@ const common = {
 };
 const inputs = [
   ...(await bundle(['index', 'cli/main'], [common])),
-  ...(await bundle(['settings/parser-worker', 'keys/file-worker'])),
+  ...(await bundle(['config/parser-worker', 'stores/api-keys/file-worker'])),
 ];
 writeFileSync('dist/bundled-licenses.txt', licensesOf(inputs).join('\n\n'));
 chmodSync('dist/cli/main.js', 0o755);
@@ -73,7 +73,7 @@ chmodSync('dist/cli/main.js', 0o755);
 // The console runs in a browser, as one script and one style sheet. `npm run lint` checks its types.
 await buildForBrowser({
   absWorkingDir: process.cwd(),
-  entryPoints: ['main.ts', 'main.css', 'index.html', 'icon.svg'].map((name) => `src/console/${name}`),
+  entryPoints: ['main.ts', 'main.css', 'index.html', 'icon.svg'].map((name) => `src/server/console/${name}`),
   outdir: 'dist/console',
   bundle: true,
   format: 'esm',

@@ -4,7 +4,8 @@ export {
   ConfigurationError,
   type LoadOptions,
   loadConfiguration,
-} from './config/load.js';
+} from './compile/load.js';
+export type { Finding } from './config/findings.js';
 export type { ContextOptions as DecideOptions } from './core/context.js';
 export { decide } from './core/decide.js';
 export type { Allowed, Decision, Refused } from './core/decision.js';
@@ -14,5 +15,4 @@ export type { Identity } from './core/identity.js';
 export type { Client, Request } from './core/request.js';
 export { type RequestDetails, requestFromUrl } from './core/request-from-url.js';
 export type { Snapshot } from './core/snapshot.js';
-export * from './plugins/public.js';
-export type { Finding } from './settings/findings.js';
+export * from './stages/plugins/public.js';

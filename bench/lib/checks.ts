@@ -1,7 +1,7 @@
 // Checks as an Istio sidecar sends them, each with the answer that it must get.
 import { createPrivateKey, randomBytes, randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { checkMethod, loadProtos } from '../../src/envoy/protos.js';
+import { checkMethod, loadProtos } from '../../src/server/envoy/protos.js';
 import { grpcFrame } from '../../test/support/grpc.js';
 import { inProject } from '../../test/support/programs.js';
 import { type Algorithm, nowInSeconds, SigningKey } from '../../test/support/tokens.js';

@@ -1,6 +1,6 @@
 // What the benchmarks of the records store share.
 import { parseArgs } from 'node:util';
-import { type Configuration, loadConfiguration } from '../../src/config/load.js';
+import { type Configuration, loadConfiguration } from '../../src/compile/load.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { type Files, tempFolder } from '../../test/support/folder.js';
 import { startPostgres } from '../../test/support/postgres.js';

@@ -1,15 +1,15 @@
 import { userInfo } from 'node:os';
 import type { Command } from 'commander';
-import { type Audit, compileAudit } from '../audit/index.js';
 import { Masking } from '../common/masking.js';
-import { topShape } from '../config/schema.js';
+import { topShape } from '../compile/schema.js';
+import type { Build } from '../config/build.js';
+import type { Setting } from '../config/setting.js';
 import { type Log, silentLog } from '../core/environment.js';
-import { type KeySource, keySourcesOf } from '../keys/sources.js';
-import type { Actor } from '../records/event.js';
-import { compileRecords, type Records } from '../records/index.js';
-import type { Build } from '../settings/build.js';
-import type { Setting } from '../settings/setting.js';
-import { logSchema } from '../telemetry/log-settings.js';
+import { type Audit, compileAudit } from '../observers/audit/index.js';
+import { logSchema } from '../observers/telemetry/log-settings.js';
+import { type KeySource, keySourcesOf } from '../stores/api-keys/sources.js';
+import type { Actor } from '../stores/records/event.js';
+import { compileRecords, type Records } from '../stores/records/index.js';
 import { withCompiled } from './options.js';
 
 /** What `keys`, `revoke` and `audit` work with. */

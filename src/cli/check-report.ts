@@ -1,7 +1,7 @@
 import { isMap } from '../common/values.js';
 import { DENIALS } from '../core/denial.js';
 import { type CheckReport, shownHeaders } from '../core/report.js';
-import type { RemoteDecision } from '../envoy/check-client.js';
+import type { RemoteDecision } from '../server/envoy/check-client.js';
 import { explanationLines } from './explanation-text.js';
 import { printable, styled } from './terminal.js';
 

@@ -2,7 +2,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { parseInstant } from '../common/instants.js';
 import { parseDuration } from '../common/quantities.js';
-import { compile } from '../config/compile.js';
+import { compile } from '../compile/compile.js';
 import {
   type CompileOptions,
   type Compiler,
@@ -10,7 +10,7 @@ import {
   compileFiles,
   type Lifecycle,
   type LoadOptions,
-} from '../config/load.js';
+} from '../compile/load.js';
 
 export function configFiles(command: Command): string[] {
   return (

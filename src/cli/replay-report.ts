@@ -1,5 +1,5 @@
-import type { ReplayCounts, ReplayReport } from '../replay/index.js';
-import type { ChangeGroup, DoubtGroup } from '../replay/tally.js';
+import type { ReplayCounts, ReplayReport } from './replay/index.js';
+import type { ChangeGroup, DoubtGroup } from './replay/tally.js';
 import { printable, styled } from './terminal.js';
 
 const COUNT_WIDTH = 9;

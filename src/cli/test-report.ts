@@ -1,6 +1,6 @@
-import type { Reach } from '../policy-tests/coverage.js';
-import type { CaseResult, TestReport } from '../policy-tests/index.js';
 import { explanationLines } from './explanation-text.js';
+import type { Reach } from './policy-tests/coverage.js';
+import type { CaseResult, TestReport } from './policy-tests/index.js';
 import { printable, styled } from './terminal.js';
 
 /** One slip in a shared policy can fail every cell of a matrix. */

@@ -1,6 +1,6 @@
 import { isMap, quoted } from '../common/values.js';
-import type { Path } from '../settings/findings.js';
-import { type Setting, UNREADABLE } from '../settings/setting.js';
+import type { Path } from './findings.js';
+import { type Setting, UNREADABLE } from './setting.js';
 
 export type Variables = Readonly<Record<string, string | undefined>>;
 

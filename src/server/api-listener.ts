@@ -1,10 +1,10 @@
 import type { Server } from 'node:http';
-import type { ApiServerParts } from '../api/server.js';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
 import { openListener } from '../common/open-listener.js';
-import { formatListenAddress } from '../config/server-settings.js';
+import { formatListenAddress } from '../compile/server-settings.js';
 import type { Log } from '../core/environment.js';
+import type { ApiServerParts } from './api/server.js';
 import { listenOn } from './listening.js';
 
 /** How long calls under way may take to finish once the listener closes. */
@@ -26,7 +26,7 @@ export class ApiListener {
   async open(): Promise<string | undefined> {
     const listen = this.#parts.live.current.api?.listen;
     if (!listen) return undefined;
-    const server = (await import('../api/server.js')).createApiServer(this.#parts);
+    const server = (await import('./api/server.js')).createApiServer(this.#parts);
     const bound = await listenOn('api.listen', listen, (address) => openListener(server, address));
     [this.#server, this.#address] = [server, formatListenAddress(listen)];
     return bound;

@@ -3,7 +3,7 @@ import { lstatSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
 import { messageOf, systemCodeOf, UsageError } from '../common/errors.js';
 import type { ListenAddress } from '../common/open-listener.js';
-import { formatListenAddress } from '../config/server-settings.js';
+import { formatListenAddress } from '../compile/server-settings.js';
 
 /** A process that was killed leaves its socket file behind. One that still answers is left alone. */
 async function removeStaleSocket(path: string): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Metrics } from '../common/metrics.js';
-import type { ReloadListener } from '../config/live.js';
-import type { Configuration } from '../config/load.js';
+import type { ReloadListener } from '../compile/live.js';
+import type { Configuration } from '../compile/load.js';
 import type { Log } from '../core/environment.js';
 
 const MAX_WARNINGS_LOGGED = 50;

@@ -3,7 +3,7 @@ import { Ajv } from 'ajv';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { publishedSchema } from '../../src/config/schema.js';
+import { publishedSchema } from '../../src/compile/schema.js';
 import { decide, loadConfiguration, requestFromUrl } from '../../src/index.js';
 import { compile, headerMap, mistakesIn } from '../support/compile.js';
 import { tempFolder } from '../support/folder.js';

@@ -2,9 +2,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { locatePlaces, parseDocumentText } from '../../src/settings/documents.js';
-import { findLongList } from '../../src/settings/long-list.js';
-import { locateInYaml, parseYaml } from '../../src/settings/yaml-text.js';
+import { locatePlaces, parseDocumentText } from '../../src/config/documents.js';
+import { findLongList } from '../../src/config/long-list.js';
+import { locateInYaml, parseYaml } from '../../src/config/yaml-text.js';
 import { runs } from '../support/property.js';
 
 const ITEMS = [

@@ -2,11 +2,11 @@
 import { syncBuiltinESMExports } from 'node:module';
 import v8 from 'node:v8';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { hashOf } from '../../src/keys/api-key.js';
-import { FILE_JOBS } from '../../src/keys/file-jobs.js';
-import { locatePlaces, parseDocumentText } from '../../src/settings/documents.js';
-import { parserFor } from '../../src/settings/parser.js';
-import { OPERATOR, replica } from '../records/replica.js';
+import { locatePlaces, parseDocumentText } from '../../src/config/documents.js';
+import { parserFor } from '../../src/config/parser.js';
+import { hashOf } from '../../src/stores/api-keys/api-key.js';
+import { FILE_JOBS } from '../../src/stores/api-keys/file-jobs.js';
+import { OPERATOR, replica } from '../stores/records/replica.js';
 import { compile } from '../support/compile.js';
 import { tempFolder } from '../support/folder.js';
 

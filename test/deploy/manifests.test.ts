@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { Bundle, injectSidecars, registerProviders } from '../../src/inject/index.js';
+import { Bundle, injectSidecars, registerProviders } from '../../src/cli/inject/index.js';
 import { inProject, lacks } from '../support/programs.js';
 import {
   containersOf,

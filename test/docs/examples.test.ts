@@ -2,7 +2,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { loadConfiguration } from '../../src/config/load.js';
+import { loadConfiguration } from '../../src/compile/load.js';
 import { outputOf } from '../support/child.js';
 import { type Files, tempFolder } from '../support/folder.js';
 import { runCli } from '../support/postern.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { shop, tokenFor } from '../anomalies/replica.js';
+import { shop, tokenFor } from '../observers/anomalies/replica.js';
 import { eventually } from '../support/eventually.js';
 import { lacksPod, startPod } from '../support/pod.js';
 import { startUpstream } from '../support/upstream.js';

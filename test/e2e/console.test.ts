@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import type { Browser, Page } from 'playwright-core';
 import { afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { SCOPES } from '../../src/api/scopes.js';
+import { SCOPES } from '../../src/server/api/scopes.js';
 import { startBrowser } from '../support/browser.js';
 import { eventually } from '../support/eventually.js';
 import { checker } from '../support/grpc.js';

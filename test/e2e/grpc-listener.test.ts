@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { checkRequestOf, remoteDecisionOf } from '../../src/envoy/check-client.js';
-import { checkMethod, loadProtos } from '../../src/envoy/protos.js';
 import { requestFromUrl } from '../../src/index.js';
+import { checkRequestOf, remoteDecisionOf } from '../../src/server/envoy/check-client.js';
+import { checkMethod, loadProtos } from '../../src/server/envoy/protos.js';
 import { Child } from '../support/child.js';
 import { eventually } from '../support/eventually.js';
 import { tempFolder } from '../support/folder.js';

@@ -1,6 +1,6 @@
 import { PassThrough, Readable } from 'node:stream';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { tokenFor, users } from '../policy/callers.js';
+import { tokenFor, users } from '../stages/policy/callers.js';
 import { startBrowser } from '../support/browser.js';
 import { lacksPod, type Pod, startPod } from '../support/pod.js';
 import { lacks } from '../support/programs.js';

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { DpopClient } from '../authn/dpop-client.js';
+import { DpopClient } from '../stages/authn/dpop-client.js';
 import { eventually } from '../support/eventually.js';
 import { CLIENT, type OidcProvider, startOidcProvider } from '../support/oidc-provider.js';
 import { lacksPod, type Pod, startPod } from '../support/pod.js';

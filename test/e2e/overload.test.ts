@@ -1,12 +1,12 @@
 // Real Envoy asks a server whose clock can be made to race, so that every Check has waited too long.
 import { Writable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
-import { Turns } from '../../src/envoy/gate/turns.js';
-import { GrpcServer } from '../../src/envoy/grpc-server.js';
-import { DecisionReporter } from '../../src/telemetry/decision-reporter.js';
-import { Logger } from '../../src/telemetry/logger.js';
-import { followTrace } from '../../src/telemetry/tracing.js';
-import { LocalIssuer } from '../authn/harness.js';
+import { DecisionReporter } from '../../src/observers/telemetry/decision-reporter.js';
+import { Logger } from '../../src/observers/telemetry/logger.js';
+import { followTrace } from '../../src/observers/telemetry/tracing.js';
+import { Turns } from '../../src/server/envoy/gate/turns.js';
+import { GrpcServer } from '../../src/server/envoy/grpc-server.js';
+import { LocalIssuer } from '../stages/authn/harness.js';
 import { onCleanup } from '../support/cleanup.js';
 import { compile } from '../support/compile.js';
 import { startEnvoy } from '../support/envoy.js';

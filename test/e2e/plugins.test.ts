@@ -1,6 +1,6 @@
 import { renameSync, rmSync, symlinkSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { as, withUsers } from '../policy/callers.js';
+import { as, withUsers } from '../stages/policy/callers.js';
 import { eventually } from '../support/eventually.js';
 import { tempFolder } from '../support/folder.js';
 import { lacksPod, type Pod, startPod } from '../support/pod.js';

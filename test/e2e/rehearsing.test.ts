@@ -1,6 +1,6 @@
 // Shadow mode, `enforce: false`, check and replay, against a running server.
 import { expect, test } from 'vitest';
-import { as, shop } from '../replay/recording.js';
+import { as, shop } from '../cli/replay/recording.js';
 import { headerMap } from '../support/compile.js';
 import { checker } from '../support/grpc.js';
 import { startPostern } from '../support/postern.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { harness, LocalIssuer } from '../authn/harness.js';
+import { harness, LocalIssuer } from '../stages/authn/harness.js';
 import { runCli, writeConfig } from '../support/postern.js';
 import { SigningKey } from '../support/tokens.js';
 

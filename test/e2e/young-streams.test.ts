@@ -1,7 +1,7 @@
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { expect, test } from 'vitest';
-import { AUTHORIZATION, loadProtos } from '../../src/envoy/protos.js';
-import { renewStreamsOf } from '../../src/envoy/young-streams.js';
+import { AUTHORIZATION, loadProtos } from '../../src/server/envoy/protos.js';
+import { renewStreamsOf } from '../../src/server/envoy/young-streams.js';
 import { onCleanup } from '../support/cleanup.js';
 import { eventually } from '../support/eventually.js';
 import { checker } from '../support/grpc.js';

@@ -2,11 +2,11 @@
 import { isIP } from 'node:net';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseJwt } from '../../src/authn/jwt/parse.js';
 import { addressBucket, inNetworks, normalizeAddress, parseNetwork } from '../../src/common/addresses.js';
 import { cookieValues } from '../../src/common/cookies.js';
 import { peerMatcher } from '../../src/common/peer-patterns.js';
-import { originMatcher } from '../../src/guards/origins.js';
+import { parseJwt } from '../../src/stages/authn/jwt/parse.js';
+import { originMatcher } from '../../src/stages/guards/origins.js';
 import { compile } from '../support/compile.js';
 import { runs } from '../support/property.js';
 import { nowInSeconds, SigningKey } from '../support/tokens.js';

@@ -1,8 +1,10 @@
 // A configuration compiled in this process, and requests decided without a server.
 import assert from 'node:assert/strict';
 import { Metrics } from '../../src/common/metrics.js';
-import { compile as compileAll } from '../../src/config/compile.js';
-import { type Configuration, ConfigurationError, compileFiles } from '../../src/config/load.js';
+import { compile as compileAll } from '../../src/compile/compile.js';
+import { type Configuration, ConfigurationError, compileFiles } from '../../src/compile/load.js';
+import { formatFinding } from '../../src/config/findings.js';
+import { Reading } from '../../src/config/reading.js';
 import type { ContextOptions } from '../../src/core/context.js';
 import { decide } from '../../src/core/decide.js';
 import type { Decision } from '../../src/core/decision.js';
@@ -10,8 +12,6 @@ import type { Header } from '../../src/core/denial.js';
 import type { Log } from '../../src/core/environment.js';
 import type { ExplanationStep } from '../../src/core/explanation.js';
 import { type RequestDetails, requestFromUrl } from '../../src/core/request-from-url.js';
-import { formatFinding } from '../../src/settings/findings.js';
-import { Reading } from '../../src/settings/reading.js';
 import { onCleanup } from './cleanup.js';
 import { FakeClock } from './clock.js';
 import { type Files, type Folder, tempFolder } from './folder.js';

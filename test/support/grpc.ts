@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { buffer } from 'node:stream/consumers';
 import { type RequestDetails, requestFromUrl } from '../../src/core/request-from-url.js';
-import { CheckClient, type ClientTls, type RemoteDecision } from '../../src/envoy/check-client.js';
+import { CheckClient, type ClientTls, type RemoteDecision } from '../../src/server/envoy/check-client.js';
 import { onCleanup } from './cleanup.js';
 
-export { CHECK_PATH } from '../../src/envoy/protos.js';
+export { CHECK_PATH } from '../../src/server/envoy/protos.js';
 
 /** Gives a function that asks about a URL over one connection. */
 export function checker(

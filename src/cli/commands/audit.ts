@@ -1,10 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { CSV_HEADER, eventCsv, eventJson } from '../../audit/formats.js';
-import type { Audit } from '../../audit/index.js';
 import { parseDuration } from '../../common/quantities.js';
 import { suggestion } from '../../common/suggest.js';
-import { type AuditEvent, EVENT_TYPES, type EventFilter, type EventType } from '../../records/event.js';
-import { MAX_PAGE_SIZE, pagesOf } from '../../records/paging.js';
+import { CSV_HEADER, eventCsv, eventJson } from '../../observers/audit/formats.js';
+import type { Audit } from '../../observers/audit/index.js';
+import {
+  type AuditEvent,
+  EVENT_TYPES,
+  type EventFilter,
+  type EventType,
+} from '../../stores/records/event.js';
+import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';
 import { administer } from '../administration.js';
 import { type Columns, printJsonArray, printPages, printTable, timeText } from '../listing.js';
 import { timeOption } from '../options.js';

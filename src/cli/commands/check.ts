@@ -53,7 +53,7 @@ function optionalFile(path: string | undefined): string | undefined {
 }
 
 async function askServer(address: string, request: Request, options: Options): Promise<CheckReport> {
-  const { CheckClient } = await import('../../envoy/check-client.js');
+  const { CheckClient } = await import('../../server/envoy/check-client.js');
   const [ca, cert, key] = [options.serverCa, options.clientCert, options.clientKey].map(optionalFile);
   if ((cert === undefined) !== (key === undefined))
     throw new UsageError('--client-cert and --client-key go together');

@@ -7,7 +7,7 @@ import {
   EMPTY_KEY_FILE,
   type NewFile,
   starterConfiguration,
-} from '../../init/starter.js';
+} from '../init/starter.js';
 import { configFiles, printJson } from '../options.js';
 import { counted } from '../terminal.js';
 
@@ -74,7 +74,7 @@ function writeStarter(file: string, json: boolean): void {
 }
 
 async function writeImport(file: string, openapi: string, json: boolean): Promise<void> {
-  const { importOpenApi } = await import('../../init/openapi/index.js');
+  const { importOpenApi } = await import('../init/openapi/index.js');
   const { configuration, files, routes, ...imported } = importOpenApi(openapi, serviceName(dirname(file)));
   const { written, kept } = writeAll(file, configuration, files);
   const reused = kept.filter((path) => !path.endsWith('.gitignore'));

@@ -2,8 +2,8 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { messageOf, UsageError } from '../../common/errors.js';
 import { formatSize } from '../../common/quantities.js';
 import { decodeText, readTextFile } from '../../common/text-file.js';
-import { Bundle, injectSidecars, readPodFiles, registerProviders } from '../../inject/index.js';
-import { DEFAULT_IMAGE } from '../../inject/names.js';
+import { Bundle, injectSidecars, readPodFiles, registerProviders } from '../inject/index.js';
+import { DEFAULT_IMAGE } from '../inject/names.js';
 import { collect, printJson } from '../options.js';
 import { printable } from '../terminal.js';
 

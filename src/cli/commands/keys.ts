@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
-import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../keys/manager.js';
-import { keyManagers } from '../../keys/managers.js';
-import type { Actor } from '../../records/event.js';
-import { MAX_PAGE_SIZE, pagesOf } from '../../records/paging.js';
+import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../stores/api-keys/manager.js';
+import { keyManagers } from '../../stores/api-keys/managers.js';
+import type { Actor } from '../../stores/records/event.js';
+import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';
 import { administer } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
 import { claimOption, collect, durationOption, printJson } from '../options.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { type ReplayCounts, replayLogs } from '../../replay/index.js';
-import { type LogSource, logSource } from '../../replay/log-lines.js';
 import { configFiles, printJson } from '../options.js';
+import { type ReplayCounts, replayLogs } from '../replay/index.js';
+import { type LogSource, logSource } from '../replay/log-lines.js';
 import { countsText, replayReportLines } from '../replay-report.js';
 
 const TERMINAL_PROGRESS_MS = 200;

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
-import type { Records } from '../../records/index.js';
-import { pagesOf } from '../../records/paging.js';
-import type { Revocation } from '../../records/revocation-list.js';
-import { listRevocations, revoke } from '../../records/revoke.js';
+import type { Records } from '../../stores/records/index.js';
+import { pagesOf } from '../../stores/records/paging.js';
+import type { Revocation } from '../../stores/records/revocation-list.js';
+import { listRevocations, revoke } from '../../stores/records/revoke.js';
 import { administer } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
 import { durationOption, printJson } from '../options.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { ListenAddress } from '../../common/open-listener.js';
-import { ADDRESS_FORMS, parseListenAddress } from '../../config/server-settings.js';
+import { ADDRESS_FORMS, parseListenAddress } from '../../compile/server-settings.js';
 import { holdYoungGeneration, keepHeapSmall } from '../../server/heap.js';
 import { type Listeners, Sidecar } from '../../server/sidecar.js';
 import { configFiles } from '../options.js';

@@ -3,9 +3,9 @@ import { dirname } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Command } from 'commander';
 import { messageOf, UsageError } from '../../common/errors.js';
-import { runPolicyTests, type TestReport } from '../../policy-tests/index.js';
-import { junitXml } from '../../policy-tests/junit.js';
 import { configFiles, printJson } from '../options.js';
+import { runPolicyTests, type TestReport } from '../policy-tests/index.js';
+import { junitXml } from '../policy-tests/junit.js';
 import { failureLines, testReportLines } from '../test-report.js';
 
 interface Options {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { AuthenticatorInfo } from '../../authn/index.js';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
+import type { AuthenticatorInfo } from '../../stages/authn/index.js';
 import { claimOption, collect, durationOption, printJson, withConfiguration } from '../options.js';
 
 const DEFAULT_LIFETIME_MS = 3_600_000;

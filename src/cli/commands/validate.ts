@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { ConfigurationError } from '../../config/load.js';
-import { type Finding, formatFinding } from '../../settings/findings.js';
+import { ConfigurationError } from '../../compile/load.js';
+import { type Finding, formatFinding } from '../../config/findings.js';
 import { configFiles, printJson, withConfiguration } from '../options.js';
 import { counted } from '../terminal.js';
 

@@ -1,0 +1,84 @@
+import type { Variables } from '../../config/substitution.js';
+import type { ExplanationStep } from '../../core/explanation.js';
+import { loadOffline } from '../simulation/load.js';
+import { Coverage, policyUsesOf, type Reach } from './coverage.js';
+import type { TestCase } from './test-case.js';
+import { findTestFiles, readTestFiles, type TestFile } from './test-file.js';
+import { type Rehearse, rehearsal } from './test-snapshot.js';
+
+export interface CaseResult {
+  readonly name: string;
+  readonly file: string;
+  readonly line: number | undefined;
+  readonly passed: boolean;
+  readonly request?: string;
+  readonly problems: readonly string[];
+  /** Kept only for a failure. */
+  readonly explanation: readonly ExplanationStep[];
+}
+
+export interface TestReport {
+  readonly passed: number;
+  readonly failed: number;
+  /** Whether denials were enforced. */
+  readonly enforce: boolean;
+  readonly coverage: { readonly routes: Reach; readonly policies: Reach };
+  readonly cases: readonly CaseResult[];
+}
+
+export interface TestOptions {
+  /** Test files and folders. The default is the configuration's folder. */
+  readonly files?: readonly string[];
+  /** Decides as if the configuration did not say `enforce: false`. */
+  readonly enforce?: boolean | undefined;
+  readonly variables?: Variables;
+}
+
+async function runCase(
+  testCase: TestCase,
+  rehearse: Rehearse,
+  coverage: Coverage,
+): Promise<Pick<CaseResult, 'request' | 'problems' | 'explanation'>> {
+  if ('problem' in testCase) return { problems: [testCase.problem], explanation: [] };
+  const trial = await rehearse(testCase.scenario);
+  coverage.add(trial);
+  const problems = trial.gap === undefined ? testCase.judge(trial.decision) : [trial.gap];
+  return { request: testCase.request, problems, explanation: problems.length > 0 ? trial.explanation : [] };
+}
+
+async function runFile(
+  { source, cases }: TestFile,
+  rehearse: Rehearse,
+  coverage: Coverage,
+): Promise<CaseResult[]> {
+  const positions = await source.locate(cases.map(({ path }) => ({ path, part: 'key' })));
+  const results: CaseResult[] = [];
+  for (const [index, testCase] of cases.entries()) {
+    const result = await runCase(testCase, rehearse, coverage);
+    const passed = result.problems.length === 0;
+    results.push({ name: testCase.name, file: source.name, line: positions[index]?.line, passed, ...result });
+  }
+  return results;
+}
+
+/** Throws a UsageError for a mistake in the configuration or a test file, and if there is nothing to run. */
+export async function runPolicyTests(
+  configFiles: readonly string[],
+  options: TestOptions = {},
+): Promise<TestReport> {
+  const { files = [], variables } = options;
+  const configuration = await loadOffline(configFiles, { runsPlugins: true, study: policyUsesOf, variables });
+  try {
+    const enforce = options.enforce || configuration.enforce;
+    const rehearse = rehearsal({ ...configuration, enforce });
+    const coverage = new Coverage(configuration.facts);
+    const byFile: CaseResult[][] = [];
+    for (const file of await readTestFiles(findTestFiles(files, configFiles), configuration))
+      byFile.push(await runFile(file, rehearse, coverage));
+    const cases = byFile.flat();
+    const passed = cases.filter((each) => each.passed).length;
+    return { passed, failed: cases.length - passed, enforce, coverage: coverage.of(configuration), cases };
+  } finally {
+    await configuration.close();
+  }
+}

@@ -1,0 +1,104 @@
+// Crosses identities with every route. A cell that `allow` does not list must be denied.
+import { suggestion } from '../../common/suggest.js';
+import { quoted } from '../../common/values.js';
+import type { Compiled } from '../../compile/compile.js';
+import type { Setting } from '../../config/setting.js';
+import type { Decision } from '../../core/decision.js';
+import { DENIALS } from '../../core/denial.js';
+import type { RouteEntry } from '../../stages/routing/router.js';
+import { outcomeText } from '../simulation/outcome.js';
+import { type Caller, type Callers, NOBODY } from './callers.js';
+import { mismatches } from './expectation.js';
+import { routeNameFor, type Sample, samplesFor } from './sample-requests.js';
+import { merged, readTarget, type Scenario, scenarioOf, type Target } from './scenario.js';
+import { type Circumstances, matrixRequestSchema, matrixSchema } from './schema.js';
+import type { TestCase } from './test-case.js';
+
+export interface FileParts {
+  readonly configuration: Compiled;
+  readonly callers: Callers;
+  readonly defaults: Circumstances;
+}
+
+interface Row {
+  readonly entry: RouteEntry;
+  readonly allowed: ReadonlySet<Caller>;
+  /** From `matrix.requests`. */
+  readonly target: Target | undefined;
+  readonly circumstances: Circumstances;
+}
+
+function judgeCell(route: string, isListed: boolean, decision: Decision): string[] {
+  const { code } = decision;
+  const remedy = 'give the route a request in matrix.requests';
+  if (decision.route !== route)
+    return [`the request reaches ${decision.route ? quoted(decision.route) : 'no route'} instead; ${remedy}`];
+  // A refusal of the request itself would pass for every caller, whatever the policies say.
+  if (code !== undefined && code !== 'forbidden' && DENIALS[code].status !== 401)
+    return [
+      `the request is refused with ${outcomeText(decision)}, whoever makes it: ${decision.reason}; ${remedy}`,
+    ];
+  return mismatches({ allowed: isListed }, decision);
+}
+
+function cellsOf(row: Row, columns: readonly Caller[], { configuration, defaults }: FileParts): TestCase[] {
+  const { name } = row.entry.route;
+  const path = ['matrix', 'allow', name];
+  // What a browser sends from the site's own pages, which no guard refuses.
+  const harmless = { 'sec-fetch-site': 'same-origin' };
+  const scenario = (sample: Sample, caller: Caller): Scenario => {
+    const given = merged(defaults, caller.circumstances, { headers: sample.headers }, row.circumstances);
+    const headers = given.body === undefined ? { ...harmless, 'content-length': '0' } : harmless;
+    return scenarioOf(sample, caller, merged({ headers }, given));
+  };
+  const reaches = (sample: Sample): boolean => routeNameFor(configuration, scenario(sample, NOBODY)) === name;
+  const samples = row.target
+    ? [{ ...row.target, headers: {} }]
+    : samplesFor(row.entry, defaults.headers?.host ?? 'localhost', reaches);
+  if (samples.length === 0) {
+    const problem =
+      'no request was found that reaches this route; give it one in matrix.requests, or remove it';
+    return [{ name: `matrix: ${name}`, path, problem }];
+  }
+  return samples.flatMap((sample) =>
+    columns.map((caller) => ({
+      name: `matrix: ${name}${samples.length > 1 ? ` (${sample.method})` : ''} as ${caller.name}`,
+      path,
+      request: `${sample.method} ${sample.url}`,
+      scenario: scenario(sample, caller),
+      judge: (decision: Decision) => judgeCell(name, row.allowed.has(caller), decision),
+    })),
+  );
+}
+
+function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[], callers: Callers): Row {
+  const listed = matrix.at('allow').at(entry.route.name);
+  const allowed = listed.items().flatMap((reference) => {
+    if (reference.value === 'everyone') return columns;
+    const caller = callers.named(reference);
+    if (caller && !columns.includes(caller)) reference.mistake('is not in matrix.identities');
+    return caller ?? [];
+  });
+  const given = matrix.at('requests').at(entry.route.name);
+  const isShort = typeof given.value === 'string';
+  const { request: _, ...circumstances } =
+    (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
+  const request = isShort ? given : given.at('request');
+  const target = request.present ? readTarget(request) : undefined;
+  return { entry, allowed: new Set(allowed), target, circumstances };
+}
+
+export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
+  if (!matrix.present || !matrix.parse(matrixSchema)) return [];
+  const { configuration, callers } = parts;
+  const names = new Set(configuration.routes.map(({ route }) => route.name));
+  for (const [name, setting] of [...matrix.at('allow').entries(), ...matrix.at('requests').entries()]) {
+    if (!names.has(name)) setting.keyMistake(`no route has this name${suggestion(name, names)}`);
+  }
+  const chosen = matrix.at('identities');
+  if (chosen.present && chosen.items().length === 0) chosen.mistake('must not be empty');
+  const columns = chosen.present ? chosen.items().flatMap((each) => callers.named(each) ?? []) : callers.all;
+  return configuration.routes.flatMap((entry) =>
+    cellsOf(readRow(matrix, entry, columns, callers), columns, parts),
+  );
+}

@@ -1,0 +1,60 @@
+import { METHODS } from 'node:http';
+import { messageOf } from '../../common/errors.js';
+import { suggestion } from '../../common/suggest.js';
+import { quoted } from '../../common/values.js';
+import { text } from '../../config/schemas.js';
+import type { Setting } from '../../config/setting.js';
+import type { Request } from '../../core/request.js';
+import { requestFromUrl } from '../../core/request-from-url.js';
+import type { Caller, GivenCredential } from './callers.js';
+import type { Circumstances } from './schema.js';
+
+export interface Target {
+  readonly method: string;
+  readonly url: string;
+}
+
+/** A request, with what a test gives in place of a credential, the clock and the upstream. */
+export interface Scenario extends Request {
+  readonly credential: GivenCredential | undefined;
+  readonly time: number | undefined;
+  /** Null if the upstream has none. */
+  readonly resource: object | null | undefined;
+}
+
+/** Reads `[METHOD ]URL`. */
+export function readTarget(setting: Setting): Target | undefined {
+  const written = setting.parse(text);
+  if (written === undefined) return undefined;
+  const [, method = 'GET', url = ''] = /^(?:([A-Za-z-]+) +)?(.*)$/s.exec(written.trim()) ?? [];
+  if (!METHODS.includes(method))
+    return setting.mistake(`${quoted(method)} is not a method${suggestion(method, METHODS)}`);
+  try {
+    requestFromUrl(url);
+    return { method, url };
+  } catch (error) {
+    return setting.mistake(messageOf(error));
+  }
+}
+
+/** Later layers win, and headers merge by name. */
+export function merged(...layers: readonly Circumstances[]): Circumstances {
+  const given = layers.flatMap(Object.entries).filter(([, value]) => value !== undefined);
+  const headers = Object.fromEntries(layers.flatMap((layer) => Object.entries(layer.headers ?? {})));
+  return { ...Object.fromEntries(given), headers };
+}
+
+export function scenarioOf({ method, url }: Target, caller: Caller, circumstances: Circumstances): Scenario {
+  const { ip, peer, time, body, resource } = circumstances;
+  const isJson = body !== undefined && typeof body !== 'string';
+  // A URL's own host outranks one that is only a default.
+  const { host, ...others } = circumstances.headers ?? {};
+  const headers = {
+    ...(isJson && { 'content-type': 'application/json' }),
+    ...(host !== undefined && !/^https?:/i.test(url) && { host }),
+    ...others,
+  };
+  const sent = isJson ? JSON.stringify(body) : body;
+  const request = requestFromUrl(url, { method, headers, address: ip, peer, body: sent });
+  return { ...request, credential: caller.credential, time, resource };
+}

@@ -1,0 +1,67 @@
+// The format of a test file.
+import * as z from 'zod';
+import { normalizeAddress } from '../../common/addresses.js';
+import { parseInstant } from '../../common/instants.js';
+import { headerName, headerValue, integer, name, parsedText, text } from '../../config/schemas.js';
+import { DENIALS, type DenialCode } from '../../core/denial.js';
+
+export const CODES = Object.keys(DENIALS) as [DenialCode, ...DenialCode[]];
+
+const anything = z.unknown().optional();
+const map = z.record(z.string(), z.unknown());
+
+const connectionShape = {
+  ip: parsedText(normalizeAddress, 'must be an IPv4 or IPv6 address').optional(),
+  peer: text.optional(),
+  headers: z.record(headerName, headerValue).optional(),
+};
+
+const circumstancesSchema = z.strictObject({
+  ...connectionShape,
+  time: parsedText(parseInstant, 'must be a time such as 2027-03-29T07:30:00Z, or a date').optional(),
+  body: anything,
+  resource: map.nullable().optional(),
+});
+
+/** All of a request but its method, URL and caller. */
+export type Circumstances = z.output<typeof circumstancesSchema>;
+
+export const identitySchema = z.strictObject({
+  ...connectionShape,
+  authenticator: name.optional(),
+  claims: map.optional(),
+  from: z.enum(['bearer', 'header', 'cookie', 'query']).optional(),
+});
+
+const expectedHeaders = z.record(headerName, z.string().nullable()).optional();
+
+export const expectationSchema = z.strictObject({
+  allowed: z.boolean().optional(),
+  status: integer(200, 599).optional(),
+  code: z.enum(CODES).optional(),
+  route: text.optional(),
+  shadow: z.enum(CODES).nullable().optional(),
+  upstreamHeaders: expectedHeaders,
+  responseHeaders: expectedHeaders,
+});
+
+export type Expectation = z.output<typeof expectationSchema>;
+
+export const caseSchema = circumstancesSchema.extend({
+  name: text.optional(),
+  request: anything,
+  identity: anything,
+  expect: anything,
+});
+
+export const matrixRequestSchema = circumstancesSchema.extend({ request: anything });
+
+export const matrixSchema = z.strictObject({ identities: anything, requests: map.optional(), allow: map });
+
+export const fileSchema = z.strictObject({
+  version: parsedText((written) => (written === '1' ? 1 : undefined), 'must be 1, the only version so far'),
+  defaults: circumstancesSchema.optional(),
+  identities: map.optional(),
+  cases: z.array(z.unknown()).optional(),
+  matrix: anything,
+});

@@ -1,0 +1,118 @@
+// The configuration, deciding from what a scenario gives rather than from credentials and upstreams.
+
+import type { Compiled } from '../../compile/compile.js';
+import type { Context } from '../../core/context.js';
+import { type CredentialPlace, credentialPlaces, placeName } from '../../core/credential-places.js';
+import { decide } from '../../core/decide.js';
+import type { Decision } from '../../core/decision.js';
+import type { Denial } from '../../core/denial.js';
+import type { ExplanationStep } from '../../core/explanation.js';
+import type { Authentication, Route, Snapshot, Stage } from '../../core/snapshot.js';
+import { credentialReader, describeSource } from '../../stages/authn/credential.js';
+import type { AuthenticatorInfo } from '../../stages/authn/index.js';
+import { readsOf } from '../../stages/policy/index.js';
+import { resourceStageFrom } from '../../stages/resource/index.js';
+import { swappingRoutes } from '../simulation/load.js';
+import type { GivenCredential } from './callers.js';
+import type { Scenario } from './scenario.js';
+
+export interface Trial {
+  readonly decision: Decision;
+  readonly explanation: readonly ExplanationStep[];
+  /** What the scenario lacks. Its decision then proves nothing. */
+  readonly gap: string | undefined;
+}
+
+const gaps = new WeakMap<object, string>();
+
+function lacking({ request }: Context, gap: string): Denial {
+  gaps.set(request, gap);
+  return { code: 'internal_error', reason: gap };
+}
+
+function scenarioIn(context: Context): Scenario {
+  return context.request as Scenario;
+}
+
+function presenting(
+  { identity, location }: GivenCredential,
+  { readers }: CredentialPlace<AuthenticatorInfo>,
+  context: Context,
+): Denial | undefined {
+  const { authenticator: name, subject, client, roles, scopes } = identity;
+  if (readers.some(({ authenticator }) => authenticator.name === name)) {
+    context.identity = identity;
+    context.credential = location;
+    const values = { subject, client, roles, scopes };
+    context.explain?.({ stage: 'authenticate', outcome: 'pass', name, text: 'as the test gives it', values });
+    return undefined;
+  }
+  const kinds = readers.map((reader) => reader.location.holds);
+  const kind = kinds.includes(location.holds) ? location.holds : kinds[0];
+  const reason = `the route does not take credentials of "${name}"`;
+  context.explain?.({ stage: 'authenticate', outcome: 'fail', text: reason });
+  return { code: kind === 'token' ? 'invalid_token' : 'invalid_api_key', reason };
+}
+
+function givenAuthentication(real: Authentication, { authenticators }: Compiled): Authentication {
+  const places = credentialPlaces(real.names, authenticators.all);
+  return {
+    ...real,
+    authenticate(context) {
+      const sent = places.find(({ source }) => credentialReader(source)(context));
+      if (sent) {
+        const place = describeSource(sent.source);
+        return lacking(
+          context,
+          `no credential is verified in a test: give \`identity\` in place of ${place}`,
+        );
+      }
+      const { credential } = scenarioIn(context);
+      const place = credential && places.find(({ name }) => name === placeName(credential.location.source));
+      // Without a credential, the real stage asks nobody: it is left with the peer and `anonymous`.
+      return place ? presenting(credential, place, context) : real.authenticate(context);
+    },
+  };
+}
+
+function givenResource(real: Stage): Stage {
+  return resourceStageFrom(real, (_url, context) => {
+    const { resource } = scenarioIn(context);
+    if (resource === undefined)
+      lacking(
+        context,
+        'the route fetches a resource: give `resource`, or `resource: null` for a missing one',
+      );
+    return resource ? { kind: 'found', attributes: resource, expires: context.now } : { kind: 'missing' };
+  });
+}
+
+/** A test that took the time from the clock would pass by day and fail by night. */
+function atGivenTime(policy: Stage): Stage {
+  if (!readsOf(policy).time) return policy;
+  return (context) =>
+    scenarioIn(context).time === undefined
+      ? lacking(context, 'a policy of the route reads the time: give `time`, here or in `defaults`')
+      : policy(context);
+}
+
+export type Rehearse = (scenario: Scenario) => Promise<Trial>;
+
+/** Limits stay, for their tiers and headers: outside a server they count nothing. */
+export function rehearsal(configuration: Compiled): Rehearse {
+  const swap = ({ authentication, resource, policy, ...route }: Route): Route => ({
+    ...route,
+    authentication: authentication && givenAuthentication(authentication, configuration),
+    resource: resource && givenResource(resource),
+    policy: policy && atGivenTime(policy),
+  });
+  const snapshot: Snapshot = { ...configuration, findRoute: swappingRoutes(configuration.findRoute, swap) };
+  return async (scenario) => {
+    const explanation: ExplanationStep[] = [];
+    const decision = await decide(snapshot, scenario, {
+      now: scenario.time,
+      explain: (step) => explanation.push(step),
+    });
+    return { decision, explanation, gap: gaps.get(scenario) };
+  };
+}

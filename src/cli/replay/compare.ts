@@ -1,0 +1,58 @@
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js';
+import { decide } from '../../core/decide.js';
+import type { Decision } from '../../core/decision.js';
+import type { Snapshot } from '../../core/snapshot.js';
+import { outcomeText } from '../simulation/outcome.js';
+import { Doubt } from './doubt.js';
+import type { LoggedDecision } from './logged-decision.js';
+import { LoggedRequest } from './logged-request.js';
+
+const BLOCKED = new Doubt('block', 'the caller was blocked, and blocks are not logged');
+const FAILED = new Doubt('unavailable', 'the request could not be checked at the time');
+const BY_PLUGIN = new Doubt('plugin', 'a plugin decided the request');
+
+export interface Change {
+  /** The caller gets the same answer, and only the denial that is reported differs. */
+  readonly shadowOnly: boolean;
+  readonly route: string | undefined;
+  readonly before: string;
+  readonly after: string;
+  /** Why the request is refused now; or why it was, if it no longer is. */
+  readonly reason: string | undefined;
+}
+
+function doubtAbout({ code, shadow, reason }: LoggedDecision, skipPlugins: boolean): Doubt | undefined {
+  const denial = code ?? shadow;
+  if (denial === 'blocked') return BLOCKED;
+  if (denial === 'unavailable' || denial === 'internal_error') return FAILED;
+  return skipPlugins && reason?.startsWith('plugin "') ? BY_PLUGIN : undefined;
+}
+
+function withShadow(shadow: string | undefined): string {
+  return shadow === undefined ? 'allow' : `allow (shadow ${shadow})`;
+}
+
+function changeOf(line: LoggedDecision, decision: Decision): Change | undefined {
+  const shadow = decision.shadow?.code;
+  const shadowOnly = line.allowed && decision.allowed;
+  const before = line.allowed ? withShadow(line.shadow) : outcomeText(line);
+  const after = decision.allowed ? withShadow(shadow) : outcomeText(decision);
+  if (before === after) return undefined;
+  const reason = decision.reason ?? decision.shadow?.reason ?? (line.reason && `was: ${line.reason}`);
+  return { shadowOnly, route: decision.route ?? line.route, before, after, reason };
+}
+
+/** Decides a logged request again. Undefined if it ends as it did. */
+export function compare(
+  snapshot: Snapshot,
+  line: LoggedDecision,
+  skipPlugins: boolean,
+): MaybePromise<Change | Doubt | undefined> {
+  const doubt = doubtAbout(line, skipPlugins);
+  if (doubt) return doubt;
+  const request = new LoggedRequest(line);
+  return andThen(
+    decide(snapshot, request, { now: line.replay.at }),
+    (decision) => request.doubt ?? changeOf(line, decision),
+  );
+}

@@ -1,0 +1,91 @@
+import { UsageError } from '../../common/errors.js';
+import type { Variables } from '../../config/substitution.js';
+import { loadOffline } from '../simulation/load.js';
+import { compare } from './compare.js';
+import { Doubt } from './doubt.js';
+import { type LogSource, linesOf } from './log-lines.js';
+import { NO_INPUTS, readLine } from './logged-decision.js';
+import { replaySnapshot, studyCandidate } from './replay-snapshot.js';
+import { type ChangeGroup, type DoubtGroup, Tally } from './tally.js';
+
+export interface ReplayCounts {
+  /** The sum of the next four. */
+  decisions: number;
+  unchanged: number;
+  changed: number;
+  shadowChanged: number;
+  notReplayed: number;
+  otherLines: number;
+}
+
+export interface ReplayReport extends ReplayCounts {
+  /** The candidate's. */
+  readonly enforce: boolean;
+  /** What was taken to be as it was, since no log can tell. */
+  readonly assumptions: readonly string[];
+  readonly changes: readonly ChangeGroup[];
+  readonly notReplayedCauses: readonly DoubtGroup[];
+}
+
+export interface ReplayOptions {
+  readonly skipPlugins?: boolean | undefined;
+  readonly variables?: Variables;
+  /** Called after each stretch of lines. */
+  readonly onProgress?: (counts: Readonly<ReplayCounts>, bytesRead: number) => void;
+}
+
+/** Throws a UsageError if a log cannot be read or none holds a decision to replay: that must not pass for "no change". */
+export async function replayLogs(
+  configFiles: readonly string[],
+  sources: readonly LogSource[],
+  { skipPlugins = false, variables, onProgress }: ReplayOptions = {},
+): Promise<ReplayReport> {
+  const candidate = await loadOffline(configFiles, { runsPlugins: false, study: studyCandidate, variables });
+  const snapshot = replaySnapshot(candidate, candidate.facts, skipPlugins);
+  const counts = { decisions: 0, unchanged: 0, changed: 0, shadowChanged: 0, notReplayed: 0, otherLines: 0 };
+  const tally = new Tally();
+  let withoutInputs = 0;
+  let bytesRead = 0;
+  const onBytes = (count: number): void => {
+    bytesRead += count;
+  };
+
+  const replayLines = async (texts: readonly string[]): Promise<void> => {
+    for (const text of texts) {
+      const line = readLine(text);
+      counts[line ? 'decisions' : 'otherLines']++;
+      if (!line) continue;
+      if (line === NO_INPUTS) withoutInputs++;
+      const result = line instanceof Doubt ? line : await compare(snapshot, line, skipPlugins);
+      if (result instanceof Doubt) {
+        counts.notReplayed++;
+        tally.addDoubt(result, line instanceof Doubt ? undefined : line.route);
+      } else if (result && !(line instanceof Doubt)) {
+        counts[result.shadowOnly ? 'shadowChanged' : 'changed']++;
+        tally.addChange(result, line);
+      } else counts.unchanged++;
+    }
+    onProgress?.(counts, bytesRead);
+  };
+  try {
+    for (const source of sources)
+      for await (const texts of linesOf(source, onBytes)) await replayLines(texts);
+  } finally {
+    await candidate.close();
+  }
+
+  if (counts.decisions === 0)
+    throw new UsageError("there is no decision line in the log; give it postern's stdout");
+  if (counts.decisions === withoutInputs)
+    throw new UsageError(
+      'no decision in the log has the inputs to replay it; set `log.replay: true` where it is served',
+    );
+  const assumptions = [
+    candidate.routes.some(({ route }) => route.limits) && 'a request that was within its limits still is',
+    candidate.authenticators.locations.length > 0 &&
+      'signing keys, API keys and revocations are as they were',
+    skipPlugins && 'plugins let through what they did not refuse before',
+  ].filter((assumption) => assumption !== false);
+  const { enforce } = candidate;
+  return { ...counts, enforce, assumptions, changes: tally.changes, notReplayedCauses: tally.doubts };
+}

@@ -1,0 +1,49 @@
+import { type Compiled, compile } from '../../compile/compile.js';
+import { compileFiles, type Lifecycle } from '../../compile/load.js';
+import type { Setting } from '../../config/setting.js';
+import type { Variables } from '../../config/substitution.js';
+import type { Route, Snapshot } from '../../core/snapshot.js';
+import { ReadingWithoutSecrets, withStandIns } from './without-secrets.js';
+
+export interface OfflineOptions<Facts> {
+  readonly runsPlugins: boolean;
+  /** Takes from the settings what a compiled configuration does not keep. */
+  readonly study: (root: Setting, apiRequire: unknown) => Facts;
+  readonly variables?: Variables | undefined;
+}
+
+export type Offline<Facts> = Compiled & Lifecycle & { readonly facts: Facts };
+
+/**
+ * Compiles a configuration without its stores and secrets. Never start it, and swap each route's authentication
+ * and resource before deciding with it: they point nowhere.
+ */
+export function loadOffline<Facts>(
+  files: readonly string[],
+  { runsPlugins, study, variables = process.env }: OfflineOptions<Facts>,
+): Promise<Offline<Facts>> {
+  const reading = new ReadingWithoutSecrets(runsPlugins);
+  return compileFiles(
+    async (written, environment) => {
+      const root = withStandIns(written, reading);
+      return { ...(await compile(root, environment)), facts: study(root, reading.apiRequire) };
+    },
+    files,
+    { serving: false, variables },
+    reading,
+  );
+}
+
+/** A `findRoute` that gives each route as `swap` remakes it, which it does once. */
+export function swappingRoutes(
+  findRoute: Snapshot['findRoute'],
+  swap: (route: Route) => Route,
+): Snapshot['findRoute'] {
+  const swapped = new Map<Route, Route>();
+  return (context) => {
+    const found = findRoute(context);
+    if ('code' in found) return found;
+    if (!swapped.has(found)) swapped.set(found, swap(found));
+    return swapped.get(found) as Route;
+  };
+}

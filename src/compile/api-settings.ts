@@ -1,0 +1,92 @@
+import * as z from 'zod';
+import type { ListenAddress } from '../common/open-listener.js';
+import { quoted } from '../common/values.js';
+import { name, oneOrMany } from '../config/schemas.js';
+import type { Setting } from '../config/setting.js';
+import { normalizeHost } from '../core/request.js';
+import type { Authentication, Stage } from '../core/snapshot.js';
+import type { Authenticators } from '../stages/authn/index.js';
+import { type Policies, requireSchema } from '../stages/policy/index.js';
+import { isExposed, listenAddress, resolveListenAddress } from './server-settings.js';
+
+const host = z
+  .string()
+  .regex(/^[\w-]+(?:\.[\w-]+)*\.?$/, 'must be a host name, without a scheme, port or wildcard')
+  .transform(normalizeHost);
+
+const listenerShape = {
+  listen: listenAddress.prefault('127.0.0.1:9193').describe('HOST:PORT or unix:PATH.'),
+  hosts: oneOrMany(host)
+    .optional()
+    .describe(
+      'The names that it answers to, beside localhost and IP addresses. Off loopback the default is any.',
+    ),
+};
+
+export const apiSchema = z
+  .strictObject({
+    ...listenerShape,
+    authenticate: oneOrMany(name).describe(
+      'Who may call it. Each operation also needs its own `postern:` scope.',
+    ),
+    require: requireSchema.optional().describe('Policies that must hold for every call.'),
+  })
+  .describe('The HTTP API and the console. They inherit nothing from `defaults`.');
+
+// The stages parse their own settings.
+const outlineSchema = z.strictObject({
+  ...listenerShape,
+  authenticate: z.unknown().optional(),
+  require: z.unknown().optional(),
+});
+
+export interface ApiSettings {
+  readonly listen: ListenAddress;
+  /** Beside localhost and IP addresses. Undefined for any. */
+  readonly hosts: readonly string[] | undefined;
+  readonly authentication: Authentication;
+  readonly policy: Stage | undefined;
+}
+
+export interface ApiParts {
+  readonly authenticators: Authenticators;
+  readonly policies: Policies;
+}
+
+function compileAuthentication(setting: Setting, authenticators: Authenticators): Authentication | undefined {
+  if (!setting.present) return setting.mistake('is required');
+  for (const item of setting.items()) {
+    const type = authenticators.all.get(String(item.value))?.type;
+    if (type === 'anonymous' || type === 'mtls')
+      item.mistake(`${quoted(String(item.value))} gives no scopes, and every operation needs one`);
+  }
+  return authenticators.forRoute(setting);
+}
+
+export function compileApi(
+  setting: Setting,
+  { authenticators, policies }: ApiParts,
+): ApiSettings | undefined {
+  const options = setting.present ? setting.parse(outlineSchema) : undefined;
+  if (!options) return undefined;
+  const { listen, hosts } = options;
+  if (isExposed(listen))
+    setting.at('listen').warn('is off loopback, and is plain HTTP: let a mesh or a TLS proxy guard the port');
+
+  const authentication = compileAuthentication(setting.at('authenticate'), authenticators);
+  const require = setting.at('require');
+  if (require.present && require.items().length === 0) require.mistake('must not be empty');
+  const policy = policies.forRoute(
+    require.items().map((item) => ({ setting: item, shadow: false })),
+    { authenticators: authentication?.names ?? [], params: [], hasResource: false },
+  );
+  const onLoopback = 'host' in listen && !isExposed(listen);
+  return (
+    authentication && {
+      listen: resolveListenAddress(setting.at('listen'), listen),
+      hosts: hosts ?? (onLoopback ? [] : undefined),
+      authentication,
+      policy,
+    }
+  );
+}

@@ -1,0 +1,87 @@
+import type { RouteSettings } from '../config/route-settings.js';
+import { formatTemplate } from '../stages/routing/template.js';
+import type { Pattern } from '../stages/routing/tree.js';
+
+export interface NamedRoute {
+  readonly name: string;
+  readonly settings: RouteSettings;
+  readonly pattern: Pattern;
+}
+
+function isConditional({ pattern }: NamedRoute): boolean {
+  return pattern.hosts.length > 0 || pattern.conditions.length > 0;
+}
+
+/** Whether `wide` matches every path and method that `narrow` does. */
+function covers(wide: Pattern, narrow: Pattern): boolean {
+  const [ours, theirs] = [wide.template, narrow.template];
+  if (ours.methods && theirs.methods && !theirs.methods.some((method) => ours.methods?.includes(method)))
+    return false;
+  if (ours.segments.at(-1)?.kind !== 'rest' && ours.segments.length !== theirs.segments.length) return false;
+  return ours.segments.every((segment, index) => {
+    const other = theirs.segments[index];
+    if (segment.kind === 'rest') return true;
+    if (segment.kind === 'literal') return other?.kind === 'literal' && other.text === segment.text;
+    if (other === undefined || other.kind === 'rest') return false;
+    return !segment.constraint || (other.kind === 'param' && other.constraint === segment.constraint);
+  });
+}
+
+function demandsOf({ settings }: NamedRoute): { authenticators: unknown[]; policies: string[] } | undefined {
+  if (settings.isPublic) return undefined;
+  return {
+    authenticators: [settings.merged('authenticate').value].flat(),
+    policies: settings.accumulated('require').map(({ value }) => JSON.stringify(value) ?? ''),
+  };
+}
+
+function demandsLess(fallback: NamedRoute, route: NamedRoute): boolean {
+  const [lax, strict] = [demandsOf(fallback), demandsOf(route)];
+  if (!strict || !lax) return strict !== undefined;
+  return (
+    strict.policies.some((policy) => !lax.policies.includes(policy)) ||
+    lax.authenticators.some((name) => !strict.authenticators.includes(name))
+  );
+}
+
+function asksForLess({ hosts, conditions }: Pattern, than: Pattern): boolean {
+  if (hosts.length === 0) return than.hosts.length > 0 || conditions.length < than.conditions.length;
+  return conditions.length < than.conditions.length && than.hosts.some((host) => hosts.includes(host));
+}
+
+/** The caller chooses the host, headers and query, and so can choose the route that matches without them. */
+function warnOfLaxFallback(route: NamedRoute, candidates: readonly NamedRoute[]): void {
+  const fixedSegments = ({ pattern }: NamedRoute): number =>
+    pattern.template.segments.reduce((sum, { kind }) => sum + { literal: 2, param: 1, rest: -1 }[kind], 0);
+  const [fallback] = candidates
+    .filter(({ pattern }) => asksForLess(pattern, route.pattern) && covers(pattern, route.pattern))
+    .sort((a, b) => fixedSegments(b) - fixedSegments(a));
+  if (!fallback || !demandsLess(fallback, route)) return;
+  route.settings.own.warn(
+    `a caller who changes the host, header or query gets "${fallback.name}", which demands less; make sure that the upstream tells them apart`,
+  );
+}
+
+/** Fallbacks are sought among routes of the same shape and catch-alls, which keeps 10,000 routes quick. */
+export function routeWarner(routes: readonly NamedRoute[]): (route: NamedRoute) => void {
+  const shapeOf = ({ pattern }: NamedRoute): string =>
+    pattern.template.segments.map((segment) => (segment.kind === 'literal' ? segment.text : '{}')).join('/');
+  const isCatchAll = ({ pattern }: NamedRoute): boolean => pattern.template.segments.at(-1)?.kind === 'rest';
+  const catchAlls = routes.filter(isCatchAll);
+  const byShape = new Map<string, NamedRoute[]>();
+  for (const route of routes.some(isConditional) ? routes : []) {
+    const alike = byShape.get(shapeOf(route)) ?? [];
+    byShape.set(shapeOf(route), alike);
+    alike.push(route);
+  }
+  return (route) => {
+    const { settings, pattern } = route;
+    if (isConditional(route))
+      warnOfLaxFallback(route, [...(byShape.get(shapeOf(route)) ?? []), ...catchAlls]);
+    if (settings.isPublic && pattern.template.segments[0]?.kind === 'rest') {
+      settings.own.warn(
+        `"${formatTemplate(pattern.template)}" is a public catch-all: any path added to the upstream is open to anyone`,
+      );
+    }
+  };
+}

@@ -1,0 +1,105 @@
+// The whole file's schema, put together from each feature's own.
+import * as z from 'zod';
+import { flag, mode, name, parsedText, text } from '../config/schemas.js';
+import { anomaliesSchema } from '../observers/anomalies/index.js';
+import { auditSchema } from '../observers/audit/index.js';
+import { logSchema } from '../observers/telemetry/log-settings.js';
+import { authenticateSchema, authenticatorSchema } from '../stages/authn/index.js';
+import { denySchema, forwardSchema } from '../stages/forward/index.js';
+import { guardRouteShape } from '../stages/guards/index.js';
+import { limitRouteShape, limitSchema } from '../stages/limits/index.js';
+import { pluginRouteShape, pluginSchema } from '../stages/plugins/index.js';
+import { policySchema, requireSchema } from '../stages/policy/index.js';
+import { resourceSchema } from '../stages/resource/index.js';
+import { trustedProxiesSchema } from '../stages/routing/client.js';
+import { matchShape, pathsSchema, patternShape } from '../stages/routing/schema.js';
+import { countersSchema } from '../stores/counters/index.js';
+import { encryptionSchema } from '../stores/encryption/index.js';
+import { recordsSchema } from '../stores/records/index.js';
+import { signingSchema } from '../stores/signing/index.js';
+import { apiSchema } from './api-settings.js';
+import { serverSchema } from './server-settings.js';
+
+/** What passes from `defaults` to groups and routes. */
+export const inheritedShape = {
+  ...patternShape,
+  authenticate: authenticateSchema,
+  require: requireSchema,
+  ...limitRouteShape,
+  ...guardRouteShape,
+  ...pluginRouteShape,
+  resource: resourceSchema,
+  forward: forwardSchema,
+  deny: denySchema,
+};
+
+/** What a route does not inherit. */
+export const ownShape = {
+  ...matchShape,
+  name: text.max(200).optional().describe('Names the route in logs and metrics. The default is its `match`.'),
+  public: flag.optional().describe('Lets anyone in: credentials and `defaults.require` are ignored.'),
+  mode: mode.optional(),
+};
+
+export const topShape = {
+  version: parsedText((written) => (written === '1' ? 1 : undefined), 'must be 1, the only version so far'),
+  name: name.describe('Scopes counters, keys and audit events in shared stores.'),
+  enforce: flag.default(true).describe('`false` logs every decision but allows, for onboarding.'),
+};
+
+export const sectionShape = {
+  server: serverSchema,
+  counters: countersSchema,
+  records: recordsSchema,
+  trustedProxies: trustedProxiesSchema,
+  paths: pathsSchema,
+  signing: signingSchema,
+  encryption: encryptionSchema,
+  log: logSchema,
+  audit: auditSchema,
+  anomalies: anomaliesSchema,
+  api: apiSchema,
+};
+
+/** Sections that map names to these. */
+export const catalogShape = {
+  authenticators: authenticatorSchema,
+  policies: policySchema,
+  limits: limitSchema,
+  plugins: pluginSchema,
+};
+
+/** The same keys with another schema each. */
+export function mapShape(shape: z.ZodRawShape, change: (schema: z.ZodType) => z.ZodType): z.ZodRawShape {
+  return Object.fromEntries(Object.entries(shape).map(([key, schema]) => [key, change(schema as z.ZodType)]));
+}
+
+/** The JSON Schema that editors use. */
+export function publishedSchema(): unknown {
+  const inherited = mapShape(inheritedShape, (schema) => schema.optional());
+  const route: z.ZodType = z
+    .strictObject({
+      ...ownShape,
+      ...inherited,
+      get routes() {
+        return z
+          .array(route)
+          .optional()
+          .describe('Makes this a group: a prefix and settings for these routes.');
+      },
+    })
+    .meta({ id: 'route' });
+  const file = z.strictObject({
+    $schema: z.string().optional(),
+    ...topShape,
+    ...mapShape(sectionShape, (schema) => schema.optional()),
+    ...mapShape(catalogShape, (schema) => z.record(name, schema).optional()),
+    defaults: z.strictObject(inherited).optional().describe('Settings for every route.'),
+    routes: z.union([z.array(route), route]).describe('The most specific route wins; no route means deny.'),
+  });
+  return z.toJSONSchema(file.meta({ title: 'postern configuration' }), {
+    io: 'input',
+    target: 'draft-7',
+    reused: 'ref',
+  });
+}

@@ -1,0 +1,82 @@
+import type { Masking } from '../../common/masking.js';
+import { detached } from '../../common/values.js';
+import type { Observer, Refused } from '../../core/decision.js';
+import type { Clock } from '../../core/environment.js';
+import { shownAddress, shownField } from '../audit/shown.js';
+import type { BlockList } from './block-list.js';
+import { type Caller, callerOf } from './caller.js';
+import { type AnomalyKind, kindOf } from './kinds.js';
+import type { Entry } from './ledger.js';
+import type { Evidence, Responder } from './responder.js';
+import type { Pending, Tracker } from './tracker.js';
+
+const MAX_USER_AGENT_LENGTH = 512;
+
+export interface Rules {
+  readonly windowMs: number;
+  readonly blockMs: number | undefined;
+  readonly thresholds: Readonly<Record<AnomalyKind, number | false>>;
+}
+
+export interface ObserverParts {
+  readonly tracker: Tracker;
+  readonly responder: Responder;
+  readonly blocks: BlockList;
+  readonly masking: Masking;
+  readonly clock: Clock;
+}
+
+/** It shares no text with the request, so it can wait without keeping one alive. */
+function evidenceOf(
+  decision: Refused,
+  traceId: string | undefined,
+  caller: Caller,
+  masking: Masking,
+): Evidence {
+  const copy = (text: string | undefined): string | undefined => text && detached(text);
+  const identity = caller.type === 'identity' ? decision.identity : undefined;
+  return {
+    callerType: caller.type,
+    caller: identity ? shownField('subject', caller.name, masking) : shownAddress(caller.name, masking),
+    actor: {
+      subject: identity?.subject,
+      authenticator: identity?.authenticator,
+      address: decision.client.ip && shownAddress(decision.client.ip, masking),
+      userAgent: copy(decision.request.headers.get('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH)),
+    },
+    code: decision.code,
+    route: decision.route,
+    decisionId: decision.id,
+    traceId: copy(traceId),
+  };
+}
+
+export function observerOf({ windowMs, blockMs, thresholds }: Rules, parts: ObserverParts): Observer {
+  const { tracker, responder, blocks, masking, clock } = parts;
+
+  function blockFor({ callerType: type, caller, actor }: Evidence, kind: AnomalyKind): Entry['block'] {
+    if (blockMs === undefined || type === 'proxy') return undefined;
+    return { durationMs: blockMs, cause: { type, caller, authenticator: actor.authenticator, kind } };
+  }
+
+  function begin(key: string, kind: AnomalyKind, threshold: number, evidence: Evidence): Pending {
+    return {
+      ...{ key, kind, count: 1, threshold, windowMs, block: blockFor(evidence, kind) },
+      respond(standing, alerts) {
+        if (standing.block) responder.blocked(standing.block);
+        if (alerts) responder.raise(this, standing, evidence, this.block && blocks.get(key, clock()));
+      },
+    };
+  }
+
+  return (decision, traceId) => {
+    if (decision.allowed) return;
+    const kind = kindOf(decision);
+    const threshold = kind && thresholds[kind];
+    if (!kind || !threshold) return;
+    const caller = callerOf(decision);
+    tracker.note(caller.key, kind, () =>
+      begin(caller.key, kind, threshold, evidenceOf(decision, traceId, caller, masking)),
+    );
+  };
+}

@@ -1,0 +1,59 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../common/errors.js';
+import { Repeater } from '../../common/repeater.js';
+import type { Service } from '../../config/build.js';
+import type { Clock, Log } from '../../core/environment.js';
+import type { Store } from '../../stores/records/store.js';
+
+const MIN_SWEEP_INTERVAL_MS = 1000;
+const MAX_SWEEP_INTERVAL_MS = 300_000;
+/** Between batches, so that other processes get SQLite's one write lock too. */
+const PAUSE_MS = 50;
+
+/** Deletes the events, counts and alerts that are older than the retention. */
+export class Retention implements Service {
+  readonly #store: Store;
+  readonly #retentionMs: number;
+  readonly #clock: Clock;
+  readonly #log: Log;
+  readonly #repeater = new Repeater(
+    () => this.sweep().catch((error) => this.#warn(error)),
+    () => this.#pauseMs(),
+  );
+
+  constructor(store: Store, retentionMs: number, clock: Clock, log: Log) {
+    this.#store = store;
+    this.#retentionMs = retentionMs;
+    this.#clock = clock;
+    this.#log = log;
+  }
+
+  start(): Promise<void> {
+    this.#repeater.start(0);
+    return Promise.resolve();
+  }
+
+  close(): Promise<void> {
+    this.#repeater.stop();
+    return Promise.resolve();
+  }
+
+  async sweep(): Promise<void> {
+    const before = this.#clock() - this.#retentionMs;
+    const { events, summaries, alerts } = await this.#store.queries();
+    while (!this.#repeater.isStopped && (await events.deleteBefore(before))) await sleep(PAUSE_MS);
+    await summaries.deleteBefore(before);
+    await alerts.deleteBefore(before);
+  }
+
+  #warn(error: unknown): void {
+    if (!this.#repeater.isStopped)
+      this.#log.warn({ error: messageOf(error) }, 'old audit events could not be deleted');
+  }
+
+  /** Spread out, so that replicas that started together do not sweep together. */
+  #pauseMs(): number {
+    const interval = Math.min(Math.max(this.#retentionMs / 10, MIN_SWEEP_INTERVAL_MS), MAX_SWEEP_INTERVAL_MS);
+    return interval * (0.5 + Math.random() / 2);
+  }
+}

@@ -1,0 +1,88 @@
+import type { IncomingMessage } from 'node:http';
+import { messageOf } from '../../common/errors.js';
+import type { Compiled } from '../../compile/compile.js';
+import type { Allowed, Refused } from '../../core/decision.js';
+import type { Request } from '../../core/request.js';
+import { admit, type GuardParts } from './guard.js';
+import { readBody, readQuery } from './input.js';
+import type { Call } from './operation.js';
+import { Problem, problemOf } from './problems.js';
+import { csvReply, jsonReply, problemReply, type Reply, refusalReply } from './reply.js';
+import type { Match } from './routing.js';
+
+/** Without the body, which is not read until the caller is known. */
+function requestOf({ method = '', url = '', headers, headersDistinct, socket }: IncomingMessage): Request {
+  const joined = Object.entries(headersDistinct).map(
+    ([name, values = []]) => [name, values.join(name === 'cookie' ? '; ' : ',')] as const,
+  );
+  return {
+    method,
+    host: headers.host ?? '',
+    path: url,
+    scheme: 'http',
+    headers: new Map(joined),
+    address: socket.remoteAddress ?? '',
+  };
+}
+
+function queryOf({ request, path, credential }: Allowed): URLSearchParams {
+  const query = new URLSearchParams(request.path.slice(path.length));
+  if (credential?.source.in === 'query') query.delete(credential.source.name);
+  return query;
+}
+
+/** Refusals are logged, audited and counted towards anomalies, like those of proxied requests. */
+function report(decision: Refused, { log, observers }: Compiled): void {
+  const { id: decisionId, status, code, reason, route, identity, client } = decision;
+  log.info(
+    { decisionId, status, code, reason, route, subject: identity?.subject, ip: client.ip },
+    'the HTTP API refused a call',
+  );
+  for (const observe of observers) observe(decision, undefined);
+}
+
+async function run(
+  { operation, id }: Match,
+  request: IncomingMessage,
+  decision: Allowed,
+  { configuration, api }: GuardParts,
+): Promise<Reply> {
+  const { identity, client } = decision;
+  if (!identity) throw new Error('a call was let in without an identity');
+  const { subject, authenticator } = identity;
+  const call: Call = {
+    configuration,
+    api,
+    identity,
+    actor: { subject, authenticator, address: client.ip, userAgent: request.headers['user-agent'] },
+    id,
+    query: readQuery(queryOf(decision), operation.query),
+    body: operation.body && (await readBody(request, operation.body)),
+    now: configuration.clock(),
+  };
+  if (operation.response === 'csv') return csvReply(await operation.run(call));
+  return jsonReply(operation.response.parse(await operation.run(call)), operation.status);
+}
+
+/** Authorizes a call, and only then reads its input and runs it. */
+export async function perform(match: Match, request: IncomingMessage, parts: GuardParts): Promise<Reply> {
+  const { configuration } = parts;
+  const decision = await admit(match.operation, requestOf(request), parts);
+  if (!decision.allowed) {
+    report(decision, configuration);
+    return refusalReply(decision);
+  }
+  try {
+    return await run(match, request, decision, parts);
+  } catch (error) {
+    const problem = problemOf(error);
+    if (problem?.code === 'forbidden') {
+      const refusal = { allowed: false, status: 403, code: problem.code, reason: problem.message } as const;
+      report({ ...decision, ...refusal, body: '' }, configuration);
+    }
+    if (problem) return problemReply(problem, decision.id);
+    const stack = error instanceof Error ? error.stack : messageOf(error);
+    configuration.log.error({ decisionId: decision.id, error: stack }, 'an operation of the HTTP API failed');
+    return problemReply(new Problem('internal_error', 'the call failed; the log has the cause'), decision.id);
+  }
+}

@@ -1,0 +1,38 @@
+import type { Context } from '../../core/context.js';
+import type { Denial } from '../../core/denial.js';
+import { KEY_OF } from '../../stages/limits/counted-by.js';
+import { type Counters, createMeter, type Expiring, ExpiringMap } from '../../stores/counters/index.js';
+
+export const MAX_FAILURES_PER_MINUTE = 20;
+/** Past this, further callers still get their 429s, but are not kept from lookups. */
+const MAX_FAILING_CALLERS = 5000;
+
+const meter = createMeter('@api-failures', { algorithm: 'slidingWindow', periodMs: 60_000 });
+
+/**
+ * Limits refused calls, by verified identity or else by address. Calls that pass are never refused by it:
+ * behind a port forward all operators share one address, and a stranger could lock them out.
+ */
+export class FailureLimit {
+  readonly #spent = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
+
+  isSpent(context: Context): boolean {
+    return this.#spent.size > 0 && this.#spent.get(KEY_OF.caller(context), context.now) !== undefined;
+  }
+
+  /** Gives a denial once the caller is past the limit. */
+  async charge(counters: Counters, context: Context): Promise<Denial | undefined> {
+    const key = KEY_OF.caller(context);
+    const quota = MAX_FAILURES_PER_MINUTE;
+    const { admitted, readings } = await counters.charge([{ meter, key, quota, capacity: quota }]);
+    const { remaining = 0, resetMs = meter.periodMs } = readings[0] ?? {};
+    if (remaining === 0) this.#spent.set(key, { expires: context.now + resetMs }, context.now);
+    if (admitted) return undefined;
+    return {
+      code: 'rate_limited',
+      reason: `more than ${quota} refused calls to the HTTP API in a minute`,
+      detail: 'Too many failed attempts.',
+      headers: [{ name: 'retry-after', value: `${Math.max(1, Math.ceil(resetMs / 1000))}` }],
+    };
+  }
+}

@@ -1,0 +1,142 @@
+// What the application beside postern asks of it.
+import * as z from 'zod';
+import { Masking } from '../../../common/masking.js';
+import { noneNamed } from '../../../common/suggest.js';
+import { quoted } from '../../../common/values.js';
+import { Context } from '../../../core/context.js';
+import type { ExplanationStep } from '../../../core/explanation.js';
+import { requestFromUrl } from '../../../core/request-from-url.js';
+import { operation } from '../operation.js';
+import { address, identityOf, jsonObject, statedIdentity, text } from '../parameters.js';
+import { configured, Problem } from '../problems.js';
+import * as shapes from '../shapes.js';
+import { checkAuthenticatorName, requestShape, statedClient } from '../stated-request.js';
+
+const MAX_EXTRA_FIELDS = 100;
+
+const issueToken = operation({
+  name: 'issueToken',
+  method: 'POST',
+  path: '/v1/tokens',
+  scope: 'postern:token',
+  summary: 'Get a token that names this service to another',
+  body: z.strictObject({ audience: text.describe('One of `signing.audiences`.') }),
+  response: z.object({ token: z.string(), expires: shapes.time, expiresIn: z.int().describe('In seconds.') }),
+  async run({ configuration, now, body: { audience } }) {
+    const signing = configured(configuration.signing, 'signing');
+    if (!signing.audiences.includes(audience))
+      throw new Problem('forbidden', `the audience ${quoted(audience)} is not among signing.audiences`);
+    const { token, expires } = await signing.serviceToken(audience, now);
+    return { token, expires, expiresIn: Math.floor((expires - now) / 1000) };
+  },
+});
+
+const authorize = operation({
+  name: 'authorize',
+  method: 'POST',
+  path: '/v1/authorize',
+  scope: 'postern:authorize',
+  summary: 'Ask whether a named policy holds for an identity and a resource',
+  body: z.strictObject({
+    policy: text,
+    identity: statedIdentity,
+    resource: jsonObject.optional(),
+    params: z.record(z.string(), z.string()).default({}),
+    request: z
+      .strictObject({ ...requestShape, url: requestShape.url.default('/') })
+      .prefault({})
+      .describe('For policies that read `request`, `networks` or `peers`.'),
+    explain: z.boolean().default(false).describe('Adds each rule and the values that it saw.'),
+  }),
+  response: z.object({
+    allowed: z
+      .boolean()
+      .describe('False too if the policy cannot be evaluated, or has `mode: shadow` and fails.'),
+    reason: z.string().optional(),
+    decisionId: z.string(),
+    explanation: z.array(shapes.step).optional(),
+  }),
+  run({ configuration, actor, now, body }) {
+    const { policies, audit } = configuration;
+    checkAuthenticatorName(body.identity.authenticator, configuration);
+    const { url, address = '', ...details } = body.request;
+    const request = requestFromUrl(url, { ...details, address });
+    const steps: ExplanationStep[] | undefined = body.explain ? [] : undefined;
+    const explain = steps && ((step: ExplanationStep): void => void steps.push(step));
+    const context = new Context(request, statedClient(request, configuration), now, { explain });
+    context.identity = identityOf(body.identity, '');
+    context.params = Object.assign(Object.create(null), body.params);
+    context.resource = body.resource;
+
+    const result = policies.evaluate(body.policy, context);
+    if (!result) throw new Problem('invalid_body', noneNamed('policy', body.policy, policies.names));
+    const { decisionId } = context;
+    const allowed = result.holds === true;
+    if (!allowed) {
+      const { subject, authenticator } = body.identity;
+      audit.record({
+        type: 'authorization_failure',
+        actor: { subject, authenticator, address: context.client.ip },
+        details: result.reason ?? 'the policy does not hold',
+        code: 'forbidden',
+        route: 'api:authorize',
+        decisionId,
+        metadata: { policy: body.policy, reportedBy: actor.subject },
+      });
+    }
+    return { allowed, reason: result.reason, decisionId, explanation: steps };
+  },
+});
+
+const recordDataAccess = operation({
+  name: 'recordDataAccess',
+  method: 'POST',
+  path: '/v1/events',
+  scope: 'postern:events.write',
+  summary: 'Record a data_access event',
+  body: z.strictObject({
+    subject: text.describe('Who accessed the data.'),
+    authenticator: text.optional(),
+    action: text.describe('Such as `read` or `export`.'),
+    resource: text.describe('Such as `customers/42`.'),
+    address: address.optional(),
+    userAgent: text.optional(),
+    decisionId: text.optional(),
+    traceId: text.optional(),
+    metadata: jsonObject.optional().describe('Masked before it is stored, under `metadata.data`.'),
+  }),
+  status: 202,
+  response: z.object({ id: z.string() }),
+  run({ configuration, actor, body: { action, resource, decisionId, traceId, metadata, ...accessor } }) {
+    const id = configuration.audit.record({
+      type: 'data_access',
+      actor: accessor,
+      details: `${action} ${resource}`,
+      decisionId,
+      traceId,
+      // The subject is the application's word, so the event also says who gave it.
+      metadata: { reportedBy: actor.subject, action, resource, data: metadata },
+    });
+    if (id !== undefined) return { id };
+    configured(configuration.records, 'records');
+    throw new Problem('unavailable', 'the audit buffer is full, so the event was not recorded');
+  },
+});
+
+const mask = operation({
+  name: 'mask',
+  method: 'POST',
+  path: '/v1/mask',
+  scope: 'postern:mask',
+  summary: 'Mask the personal data in a JSON value',
+  body: z.strictObject({
+    value: z.unknown().refine((value) => value !== undefined, 'is required'),
+    fields: z.array(text).max(MAX_EXTRA_FIELDS).default([]).describe('Hidden beside those in `log.mask`.'),
+  }),
+  response: z.object({ value: z.unknown() }),
+  run: ({ configuration, body: { value, fields } }) => ({
+    value: new Masking([...(configuration.logSettings.mask ?? []), ...fields]).value(value),
+  }),
+});
+
+export const applicationOperations = [issueToken, authorize, recordDataAccess, mask];

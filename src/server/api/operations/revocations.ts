@@ -1,0 +1,54 @@
+import * as z from 'zod';
+import { listRevocations, revoke } from '../../../stores/records/revoke.js';
+import { operation } from '../operation.js';
+import { duration, pageShape, text } from '../parameters.js';
+import { configured } from '../problems.js';
+import * as shapes from '../shapes.js';
+
+export const revocationOperations = [
+  operation({
+    name: 'listRevocations',
+    method: 'GET',
+    path: '/v1/revocations',
+    scope: 'postern:revocations.read',
+    summary: 'List revocations',
+    query: z.strictObject({
+      kind: z.enum(['token', 'subject']).optional(),
+      value: text.optional().describe("The token's id, or the subject."),
+      authenticator: text.optional(),
+      ...pageShape,
+    }),
+    response: shapes.pageOf(shapes.revocation),
+    run({ configuration, query: { kind, value, authenticator, ...page } }) {
+      return listRevocations(
+        configured(configuration.records, 'records'),
+        { kind, value, authenticator },
+        page,
+      );
+    },
+  }),
+  operation({
+    name: 'createRevocation',
+    method: 'POST',
+    path: '/v1/revocations',
+    scope: 'postern:revocations.write',
+    summary: "Refuse a token, or a subject's keys and tokens issued until now",
+    body: z.strictObject({
+      jti: text.optional().describe("The token's id. Give this or `subject`."),
+      subject: text.optional(),
+      authenticator: text.optional().describe('The default is all of them.'),
+      expiresIn: duration.optional().describe('With `jti`: the longest that the token can still be valid.'),
+      reason: text.optional(),
+    }),
+    status: 201,
+    response: shapes.revocation,
+    run({ configuration, actor, body: { jti, expiresIn, ...rest } }) {
+      return revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
+        records: configured(configuration.records, 'records'),
+        trail: configuration.audit,
+        clock: configuration.clock,
+        authenticators: [...configuration.authenticators.all.keys()],
+      });
+    },
+  }),
+];

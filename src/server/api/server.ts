@@ -1,0 +1,75 @@
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { messageOf } from '../../common/errors.js';
+import type { Metrics } from '../../common/metrics.js';
+import type { Compiled } from '../../compile/compile.js';
+import { answer } from './answer.js';
+import { CONTENT_SECURITY_POLICY } from './console-files.js';
+import { FailureLimit } from './failures.js';
+import type { Reply } from './reply.js';
+
+export const MAX_CONNECTIONS = 128;
+/** Counted over all connections, since one can carry many calls at once. */
+const MAX_CALLS_AT_ONCE = 128;
+const MAX_HEADER_BYTES = 64 * 1024;
+const REQUEST_TIMEOUT_MS = 10_000;
+const IDLE_TIMEOUT_MS = 60_000;
+
+const ALWAYS = {
+  'cache-control': 'no-store',
+  'content-security-policy': CONTENT_SECURITY_POLICY,
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+  'x-content-type-options': 'nosniff',
+};
+
+export interface ApiServerParts {
+  readonly live: { readonly current: Compiled };
+  readonly metrics: Metrics;
+}
+
+async function send(response: ServerResponse, { status, headers, body }: Reply): Promise<void> {
+  response.statusCode = status;
+  for (const [name, value] of Object.entries({ ...ALWAYS, ...headers })) response.setHeader(name, value);
+  if (typeof body === 'string' || body instanceof Uint8Array) response.end(body);
+  else await pipeline(Readable.from(body, { highWaterMark: 1 }), response);
+}
+
+/** The HTTP API and the console. Each call sees the configuration that is in force when it arrives. */
+export function createApiServer({ live, metrics }: ApiServerParts): Server {
+  const failures = new FailureLimit();
+  const calls = metrics.counter('postern_api_requests_total', 'Calls to the HTTP API.', [
+    'operation',
+    'status',
+  ]);
+  let underWay = 0;
+
+  async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const configuration = live.current;
+    try {
+      const overloaded = ++underWay > MAX_CALLS_AT_ONCE;
+      const reply = await answer(request, { configuration, failures, overloaded });
+      calls.with(reply.operation ?? '', `${reply.status}`).add();
+      await send(response, reply);
+    } catch (error) {
+      // Cutting the connection is what tells a client that a download is not whole.
+      response.destroy();
+      configuration.log.warn({ error: messageOf(error) }, 'an answer of the HTTP API was cut off');
+    } finally {
+      underWay--;
+    }
+  }
+
+  const server = createServer(
+    {
+      maxHeaderSize: MAX_HEADER_BYTES,
+      headersTimeout: REQUEST_TIMEOUT_MS,
+      requestTimeout: REQUEST_TIMEOUT_MS,
+      connectionsCheckingInterval: REQUEST_TIMEOUT_MS / 2,
+    },
+    serve,
+  );
+  server.maxConnections = MAX_CONNECTIONS;
+  return server.setTimeout(IDLE_TIMEOUT_MS);
+}

@@ -1,0 +1,190 @@
+// What the API answers with. Each schema takes postern's own value and gives the JSON; the console shares the types.
+import * as z from 'zod';
+import { formatInstant } from '../../common/instants.js';
+import { ALERT_SEVERITIES, ALERT_STATUSES } from '../../stores/records/alert.js';
+import { EVENT_TYPES } from '../../stores/records/event.js';
+
+export const time = z.number().transform(formatInstant).pipe(z.iso.datetime());
+
+const maybeText = z.string().optional();
+const texts = z.array(z.string()).readonly();
+const object = z.record(z.string(), z.unknown());
+const headers = z.record(z.string(), z.string());
+const subjectHash = maybeText.describe('Tells apart subjects that look alike once masked.');
+
+export function pageOf<Item extends z.ZodType>(
+  item: Item,
+): z.ZodObject<{ items: z.ZodArray<Item>; next: typeof maybeText }> {
+  const next = maybeText.describe(
+    'The cursor of the next page; absent on the last. A page may be empty and have one.',
+  );
+  return z.object({ items: z.array(item), next });
+}
+
+export const problem = z.object({
+  status: z.int(),
+  title: z.string(),
+  detail: z.string(),
+  code: z.string(),
+  errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+  decisionId: maybeText,
+});
+
+export const session = z.object({
+  service: z.string(),
+  version: z.string(),
+  enforce: z.boolean(),
+  subject: maybeText,
+  authenticator: z.string(),
+  scopes: texts.describe("The caller's `postern:` scopes."),
+  authenticators: z.array(z.object({ name: z.string(), type: z.string() })),
+});
+
+export const event = z.object({
+  id: z.string(),
+  time,
+  type: z.enum(EVENT_TYPES),
+  subject: maybeText.describe('Masked.'),
+  subjectHash,
+  authenticator: maybeText,
+  address: maybeText,
+  userAgent: maybeText,
+  code: maybeText,
+  route: maybeText,
+  details: z.string(),
+  metadata: object,
+  decisionId: maybeText,
+  traceId: maybeText,
+});
+
+export const traffic = z.object({
+  stepMs: z.int(),
+  steps: z.array(z.object({ time, counts: z.partialRecord(z.enum(EVENT_TYPES), z.number()) })),
+  codes: z.array(z.object({ code: z.string(), count: z.number() })).describe('The commonest first.'),
+});
+
+export const callers = z.object({
+  callers: z.array(
+    z.object({
+      subject: maybeText,
+      subjectHash,
+      authenticator: maybeText,
+      address: maybeText,
+      count: z.number().describe('Stored events: allowed requests count only if `audit.store` keeps them.'),
+      refused: z.number(),
+    }),
+  ),
+  countedSince: time.optional().describe('Present if the range held too many events to count them all.'),
+});
+
+export const alert = z.object({
+  id: z.string(),
+  time,
+  severity: z.enum(ALERT_SEVERITIES),
+  status: z.enum(ALERT_STATUSES),
+  kind: z.string(),
+  caller: z.string().describe('A masked subject, or an address.'),
+  count: z.number(),
+  windowStart: time,
+  windowEnd: time,
+  metadata: object,
+  acknowledgedBy: maybeText,
+  acknowledgedAt: time.optional(),
+  resolvedBy: maybeText,
+  resolvedAt: time.optional(),
+});
+
+export const block = z.object({
+  id: z.string(),
+  type: z.enum(['identity', 'address']),
+  caller: z.string().describe('A masked subject, or an address.'),
+  authenticator: maybeText,
+  kind: z.string(),
+  since: time,
+  until: time,
+});
+
+export const key = z.object({
+  id: z.string(),
+  authenticator: z.string(),
+  subject: z.string(),
+  name: maybeText,
+  status: z.enum(['active', 'expired', 'revoked']),
+  roles: texts,
+  scopes: texts,
+  claims: object,
+  rateLimit: z.number().optional(),
+  created: time.optional(),
+  expires: time.optional(),
+  lastUsed: time.optional(),
+  replacedBy: maybeText,
+});
+
+export const issuedKey = key.extend({ key: z.string().describe('The secret. It cannot be had again.') });
+
+export const revocation = z.object({
+  id: z.string(),
+  time,
+  kind: z.enum(['token', 'subject']),
+  value: z.string(),
+  authenticator: maybeText,
+  expires: time.optional(),
+  reason: maybeText,
+  actor: maybeText,
+});
+
+export const route = z.object({
+  name: z.string(),
+  methods: texts.describe('Empty for any.'),
+  path: z.string(),
+  hosts: texts.describe('Empty for any.'),
+  conditions: z.array(z.object({ in: z.enum(['header', 'query']), name: z.string() })).readonly(),
+  public: z.boolean(),
+  authenticators: texts,
+  stages: texts.describe('Which of `limit`, `resource`, `policy` and `plugin` it has.'),
+});
+
+export const step = z.object({
+  stage: z.string(),
+  outcome: z.enum(['pass', 'fail', 'shadow', 'note']),
+  name: maybeText,
+  text: z.string(),
+  values: object.optional(),
+  depth: z.int().optional(),
+});
+
+export const explanation = z.object({
+  allowed: z.boolean(),
+  status: z.int(),
+  code: z.string().nullable(),
+  reason: maybeText,
+  shadow: maybeText.describe('The code that it would have got, but for shadow mode.'),
+  route: maybeText,
+  subject: maybeText,
+  upstreamHeaders: headers,
+  removedHeaders: texts,
+  responseHeaders: headers,
+  explanation: z.array(step).readonly(),
+});
+
+export const encrypted = z.object({ ciphertext: z.string(), keyId: z.string() });
+
+/** By their names in the OpenAPI document. */
+export const NAMED_SHAPES = {
+  Problem: problem,
+  Session: session,
+  Event: event,
+  Traffic: traffic,
+  Callers: callers,
+  Alert: alert,
+  Block: block,
+  Key: key,
+  IssuedKey: issuedKey,
+  Revocation: revocation,
+  Route: route,
+  Step: step,
+  Explanation: explanation,
+  Encrypted: encrypted,
+};
+
+export type Json<Name extends keyof typeof NAMED_SHAPES> = z.output<(typeof NAMED_SHAPES)[Name]>;

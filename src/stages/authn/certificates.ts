@@ -1,0 +1,28 @@
+import { createHash } from 'node:crypto';
+import type { Setting } from '../../config/setting.js';
+
+const BEGIN = '-----BEGIN CERTIFICATE-----';
+const END = '-----END CERTIFICATE-----';
+
+export const NO_CERTIFICATE =
+  'Envoy sent no client certificate; set include_peer_certificate on its ext_authz filter';
+
+/** The SHA-256 of the first certificate in `pem`. */
+export function certificateThumbprint(
+  pem: string | undefined,
+  encoding: 'hex' | 'base64url',
+): string | undefined {
+  if (!pem) return undefined;
+  const start = pem.indexOf(BEGIN);
+  const end = pem.indexOf(END, start);
+  if (start < 0 || end < 0) return undefined;
+  return createHash('sha256')
+    .update(pem.slice(start + BEGIN.length, end), 'base64')
+    .digest(encoding);
+}
+
+/** The PEM text of a `ca` setting, which holds it or names its file. */
+export function readAuthorities(setting: Setting, written: string | undefined): string | undefined {
+  const pem = written === undefined || written.includes('-----BEGIN') ? written : setting.readFile(written);
+  return pem === undefined || pem.includes(BEGIN) ? pem : setting.mistake('holds no PEM certificate');
+}

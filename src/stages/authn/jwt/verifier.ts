@@ -1,0 +1,66 @@
+import type { MaybePromise } from '../../../common/maybe-promise.js';
+import type { Context } from '../../../core/context.js';
+import type { Denial } from '../../../core/denial.js';
+import { invalidToken } from '../authenticator.js';
+import type { Credential } from '../credential.js';
+import type { KeySet } from '../key-sets/key.js';
+import type { TokenRules } from '../tokens/rules.js';
+import type { VerifiedToken } from '../tokens/verified-token.js';
+import { JwtCache } from './cache.js';
+import { headerFault } from './header.js';
+import { findSigner } from './signer-search.js';
+
+const RENEW_RUNNING_EVERY = 32;
+
+/** Establishes that a JWT is authentic and meant for one authenticator, and remembers those that are. */
+export class JwtVerifier {
+  readonly cache = new JwtCache();
+  /** Bounded by the signature checks and the waits for keys. */
+  #running = new Map<string, Promise<VerifiedToken | Denial>>();
+  #begun = 0;
+  readonly #rules: TokenRules;
+  readonly #keySet: KeySet;
+  readonly #algorithms: readonly string[];
+
+  constructor(rules: TokenRules, keySet: KeySet, algorithms: readonly string[]) {
+    this.#rules = rules;
+    this.#keySet = keySet;
+    this.#algorithms = algorithms;
+  }
+
+  /** The time is not checked here, but afterwards: a forged token must never pass for an expired one. */
+  verify(credential: Credential, context: Context): MaybePromise<VerifiedToken | Denial> {
+    const { text } = credential;
+    const shared = this.#running.get(text);
+    if (shared) return shared;
+
+    const { jwt } = credential;
+    if (typeof jwt === 'string') {
+      return invalidToken(
+        `the token is not a JWT: ${jwt}; an opaque token needs an introspection authenticator`,
+      );
+    }
+    const facts = this.#rules.read(jwt.claims);
+    if ('code' in facts) return facts;
+    const fault = headerFault(jwt, this.#algorithms);
+    if (fault !== undefined) return invalidToken(fault);
+
+    const running = findSigner(text, jwt, this.#keySet, context).then(
+      (signer) => {
+        this.#running.delete(text);
+        if ('code' in signer) return signer;
+        const verified = { facts, trust: signer, algorithm: jwt.algorithm };
+        if (facts.expires > context.now) this.cache.offer(text, verified);
+        return verified;
+      },
+      (error) => {
+        this.#running.delete(text);
+        throw error;
+      },
+    );
+    // A Map in V8's old space would take every request that passed through it there too.
+    if (++this.#begun % RENEW_RUNNING_EVERY === 0) this.#running = new Map(this.#running);
+    this.#running.set(text, running);
+    return running;
+  }
+}

@@ -1,0 +1,78 @@
+import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { messageOf } from '../../../common/errors.js';
+import { isMap, quoted } from '../../../common/values.js';
+import { keyFromJwk, VerificationKey } from './key.js';
+
+export const MAX_KEY_SET_BYTES = 1024 * 1024;
+const MAX_KEYS = 200;
+const MAX_SKIPPED_SHOWN = 3;
+
+const PEM_BLOCK = /-----BEGIN ([A-Z ]*(?:KEY|CERTIFICATE))-----[^-]+-----END \1-----/g;
+
+export interface ParsedKeys {
+  readonly keys: readonly VerificationKey[];
+  /** Why each of the others was left out. */
+  readonly skipped: readonly string[];
+}
+
+type Entry = readonly [label: string, make: () => VerificationKey];
+
+function keyFromPem(pem: string, id?: string): VerificationKey {
+  let key: KeyObject;
+  try {
+    const unindented = pem.replace(/^[ \t]+/gm, '');
+    key = pem.includes('PRIVATE KEY') ? createPrivateKey(unindented) : createPublicKey(unindented);
+  } catch {
+    throw new Error('it is not a valid, unencrypted PEM key or certificate');
+  }
+  return new VerificationKey(key, id);
+}
+
+function jsonEntries(text: string): Entry[] {
+  let document: unknown;
+  try {
+    document = JSON.parse(text);
+  } catch {
+    throw new Error('it is neither JSON nor PEM');
+  }
+  if (!isMap(document)) return [];
+  const jwks = 'kty' in document ? [document] : document.keys;
+  if (Array.isArray(jwks)) {
+    return jwks.map((jwk, index) => [
+      typeof jwk?.kid === 'string' ? quoted(jwk.kid) : `${index + 1}`,
+      () => keyFromJwk(isMap(jwk) ? jwk : {}),
+    ]);
+  }
+  if ('jwks_uri' in document) throw new Error('it is a discovery document; use the URL in its jwks_uri');
+  // Firebase publishes a map from kid to certificate.
+  return Object.entries(document).flatMap(([id, pem]): Entry[] =>
+    typeof pem === 'string' && pem.startsWith('-----BEGIN') ? [[quoted(id), () => keyFromPem(pem, id)]] : [],
+  );
+}
+
+function entriesOf(text: string): Entry[] {
+  const blocks = text.trimStart().startsWith('{') ? null : text.match(PEM_BLOCK);
+  return blocks?.map((pem, index) => [`${index + 1}`, () => keyFromPem(pem)]) ?? jsonEntries(text);
+}
+
+/**
+ * Reads a JWKS, one JWK, a map of certificates, or PEM blocks. Throws unless some key is usable.
+ * A secret or private key that was `published` is no proof of anything, and is skipped.
+ */
+export function parseKeys(text: string, { published }: { readonly published: boolean }): ParsedKeys {
+  const entries = entriesOf(text);
+  if (entries.length > MAX_KEYS) throw new Error(`it has more keys than the limit of ${MAX_KEYS}`);
+  const keys: VerificationKey[] = [];
+  const skipped: string[] = [];
+  for (const [label, make] of entries) {
+    try {
+      const key = make();
+      if (published && key.privateKey) throw new Error('it is a secret or private key');
+      keys.push(key);
+    } catch (error) {
+      skipped.push(`key ${label}: ${messageOf(error)}`);
+    }
+  }
+  if (keys.length > 0) return { keys, skipped };
+  throw new Error(['it has no usable key', ...skipped.slice(0, MAX_SKIPPED_SHOWN)].join('; '));
+}

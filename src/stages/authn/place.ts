@@ -1,0 +1,110 @@
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js';
+import { formatSize } from '../../common/quantities.js';
+import type { Context } from '../../core/context.js';
+import { type CredentialPlace, placesReadBy } from '../../core/credential-places.js';
+import type { Denial } from '../../core/denial.js';
+import { type CredentialAuthenticator, Fit, type Outcome } from './authenticator.js';
+import {
+  type Credential,
+  type CredentialReader,
+  credentialReader,
+  describeSource,
+  MAX_CREDENTIAL_LENGTH,
+} from './credential.js';
+
+/** One place in a request, with the route's authenticators that read it. */
+export interface Place extends CredentialPlace<CredentialAuthenticator> {
+  readonly read: CredentialReader;
+}
+
+type Candidates = Place['readers'];
+type Candidate = Candidates[number];
+
+export function placesOf(authenticators: readonly CredentialAuthenticator[]): Place[] {
+  return placesReadBy(authenticators).map((place) => ({ ...place, read: credentialReader(place.source) }));
+}
+
+function bestFit(candidates: Candidates, credential: Credential): Candidate {
+  let [best] = candidates;
+  if (candidates.length === 1) return best;
+  for (const { authenticator } of candidates) if (!credential.known) authenticator.recall?.(credential);
+  let highest: number = Fit.none;
+  for (const candidate of candidates) {
+    const fit = candidate.authenticator.fit(credential);
+    if (fit <= highest) continue;
+    best = candidate;
+    highest = fit;
+  }
+  return best;
+}
+
+function faultOf(credential: Credential): string | undefined {
+  if (credential.text === '') return 'is empty';
+  if (credential.ambiguous) return 'is given twice, with different values';
+  if (credential.text.length <= MAX_CREDENTIAL_LENGTH) return undefined;
+  return `is larger than the limit of ${formatSize(MAX_CREDENTIAL_LENGTH)}`;
+}
+
+function settle(
+  { authenticator, location }: Candidate,
+  outcome: Outcome,
+  context: Context,
+): Denial | undefined {
+  const { name } = authenticator;
+  context.credential = location;
+  if ('code' in outcome) {
+    context.explain?.({ stage: 'authenticate', outcome: 'fail', name, text: outcome.reason });
+    return { ...outcome, reason: `${name}: ${outcome.reason}` };
+  }
+  context.identity = outcome;
+  context.explain?.({
+    stage: 'authenticate',
+    outcome: 'pass',
+    name,
+    text: `the ${location.holds === 'token' ? 'token' : 'API key'} in ${describeSource(location.source)} is valid`,
+    values: {
+      subject: outcome.subject,
+      client: outcome.client,
+      roles: outcome.roles,
+      scopes: outcome.scopes,
+    },
+  });
+  return undefined;
+}
+
+function verifyAmong(
+  candidates: Candidates,
+  credential: Credential,
+  context: Context,
+): MaybePromise<Denial | undefined> {
+  const chosen = bestFit(candidates, credential);
+  return andThen(chosen.authenticator.verify(credential, context), (outcome) => {
+    const isUnknownKey = 'code' in outcome && outcome.code === 'invalid_api_key' && !outcome.expiredKey;
+    if (!isUnknownKey) return settle(chosen, outcome, context);
+    // A key's shape does not say whose it is, so the others that could know it are asked too.
+    const [next, ...rest] = candidates.filter(
+      (other) => other !== chosen && other.authenticator.fit(credential) >= Fit.introspectable,
+    );
+    if (!next) return settle(chosen, outcome, context);
+    const { name } = chosen.authenticator;
+    context.explain?.({ stage: 'authenticate', outcome: 'note', name, text: outcome.reason });
+    return andThen(
+      verifyAmong([next, ...rest], credential, context),
+      (denial) => denial && { ...denial, reason: `${name}: ${outcome.reason}; ${denial.reason}` },
+    );
+  });
+}
+
+/** Has the fitting authenticator decide on the credential that was found in `place`. */
+export function verifyAt(
+  place: Place,
+  credential: Credential,
+  context: Context,
+): MaybePromise<Denial | undefined> {
+  const fault = faultOf(credential);
+  if (fault === undefined) return verifyAmong(place.readers, credential, context);
+  const [first] = place.readers;
+  const code = first.location.holds === 'token' ? 'invalid_token' : 'invalid_api_key';
+  const reason = `the credential in ${describeSource(place.source)} ${fault}`;
+  return settle(first, { code, reason, detail: `The credential ${fault}.` }, context);
+}

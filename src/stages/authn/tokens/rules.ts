@@ -1,0 +1,118 @@
+import { quoted } from '../../../common/values.js';
+import type { Denial } from '../../../core/denial.js';
+import { type Claims, invalidToken, type Outcome } from '../authenticator.js';
+import { claimAt, claimText, identityMaker } from '../claims.js';
+import type { TokenSettings } from '../schema.js';
+import type { TokenFacts } from './verified-token.js';
+
+const MAX_VALUES_SHOWN = 5;
+const TIME_CLAIMS = ['exp', 'nbf', 'iat'];
+
+function shown(value: unknown): string {
+  if (value === undefined) return 'absent';
+  const items: unknown[] = Array.isArray(value) ? value : [value];
+  const texts = items.slice(0, MAX_VALUES_SHOWN).map((item) => {
+    if (typeof item === 'string') return quoted(item);
+    return typeof item === 'object' && item !== null ? 'a nested value' : String(item);
+  });
+  return (texts.join(', ') || 'empty') + (items.length > MAX_VALUES_SHOWN ? ', …' : '');
+}
+
+function holdsAny(value: unknown, accepted: readonly unknown[]): boolean {
+  return Array.isArray(value) ? value.some((item) => accepted.includes(item)) : accepted.includes(value);
+}
+
+function looseSpelling(issuer: string): string {
+  return issuer
+    .toLowerCase()
+    .replace(/^https?:\/\//, '')
+    .replace(/\/$/, '');
+}
+
+function millisecondsOf(seconds: unknown): number | undefined {
+  return typeof seconds === 'number' ? seconds * 1000 : undefined;
+}
+
+/** What one authenticator asks of a token's claims, apart from the time. */
+export class TokenRules {
+  readonly identityFrom: (claims: Claims) => Outcome;
+  readonly #issuers: readonly string[] | undefined;
+  readonly #audiences: readonly string[] | undefined;
+  readonly #audienceClaim: readonly [string];
+  readonly #required: readonly [string, readonly unknown[]][];
+
+  constructor(name: string, settings: TokenSettings) {
+    this.#issuers = settings.issuer || undefined;
+    this.#audiences = settings.audience || undefined;
+    this.#audienceClaim = [settings.audienceClaim ?? 'aud'];
+    this.#required = Object.entries(settings.requiredClaims ?? {});
+    this.identityFrom = identityMaker(name, settings.claims, this.#audiences);
+  }
+
+  acceptsIssuer({ iss }: Claims): boolean {
+    return !this.#issuers || (typeof iss === 'string' && this.#issuers.includes(iss));
+  }
+
+  acceptsAudience(claims: Claims): boolean {
+    return !this.#audiences || holdsAny(claimAt(claims, this.#audienceClaim), this.#audiences);
+  }
+
+  /** The first of `requiredClaims` that does not hold. */
+  unmetRequirement(claims: Claims): readonly [string, readonly unknown[]] | undefined {
+    return this.#required.find(([claim, accepted]) => !holdsAny(claimAt(claims, [claim]), accepted));
+  }
+
+  read(claims: Claims): TokenFacts | Denial {
+    const fault = this.#faultOf(claims);
+    if (fault !== undefined) return invalidToken(fault);
+    const identity = this.identityFrom(claims);
+    if ('code' in identity) return identity;
+    const { authenticator, subject, expires } = identity;
+    if (subject === undefined || expires === undefined) {
+      return invalidToken('the token has no exp; have the issuer give it a lifetime');
+    }
+    const issuedAt = millisecondsOf(claims.iat);
+    return {
+      authenticator,
+      subject,
+      // Entra calls its token ids `uti`.
+      tokenId: claimText(claims.jti ?? claims.uti),
+      issuedAt,
+      identity,
+      expires,
+      starts: Math.max(issuedAt ?? 0, millisecondsOf(claims.nbf) ?? 0),
+      confirmation: claims.cnf ?? undefined,
+    };
+  }
+
+  #faultOf(claims: Claims): string | undefined {
+    if (!this.acceptsIssuer(claims)) return this.#wrongIssuer(claims.iss);
+    if (!this.acceptsAudience(claims)) return this.#wrongAudience(claims);
+    const unmet = this.unmetRequirement(claims);
+    if (unmet) {
+      const [claim, accepted] = unmet;
+      return `the token's ${claim} is ${shown(claimAt(claims, [claim]))}, but requiredClaims expects ${shown(accepted)}`;
+    }
+    const badTime = TIME_CLAIMS.find(
+      (claim) => claims[claim] !== undefined && !Number.isFinite(claims[claim]),
+    );
+    return badTime && `the token's ${badTime} is not a number of seconds`;
+  }
+
+  #wrongIssuer(iss: unknown): string {
+    const mismatch = `the token's iss is ${shown(iss)}, but issuer is ${shown(this.#issuers)}`;
+    if (typeof iss !== 'string') return `${mismatch}; for tokens without one, set issuer: false`;
+    return this.#issuers?.some((issuer) => looseSpelling(issuer) === looseSpelling(iss))
+      ? `${mismatch}; they differ only in scheme, case or a trailing slash: add the token's spelling to issuer`
+      : mismatch;
+  }
+
+  #wrongAudience(claims: Claims): string {
+    const value = claimAt(claims, this.#audienceClaim);
+    const fix =
+      value === undefined && this.#audienceClaim[0] === 'aud' && claims.client_id !== undefined
+        ? 'to compare its client_id instead, set audienceClaim: client_id'
+        : 'have the client ask for a token for this API, or correct audience';
+    return `the token's ${this.#audienceClaim[0]} is ${shown(value)}, but audience is ${shown(this.#audiences)}; ${fix}`;
+  }
+}

@@ -1,0 +1,69 @@
+import { encodeHeaderValue, RESERVED_PREFIX, withHyphens } from '../../common/header-text.js';
+import { andThen } from '../../common/maybe-promise.js';
+import type { Context } from '../../core/context.js';
+import type { Header } from '../../core/denial.js';
+import type { Stage, TextExpression } from '../../core/snapshot.js';
+import { HeaderSet, identityHeaders } from './identity-headers.js';
+
+export type ComputedHeader = readonly [name: string, expression: TextExpression];
+
+function addHeaders(context: Context, computed: readonly ComputedHeader[]): void {
+  const { identity, request, upstreamHeaders } = context;
+  const own = identity && identityHeaders(identity);
+  let omitted: readonly string[] = own?.omitted ?? [];
+  if (own) upstreamHeaders.push(...own.headers);
+  if (request.peer) upstreamHeaders.push({ name: 'x-postern-peer', value: encodeHeaderValue(request.peer) });
+  if (computed.length > 0) {
+    const set = new HeaderSet();
+    for (const [name, expression] of computed) {
+      const value = expression(context);
+      set.add(name, value);
+      if (value === undefined) {
+        context.explain?.({
+          stage: 'forward',
+          outcome: 'note',
+          text: `${name} is left out: its expression has no value`,
+        });
+      }
+    }
+    upstreamHeaders.push(...set.headers);
+    omitted = [...omitted, ...set.omitted];
+  }
+  if (omitted.length > 0) upstreamHeaders.push({ name: 'x-postern-omitted', value: omitted.join(',') });
+}
+
+/** Removes the client's copies of the headers that upstreams trust. Those that postern sets are replaced instead. */
+function removeForged(
+  { request, upstreamHeaders, removedHeaders }: Context,
+  trusted: ReadonlySet<string>,
+): void {
+  for (const name of request.headers.keys()) {
+    const spelling = withHyphens(name);
+    const isForged =
+      spelling.startsWith(RESERVED_PREFIX) ||
+      trusted.has(spelling) ||
+      (spelling !== name && upstreamHeaders.some((header) => withHyphens(header.name) === spelling));
+    if (isForged && !upstreamHeaders.some((header) => header.name === name)) removedHeaders.push(name);
+  }
+}
+
+interface Plan {
+  readonly computed: readonly ComputedHeader[];
+  readonly responseHeaders: readonly Header[];
+  readonly strip: ((context: Context) => void) | undefined;
+  readonly addToken: Stage | undefined;
+  readonly trusted: ReadonlySet<string>;
+}
+
+export function forwardStage({ computed, responseHeaders, strip, addToken, trusted }: Plan): Stage {
+  const forward = (context: Context): undefined => {
+    addHeaders(context, computed);
+    strip?.(context);
+    removeForged(context, trusted);
+    context.responseHeaders.push(...responseHeaders);
+    context.forwarded = true;
+  };
+  return addToken
+    ? (context) => andThen(addToken(context), (failure) => failure ?? forward(context))
+    : forward;
+}

@@ -1,0 +1,65 @@
+import type { Header } from '../../core/denial.js';
+import type { Outcome, Reading } from '../../stores/counters/index.js';
+import type { LimitCharge } from './limit.js';
+
+/** At least 1, which is also the guess for a concurrency slot. */
+export function secondsUntilReset({ resetMs }: Reading): number {
+  return Math.max(1, Math.ceil(resetMs / 1000));
+}
+
+function isTighter(one: Reading, other: Reading): boolean {
+  return one.remaining === other.remaining ? one.resetMs > other.resetMs : one.remaining < other.remaining;
+}
+
+/** The index of the enforced limit with least left, and of those the slowest to give more; -1 if none was read. */
+export function tightestOf(charges: readonly LimitCharge[], { readings }: Outcome): number {
+  let tightest = -1;
+  let least: Reading | undefined;
+  for (let index = 0; index < charges.length; index++) {
+    const reading = readings[index];
+    if (!reading || charges[index]?.meter.shadow || (least && !isTighter(reading, least))) continue;
+    tightest = index;
+    least = reading;
+  }
+  return tightest;
+}
+
+function policyItem({ limit, meter, quota }: LimitCharge): string {
+  if (meter.algorithm === 'concurrency') return `"${limit.name}";q=${quota};qu="concurrent-requests"`;
+  // The header takes whole seconds, so another period is given as the same rate.
+  const seconds = Math.ceil(meter.periodMs / 1000);
+  return `"${limit.name}";q=${Math.floor(quota * ((seconds * 1000) / meter.periodMs))};w=${seconds}`;
+}
+
+function stateItem({ limit, meter }: LimitCharge, reading: Reading): string {
+  const item = `"${limit.name}";r=${reading.remaining}`;
+  return meter.algorithm === 'concurrency' ? item : `${item};t=${secondsUntilReset(reading)}`;
+}
+
+export function addLimitHeaders(
+  headers: Header[],
+  charges: readonly LimitCharge[],
+  outcome: Outcome,
+  now: number,
+): void {
+  const index = tightestOf(charges, outcome);
+  if (index < 0) return;
+  const tightest = charges[index] as LimitCharge;
+  const reading = outcome.readings[index] as Reading;
+  let states = stateItem(tightest, reading);
+  let policies = policyItem(tightest);
+  for (let other = 0; other < charges.length; other++) {
+    const charge = charges[other] as LimitCharge;
+    if (other === index || charge.meter.shadow) continue;
+    const itsReading = outcome.readings[other];
+    if (itsReading) states += `, ${stateItem(charge, itsReading)}`;
+    policies += `, ${policyItem(charge)}`;
+  }
+  headers.push(
+    { name: 'x-ratelimit-limit', value: `${tightest.capacity}` },
+    { name: 'x-ratelimit-remaining', value: `${reading.remaining}` },
+    { name: 'x-ratelimit-reset', value: `${Math.ceil((now + (reading.resetMs || 1000)) / 1000)}` },
+    { name: 'ratelimit', value: states },
+    { name: 'ratelimit-policy', value: policies },
+  );
+}

@@ -1,0 +1,106 @@
+import type { Context } from '../../core/context.js';
+import type { ValuePath } from './reads.js';
+
+export interface Failure {
+  /** False if the rule could not be evaluated, which `not` never turns into a pass. */
+  readonly evaluated: boolean;
+  /** For the log. It holds none of the request's values. */
+  readonly why: string;
+}
+
+/** A policy, or a part of one. */
+export interface Rule {
+  readonly kind: 'leaf' | 'allOf' | 'anyOf' | 'not';
+  /** Set on a named policy. */
+  readonly name?: string | undefined;
+  readonly label: string;
+  /** Undefined if the rule holds. */
+  readonly check: (context: Context) => Failure | undefined;
+  readonly children: readonly Rule[];
+  /** What this rule and its children may read. */
+  readonly paths: readonly ValuePath[];
+  /** Of a leaf's paths, those without which it can never hold. */
+  readonly needs: readonly ValuePath[];
+  /** The number of leaves, with named policies written out. */
+  readonly size: number;
+}
+
+export function unmet(label: string): Failure {
+  return { evaluated: true, why: `${label} does not hold` };
+}
+
+export function unevaluated(label: string, cause: string): Failure {
+  return { evaluated: false, why: `${label} cannot be evaluated: ${cause}` };
+}
+
+export function leaf(label: string, paths: readonly ValuePath[], check: Rule['check'], needs = paths): Rule {
+  return { kind: 'leaf', label, check, children: [], paths, needs, size: 1 };
+}
+
+/** A leaf whose test gives undefined for the one `cause`. */
+export function simpleRule(
+  label: string,
+  paths: readonly ValuePath[],
+  cause: string,
+  test: (context: Context) => boolean | undefined,
+): Rule {
+  const no = unmet(label);
+  const unknown = unevaluated(label, cause);
+  return leaf(label, paths, (context) => {
+    const holds = test(context);
+    if (holds) return undefined;
+    return holds === false ? no : unknown;
+  });
+}
+
+function branch(kind: Rule['kind'], children: readonly Rule[], check: Rule['check']): Rule {
+  const paths = [...new Set(children.flatMap((child) => child.paths))];
+  const size = children.reduce((sum, child) => sum + child.size, 0);
+  return { kind, label: kind, check, children, paths, needs: [], size };
+}
+
+export function allOf(children: readonly Rule[]): Rule {
+  if (children.length === 1) return children[0] as Rule;
+  return branch('allOf', children, (context) => {
+    let first: Failure | undefined;
+    for (const child of children) {
+      const failure = child.check(context);
+      // It outweighs an unmet rule, or a `not` around both would let the request in.
+      if (failure?.evaluated === false) return failure;
+      first ??= failure;
+    }
+    return first;
+  });
+}
+
+export function anyOf(children: readonly Rule[]): Rule {
+  return branch('anyOf', children, (context) => {
+    let evaluated = true;
+    let whys = '';
+    for (const child of children) {
+      const failure = child.check(context);
+      if (!failure) return undefined;
+      evaluated &&= failure.evaluated;
+      whys += whys ? `; ${failure.why}` : failure.why;
+    }
+    return { evaluated, why: `no branch of anyOf holds (${whys})` };
+  });
+}
+
+export function not(child: Rule): Rule {
+  const what = child.name === undefined ? child.label : `policy "${child.name}"`;
+  const held: Failure = { evaluated: true, why: `${what} holds, under not` };
+  return branch('not', [child], (context) => {
+    const failure = child.check(context);
+    if (!failure) return held;
+    return failure.evaluated ? undefined : failure;
+  });
+}
+
+export function named(name: string, rule: Rule): Rule {
+  const check: Rule['check'] = (context) => {
+    const failure = rule.check(context);
+    return failure && { evaluated: failure.evaluated, why: `policy "${name}": ${failure.why}` };
+  };
+  return { ...(rule.name === undefined ? rule : branch('allOf', [rule], check)), name, check };
+}

@@ -1,0 +1,92 @@
+import * as z from 'zod';
+import { integer, mode, name, network, oneOrMany, parsedText, text } from '../../config/schemas.js';
+import { isTimeZone } from './wall-clock.js';
+
+/** In the order of `Date.getDay`. */
+export const DAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'] as const;
+
+const texts = oneOrMany(text);
+
+const selection = z.union([
+  texts,
+  z
+    .strictObject({
+      any: texts.optional().describe('The caller has at least one of these.'),
+      all: texts.optional().describe('The caller has every one of these.'),
+    })
+    .refine(({ any, all }) => any ?? all, 'needs `any` or `all`'),
+]);
+
+/** In minutes since midnight. */
+const timeOfDay = parsedText((written) => {
+  const [, hours, minutes] = /^(\d\d?):([0-5]\d)$/.exec(written) ?? [];
+  const value = Number(hours) * 60 + Number(minutes);
+  return value <= 24 * 60 ? value : undefined;
+}, 'must be a time of day from "00:00" to "24:00"');
+
+const zone = z
+  .string()
+  .refine(isTimeZone, 'must be a time zone such as Europe/Stockholm, UTC or "+01:00"')
+  .default('UTC')
+  .describe('An IANA time zone, or a fixed offset.');
+
+const hours = z
+  .strictObject({
+    days: oneOrMany(z.enum(DAYS)).optional().describe('The days on which the span starts; by default all.'),
+    from: timeOfDay.optional().describe('The first minute inside the span; by default 00:00.'),
+    to: timeOfDay.optional().describe('The first minute outside it. Before `from`, it is on the next day.'),
+    zone,
+  })
+  .refine(({ days, from, to }) => (days ?? from ?? to) !== undefined, 'needs `days`, `from` or `to`')
+  .refine(({ from = 0, to = 24 * 60 }) => from !== to && from < 24 * 60, 'holds no time between from and to');
+
+const minimumAge = z.strictObject({
+  claim: z
+    .union([text, z.strictObject({ path: texts })])
+    .default('birthdate')
+    .describe('The claim that holds the date of birth, as YYYY-MM-DD.'),
+  years: integer(1, 150).describe('The age that the caller must have reached.'),
+  zone,
+});
+
+const claims = z
+  .record(z.string(), oneOrMany(z.union([z.string(), z.number(), z.boolean()])))
+  .refine((map) => Object.keys(map).length > 0, 'must not be empty');
+
+export const expressionSchema = z.union([text, z.boolean(), z.number()]).transform(String);
+
+const ruleShape = {
+  authenticators: oneOrMany(name).optional().describe('One of these authenticators verified the caller.'),
+  roles: selection.optional().describe('The caller has any of these roles.'),
+  scopes: selection.optional().describe('The caller has all of these scopes.'),
+  claims: claims.optional().describe('Each claim equals one of its values, or is a list that holds one.'),
+  peers: texts.optional().describe('The mTLS peer is one of these; `*` stays inside one segment.'),
+  networks: oneOrMany(network).optional().describe('The client address is in one of these networks.'),
+  hours: hours.optional().describe('The request comes inside these hours.'),
+  minimumAge: minimumAge.optional().describe('The caller has reached an age.'),
+  when: expressionSchema.optional().describe('CEL over `identity`, `params`, `resource` and `request`.'),
+  mode: mode.optional(),
+};
+
+const nested = z.unknown().optional();
+
+/** One level of a policy. Those inside it are parsed as they are compiled. */
+export const policyLevelSchema = z.strictObject({ ...ruleShape, anyOf: nested, allOf: nested, not: nested });
+
+export type PolicyLevel = z.output<typeof policyLevelSchema>;
+
+/** A policy's name, or a policy written in place. */
+const policyReferenceSchema: z.ZodType = z.lazy(() => z.union([name, policySchema]));
+
+export const policySchema: z.ZodType = z
+  .strictObject({
+    ...ruleShape,
+    anyOf: oneOrMany(policyReferenceSchema).optional().describe('At least one of these policies holds.'),
+    allOf: oneOrMany(policyReferenceSchema).optional().describe('Each of these policies holds.'),
+    not: policyReferenceSchema.optional().describe('This policy can be evaluated, and does not hold.'),
+  })
+  .describe('Every key must hold.');
+
+export const requireSchema = oneOrMany(policyReferenceSchema).describe(
+  'Policies that must all hold, by name or written in place. They add to those inherited.',
+);

@@ -1,0 +1,72 @@
+import type { Context } from '../../core/context.js';
+import type { Denial } from '../../core/denial.js';
+import type { CredentialSource } from '../../core/identity.js';
+import type { Condition, Stage } from '../../core/snapshot.js';
+import type { Policy } from './compiler.js';
+import { explainRule } from './explain.js';
+import { type Reads, reading, summarize, type ValuePath } from './reads.js';
+import type { Failure, Rule } from './rule.js';
+
+function denialOf(rule: Rule, failure: Failure): Denial {
+  return { code: 'forbidden', reason: rule.name === undefined ? `require: ${failure.why}` : failure.why };
+}
+
+export function policyStage(policies: readonly Policy[], secrets: readonly CredentialSource[]): Stage {
+  const paths = policies.flatMap(({ rule }) => rule.paths);
+  return reading<Stage>(paths, (context) => {
+    let denial: Denial | undefined;
+    for (const { rule, shadow } of policies) {
+      if (context.explain) explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets });
+      // The rest are still explained, so that one `check` shows all that a caller lacks.
+      const failure = denial ? undefined : rule.check(context);
+      if (failure && shadow) context.shadow ??= denialOf(rule, failure);
+      else if (failure) denial = denialOf(rule, failure);
+    }
+    return denial;
+  });
+}
+
+export function conditionOf(rule: Rule): Condition {
+  return reading<Condition>(rule.paths, (context) => {
+    const failure = rule.check(context);
+    if (!failure) return true;
+    return failure.evaluated ? false : undefined;
+  });
+}
+
+export interface PolicyResult {
+  /** Undefined if the policy cannot be evaluated, which refuses too. */
+  readonly holds: boolean | undefined;
+  /** Whether the policy has `mode: shadow`. */
+  readonly shadow: boolean;
+  /** The rule that failed. */
+  readonly reason: string | undefined;
+}
+
+/** A configuration's named policies. It keeps no Setting alive. */
+export interface NamedPolicies {
+  readonly names: readonly string[];
+  /** What all the policies and expressions in use may read. */
+  readonly reads: Reads;
+  /** Undefined for an unknown name. It explains itself to `context.explain`. */
+  evaluate(name: string, context: Context): PolicyResult | undefined;
+}
+
+export function namedPolicies(
+  policies: ReadonlyMap<string, Policy>,
+  pathsInUse: readonly ValuePath[],
+  secrets: readonly CredentialSource[],
+): NamedPolicies {
+  return {
+    names: [...policies.keys()],
+    reads: summarize(pathsInUse),
+    evaluate(name, context) {
+      const policy = policies.get(name);
+      if (!policy) return undefined;
+      const { rule, shadow } = policy;
+      if (context.explain) explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets });
+      const failure = rule.check(context);
+      return { holds: failure?.evaluated === false ? undefined : !failure, shadow, reason: failure?.why };
+    },
+  };
+}

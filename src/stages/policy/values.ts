@@ -1,0 +1,15 @@
+import type { Context } from '../../core/context.js';
+
+export const IDENTITY_FIELDS = ['authenticator', 'subject', 'client', 'roles', 'scopes', 'claims'] as const;
+export const REQUEST_FIELDS = ['method', 'host', 'path', 'query', 'headers', 'ip', 'peer', 'time'] as const;
+
+export type RequestField = (typeof REQUEST_FIELDS)[number];
+
+/** The fields of `request` that are text. */
+export function requestText(context: Context, field: string): string | undefined {
+  if (field === 'method') return context.request.method;
+  if (field === 'host') return context.host;
+  if (field === 'path') return context.path;
+  if (field === 'ip') return context.client.ip || undefined;
+  return (field === 'peer' && context.request.peer) || undefined;
+}

@@ -1,0 +1,77 @@
+import * as z from 'zod';
+import { addressBucket, inNetworks, type Network, normalizeAddress } from '../../common/addresses.js';
+import { peerMatcher } from '../../common/peer-patterns.js';
+import { integer, network, oneOrMany, text } from '../../config/schemas.js';
+import type { Setting } from '../../config/setting.js';
+import type { Client, Request } from '../../core/request.js';
+
+const MAX_FORWARDED_ENTRIES = 64;
+
+export const trustedProxiesSchema = z
+  .strictObject({
+    peers: oneOrMany(text).optional().describe('Peer names of the proxies. If set, only these are trusted.'),
+    networks: oneOrMany(network)
+      .optional()
+      .describe("The proxies' addresses, which are also skipped in X-Forwarded-For."),
+    hops: integer(0, 16)
+      .default(0)
+      .describe('Load balancers in front of the proxy, whose entries are skipped.'),
+  })
+  .refine(({ peers, networks }) => peers || networks, 'needs `peers` or `networks`')
+  .optional()
+  .describe('The only peers whose X-Forwarded-For and X-Forwarded-Proto count.');
+
+/** Some load balancers add the port. */
+function entryAddress(entry: string): string | undefined {
+  const [, bracketed, withPort] = /^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/.exec(entry) ?? [];
+  return normalizeAddress(bracketed ?? withPort ?? entry);
+}
+
+/** Reads from the right, since everything left of what the proxies wrote is the caller's invention. */
+function forwardedFor(
+  header: string | undefined,
+  hops: number,
+  proxies: readonly Network[],
+): string | undefined {
+  const entries = header?.split(',').slice(-MAX_FORWARDED_ENTRIES) ?? [];
+  for (let index = entries.length - 1 - hops; index >= 0; index--) {
+    const address = entryAddress((entries[index] as string).trim());
+    if (address === undefined || !inNetworks(address, proxies)) return address;
+  }
+  return undefined;
+}
+
+function client(
+  ip: string | undefined,
+  counted: string | undefined,
+  proxied: boolean,
+  scheme: string,
+): Client {
+  return {
+    ip,
+    bucket: counted === undefined ? 'unknown' : addressBucket(counted),
+    proxied,
+    scheme: scheme.toLowerCase() === 'https' ? 'https' : 'http',
+  };
+}
+
+function directClient({ address, scheme }: Request): Client {
+  const ip = normalizeAddress(address);
+  return client(ip, ip, false, scheme);
+}
+
+export function compileTrustedProxies(setting: Setting): (request: Request) => Client {
+  const proxies = setting.parse(trustedProxiesSchema);
+  if (!proxies) return directClient;
+  const { peers, networks = [], hops } = proxies;
+  const isListed = peers && peerMatcher(peers);
+  return ({ address, peer, headers, scheme }) => {
+    const connected = normalizeAddress(address);
+    const trusted = isListed ? isListed(peer) : connected !== undefined && inNetworks(connected, networks);
+    // Envoy's scheme follows X-Forwarded-Proto, so from any other peer it is the caller's word.
+    if (!trusted) return client(connected, connected, false, 'http');
+    const ip = forwardedFor(headers.get('x-forwarded-for'), hops, networks);
+    const proto = headers.get('x-forwarded-proto') ?? scheme;
+    return client(ip, ip ?? connected, true, proto.slice(proto.lastIndexOf(',') + 1).trim());
+  };
+}

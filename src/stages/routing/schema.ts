@@ -1,0 +1,99 @@
+import * as z from 'zod';
+import type { RouteSettings } from '../../config/route-settings.js';
+import { headerName, headerValue, oneOrMany, orFalse, text } from '../../config/schemas.js';
+import type { Setting } from '../../config/setting.js';
+import { normalizeHost } from '../../core/request.js';
+import type { RequestCondition } from './conditions.js';
+import { parseTemplate, type Template, TemplateError } from './template.js';
+import type { Pattern } from './tree.js';
+
+export const pathsSchema = z
+  .strictObject({
+    case: z
+      .enum(['either', 'insensitive', 'sensitive'])
+      .default('either')
+      .describe('How the upstream treats letter case. `either` refuses a path whose route depends on it.'),
+    overrides: z
+      .enum(['reject', 'keep'])
+      .default('reject')
+      .describe('`keep` lets method- and URL-override headers, and `_method`, pass.'),
+    encodedSlashes: z
+      .enum(['reject', 'keep'])
+      .default('reject')
+      .describe('`keep` leaves %2F inside its segment.'),
+    trailingSlash: z
+      .enum(['ignore', 'either'])
+      .default('ignore')
+      .describe(
+        '`either` refuses a path whose route depends on a trailing slash, for an upstream that minds one.',
+      ),
+  })
+  .prefault({})
+  .describe('How the upstream reads a request.');
+
+export type PathRules = z.output<typeof pathsSchema>;
+
+const host = z
+  .string()
+  .regex(
+    /^(?:(?:\*\.)?[\w-]+(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])$/i,
+    'must be a host such as shop.example.com or *.example.com, without a scheme or port',
+  )
+  .transform(normalizeHost);
+
+const conditionValues = orFalse(
+  oneOrMany(
+    headerValue.refine(
+      (value) => !value.includes(','),
+      'must hold no comma; write a list for several values',
+    ),
+  ),
+);
+
+const matchSchema = text.describe(
+  '`[METHOD[|METHOD…] ]PATH`, with segments such as {id}, {id?}, {id:int} and {**rest}.',
+);
+
+export const patternShape = {
+  hosts: orFalse(oneOrMany(host)).optional().describe('Hosts to match; `*.example.com` is any subdomain.'),
+  headers: orFalse(z.record(headerName, conditionValues))
+    .optional()
+    .describe('Headers that must have these values.'),
+  query: orFalse(z.record(text, conditionValues))
+    .optional()
+    .describe('Query parameters that must have these values.'),
+};
+
+export const matchShape = { match: matchSchema };
+
+export function readTemplate(match: Setting, group: Template): Template | undefined {
+  const written = match.parse(matchSchema);
+  if (written !== written?.normalize())
+    match.warn(
+      'has an accent as a separate character, which few clients send; type the letter again, or percent-encode it',
+    );
+  try {
+    return written === undefined ? undefined : parseTemplate(written, group);
+  } catch (error) {
+    if (!(error instanceof TemplateError)) throw error;
+    return match.mistake(error.message);
+  }
+}
+
+function conditionsIn(
+  place: RequestCondition['in'],
+  map: Record<string, string[] | false> | false | undefined,
+): RequestCondition[] {
+  return Object.entries(map || {}).flatMap(([name, values]) => (values ? { in: place, name, values } : []));
+}
+
+export function readPattern(route: RouteSettings, template: Template): Pattern {
+  return {
+    template,
+    hosts: route.merged('hosts').parse(patternShape.hosts) || [],
+    conditions: [
+      ...conditionsIn('header', route.merged('headers').parse(patternShape.headers)),
+      ...conditionsIn('query', route.merged('query').parse(patternShape.query)),
+    ],
+  };
+}

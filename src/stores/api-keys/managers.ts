@@ -1,0 +1,27 @@
+import type { Clock } from '../../core/environment.js';
+import type { Trail } from '../records/event.js';
+import type { Records } from '../records/index.js';
+import { fileShelf } from './file-shelf.js';
+import { KeyManager } from './manager.js';
+import type { KeySource } from './sources.js';
+import { storedShelf } from './stored-shelf.js';
+
+export interface ManagerParts {
+  readonly records: Records | undefined;
+  readonly trail: Trail;
+  readonly clock: Clock;
+}
+
+/** A manager for each `apiKey` authenticator, by its name. */
+export function keyManagers(sources: readonly KeySource[], parts: ManagerParts): Map<string, KeyManager> {
+  const { records, trail, clock } = parts;
+  const managers = new Map<string, KeyManager>();
+  for (const { authenticator, file } of sources) {
+    const shelf =
+      file === undefined
+        ? records && storedShelf(authenticator, records, trail)
+        : fileShelf(authenticator, file, records, trail);
+    if (shelf) managers.set(authenticator, new KeyManager(authenticator, shelf, clock));
+  }
+  return managers;
+}

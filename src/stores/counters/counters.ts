@@ -1,0 +1,91 @@
+import type { MaybePromise } from '../../common/maybe-promise.js';
+import type { Span } from '../../core/environment.js';
+
+export const ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket', 'concurrency'] as const;
+export type Algorithm = (typeof ALGORITHMS)[number];
+
+export const ON_ERROR = ['local', 'allow', 'deny'] as const;
+
+/** A way of counting. Meters with the same `id` share their counts, across reloads and replicas. */
+export interface Meter {
+  readonly id: string;
+  readonly algorithm: Algorithm;
+  /** The window, the time in which a bucket gains its quota, or a slot's lease. */
+  readonly periodMs: number;
+  /** The parts of a sliding window. */
+  readonly segments: number;
+  /** What happens while the store is out of reach. */
+  readonly onError: (typeof ON_ERROR)[number];
+  /** It says what it would refuse, and stops nothing. */
+  readonly shadow: boolean;
+}
+
+/** One request, to be counted on one meter. */
+export interface Charge {
+  readonly meter: Meter;
+  /** Who is counted: see `counterKey`. */
+  readonly key: string;
+  /** Requests in a period. It may differ between charges of one key, whose count carries over. */
+  readonly quota: number;
+  /** The most at once: a bucket's burst, and otherwise the quota. */
+  readonly capacity: number;
+}
+
+export interface Reading {
+  readonly refuses: boolean;
+  /** After this request, if it was counted. */
+  readonly remaining: number;
+  /** Until `remaining` grows. Zero for concurrency, where nobody can tell. */
+  readonly resetMs: number;
+}
+
+export interface Outcome {
+  /** If not, nothing was counted. */
+  readonly admitted: boolean;
+  /** One for each charge; undefined where the count was not read. */
+  readonly readings: readonly (Reading | undefined)[];
+  /** Each meter's `onError` decided. */
+  readonly storeDown: boolean;
+}
+
+export interface ChargeOptions {
+  /** Names the concurrency slots taken, for `release`. */
+  readonly slot?: number | undefined;
+  /** Reads the counts and adds nothing. */
+  readonly peek?: boolean | undefined;
+  readonly span?: Span | undefined;
+}
+
+/** Runs Lua in Redis, for shared state that is kept off the request path. */
+export interface Scripts {
+  readonly isUp: boolean;
+  /** Resolves when the first attempt to connect has ended. */
+  start(): Promise<void>;
+  /** The keys are put under the service's prefix, in one cluster slot. Rejects if Redis fails or is out of reach. */
+  run(lua: string, keys: readonly string[], argument: string): Promise<unknown>;
+}
+
+/** Short-lived shared state, in memory or in Redis. */
+export interface Counters {
+  /** Whether replicas see one another's counts. */
+  readonly shared: boolean;
+  /** Only Redis has them. */
+  readonly scripts?: Scripts;
+  /** Counts all of the charges, which must be on different meters, or none if one refuses. Never rejects. */
+  charge(charges: readonly Charge[], options?: ChargeOptions): MaybePromise<Outcome>;
+  /** Frees a concurrency slot, if it is held. Later charges see it free. */
+  release(meterId: string, key: string, slot: number): void;
+  /** True the first time that any replica claims `key` within `ttlMs`. Rejects if the store is out of reach or full. */
+  claimOnce(key: string, ttlMs: number): Promise<boolean>;
+}
+
+/** A meter for a limit in the configuration, or for a built-in one, whose name should start with `@` to stay apart. */
+export function createMeter(
+  name: string,
+  options: Pick<Meter, 'algorithm' | 'periodMs'> & Partial<Omit<Meter, 'id'>>,
+): Meter {
+  const { algorithm, periodMs, segments = 10, onError = 'local', shadow = false } = options;
+  // A count means something else under another algorithm or period.
+  const id = algorithm === 'concurrency' ? `${name}:slots` : `${name}:${algorithm}:${periodMs}`;
+  return { id, algorithm, periodMs, segments, onError, shadow };
+}

@@ -1,0 +1,85 @@
+import { resolve } from 'node:path';
+import * as z from 'zod';
+import type { Build } from '../../config/build.js';
+import { duration, parsedText } from '../../config/schemas.js';
+import type { Setting } from '../../config/setting.js';
+import type { Denial } from '../../core/denial.js';
+import { storeErrors } from '../../core/environment.js';
+import { Feed } from './feed.js';
+import { type Location, parseLocation } from './location.js';
+import type { Revocable } from './revocation-list.js';
+import { Store } from './store.js';
+
+export type { Revocable } from './revocation-list.js';
+
+const DEFAULT_MAX_STALE_MS = 3_600_000;
+
+export const recordsSchema = z
+  .strictObject({
+    url: parsedText(
+      parseLocation,
+      'must be sqlite:FILE or a postgres:// URL, with any special characters in its password percent-encoded',
+    )
+      .optional()
+      .describe(
+        '`sqlite:FILE` for one pod, or `postgres://…` for a fleet. The default is `sqlite:postern.db`.',
+      ),
+    maxStale: duration({ min: 1000 })
+      .optional()
+      .describe('How long known keys and revocations hold while the database is down. The default is 1h.'),
+  })
+  .describe('The database for API keys, revocations, audit events and alerts.');
+
+export interface Revocations {
+  /** Answers from memory: `revoked`, `unavailable` if the list is not loaded or too stale, or else undefined. */
+  check(credential: Revocable): Denial | undefined;
+}
+
+/** Durable state, in SQLite or PostgreSQL. */
+export interface Records {
+  readonly revocations: Revocations;
+  /** `store.queries()` gives the queries on keys, revocations, events, summaries and alerts. */
+  readonly store: Store;
+  readonly feed: Feed;
+  /** `unavailable` unless the feed is recent enough to decide by. */
+  staleness(): Denial | undefined;
+}
+
+function locate(
+  setting: Setting,
+  written: Location = { kind: 'sqlite', file: 'postern.db' },
+): Location | undefined {
+  if (written.kind === 'postgres') return written;
+  if (written.file === ':memory:')
+    return setting.mistake('must name a file, which commands and the sidecar can both open');
+  if (process.env.KUBERNETES_SERVICE_HOST) {
+    setting.warn(
+      'SQLite is per pod: other replicas do not see its keys, revocations or events; use postgres:// to share them',
+    );
+  }
+  return { kind: 'sqlite', file: resolve(setting.resolvePath(written.file)) };
+}
+
+function recordsAt(location: Location, maxStaleMs: number, build: Build): Records {
+  const { name, clock, log, metrics } = build;
+  const errors = storeErrors(metrics, 'records');
+  const store = build.keep(['records', location, name], () => new Store(location, name, () => errors.add()));
+  const feed = build.keep(['records feed', store], () => new Feed(store, clock, log, metrics));
+  return {
+    store,
+    feed,
+    staleness: () => feed.staleness(clock(), maxStaleMs),
+    revocations: {
+      check(credential) {
+        const now = clock();
+        return feed.revocations.find(credential, now) ?? feed.staleness(now, maxStaleMs);
+      },
+    },
+  };
+}
+
+export function compileRecords(setting: Setting, build: Build): Promise<Records | undefined> {
+  const options = setting.present ? setting.parse(recordsSchema) : undefined;
+  const location = options && locate(setting.at('url'), options.url);
+  return Promise.resolve(location && recordsAt(location, options.maxStale ?? DEFAULT_MAX_STALE_MS, build));
+}

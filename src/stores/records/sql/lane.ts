@@ -1,0 +1,134 @@
+import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely';
+import { messageOf } from '../../../common/errors.js';
+import { StoreError } from '../errors.js';
+import type { Engine, Link } from './engine.js';
+
+const MAX_WAITING = 64;
+
+export interface LaneOptions {
+  /** The database, for messages. */
+  readonly label: string;
+  /** For one statement, and again for the wait before it. */
+  readonly timeoutMs: number;
+  readonly onError: () => void;
+}
+
+/** PostgreSQL refuses NUL in text and SQLite cuts at it, so one such value could block or bend a query. */
+function storable(value: unknown): unknown {
+  return typeof value === 'string' ? value.toWellFormed().replaceAll('\0', '\ufffd') : (value ?? null);
+}
+
+/** A kysely driver over one connection, which callers use in turn. It is opened on demand, and again after a failure. */
+export class Lane implements Driver {
+  readonly #engine: Engine;
+  readonly #options: LaneOptions;
+  readonly #waiting = new Set<() => void>();
+  #link: Link | undefined;
+  #taken = false;
+  #closed = false;
+  #idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(engine: Engine, options: LaneOptions) {
+    this.#engine = engine;
+    this.#options = options;
+  }
+
+  init(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async acquireConnection(): Promise<DatabaseConnection> {
+    await this.#reported(this.#takeTurn());
+    clearTimeout(this.#idleTimer);
+    const link = await this.#reported(this.#open()).catch((error: unknown) => {
+      this.#passTurn();
+      throw error;
+    });
+    return {
+      executeQuery: async <Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> => {
+        const { rows, changed } = await this.#reported(link.query(sql, parameters.map(storable)));
+        return { rows: rows as Row[], numAffectedRows: BigInt(changed) };
+      },
+      streamQuery: () => {
+        throw new Error('rows are read in pages, not streamed');
+      },
+    };
+  }
+
+  beginTransaction(): Promise<void> {
+    return this.#run(this.#engine.begin);
+  }
+
+  commitTransaction(): Promise<void> {
+    return this.#run('commit');
+  }
+
+  /** Closing a broken link rolls back too. A failure here must not hide the one that caused it. */
+  async rollbackTransaction(): Promise<void> {
+    if (!this.#link?.broken) await this.#run('rollback').catch(() => undefined);
+  }
+
+  async releaseConnection(): Promise<void> {
+    if (this.#link?.broken) await this.#drop();
+    this.#passTurn();
+  }
+
+  async destroy(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#idleTimer);
+    await this.#drop();
+  }
+
+  #run(sql: string): Promise<void> {
+    return this.#reported(this.#link?.run(sql) ?? Promise.reject(new Error('it is closed')));
+  }
+
+  async #open(): Promise<Link> {
+    if (this.#link?.broken) await this.#drop();
+    if (!this.#closed) this.#link ??= await this.#engine.connect(this.#options.timeoutMs);
+    if (this.#link && !this.#closed) return this.#link;
+    await this.#drop();
+    throw new Error('it is closed');
+  }
+
+  async #drop(): Promise<void> {
+    const link = this.#link;
+    this.#link = undefined;
+    await link?.close();
+  }
+
+  #takeTurn(): Promise<void> {
+    if (!this.#taken) {
+      this.#taken = true;
+      return Promise.resolve();
+    }
+    if (this.#waiting.size >= MAX_WAITING) return Promise.reject(new Error('too many queries are waiting'));
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.#waiting.delete(proceed);
+        reject(new Error('an earlier query is taking too long'));
+      }, this.#options.timeoutMs);
+      const proceed = (): void => {
+        clearTimeout(timer);
+        this.#waiting.delete(proceed);
+        resolve();
+      };
+      this.#waiting.add(proceed);
+    });
+  }
+
+  #passTurn(): void {
+    const [next] = this.#waiting;
+    const { idleMs } = this.#engine;
+    if (next) next();
+    else this.#taken = false;
+    if (!next && idleMs !== undefined) this.#idleTimer = setTimeout(() => this.#drop(), idleMs).unref();
+  }
+
+  #reported<T>(work: Promise<T>): Promise<T> {
+    return work.catch((cause: unknown) => {
+      this.#options.onError();
+      throw new StoreError(`cannot use ${this.#options.label}: ${messageOf(cause)}`, { cause });
+    });
+  }
+}
