@@ -7,9 +7,9 @@ import type { Denial } from '../../core/denial.js';
 import type { Identity } from '../../core/identity.js';
 import type { Authentication } from '../../core/snapshot.js';
 import { type AuthenticatorInfo, authenticatorSchema } from '../../stages/authn/index.js';
-import { Doubt, withheld } from './doubt.js';
 import { type LoggedRequest, loggedIn } from './logged-request.js';
 import { TokenReader } from './logged-token.js';
+import { Doubt, withheld } from './unknown-outcome.js';
 
 const UNVERIFIED = new Doubt(
   'unverified',

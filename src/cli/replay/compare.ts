@@ -3,9 +3,9 @@ import { decide } from '../../core/decide.js';
 import type { Decision } from '../../core/decision.js';
 import type { Snapshot } from '../../core/snapshot.js';
 import { outcomeText } from '../simulation/outcome.js';
-import { Doubt } from './doubt.js';
 import type { LoggedDecision } from './logged-decision.js';
 import { LoggedRequest } from './logged-request.js';
+import { Doubt } from './unknown-outcome.js';
 
 const BLOCKED = new Doubt('block', 'the caller was blocked, and blocks are not logged');
 const FAILED = new Doubt('unavailable', 'the request could not be checked at the time');

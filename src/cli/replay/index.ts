@@ -2,11 +2,11 @@ import { UsageError } from '../../common/errors.js';
 import type { Variables } from '../../config/substitution.js';
 import { loadOffline } from '../simulation/load.js';
 import { compare } from './compare.js';
-import { Doubt } from './doubt.js';
 import { type LogSource, linesOf } from './log-lines.js';
 import { NO_INPUTS, readLine } from './logged-decision.js';
 import { replaySnapshot, studyCandidate } from './replay-snapshot.js';
 import { type ChangeGroup, type DoubtGroup, Tally } from './tally.js';
+import { Doubt } from './unknown-outcome.js';
 
 export interface ReplayCounts {
   /** The sum of the next four. */

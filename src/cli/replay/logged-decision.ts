@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { isMap } from '../../common/values.js';
 import { OMISSIONS, REPLAY_VERSION, type ReplayInputs } from '../../observers/telemetry/replay-format.js';
-import { Doubt } from './doubt.js';
+import { Doubt } from './unknown-outcome.js';
 
 const DECISION = /"msg": ?"decision/;
 /** Docker's json-file driver wraps each line. */

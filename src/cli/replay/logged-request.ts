@@ -3,8 +3,8 @@ import type { Denial } from '../../core/denial.js';
 import type { Request } from '../../core/request.js';
 import type { LoggedField } from '../../observers/telemetry/replay-format.js';
 import type { ValuePath } from '../../stages/policy/index.js';
-import { Doubt, withheld } from './doubt.js';
 import type { LoggedDecision } from './logged-decision.js';
+import { Doubt, withheld } from './unknown-outcome.js';
 
 const BODY = new Doubt('body', 'input.schema checks the body, which is not logged');
 const ENDED: Denial = { code: 'internal_error', reason: 'the request cannot be replayed' };

@@ -8,8 +8,8 @@ import type { TokenSettings } from '../../stages/authn/schema.js';
 import { suitsBinding } from '../../stages/authn/tokens/binding.js';
 import { lifetimeFault } from '../../stages/authn/tokens/lifetime.js';
 import { TokenRules } from '../../stages/authn/tokens/rules.js';
-import { Doubt, withheld } from './doubt.js';
 import type { LoggedRequest } from './logged-request.js';
+import { Doubt, withheld } from './unknown-outcome.js';
 
 /** No issuer's text. Where it turns up in the identity, that field was made from a withheld claim. */
 const TRACER = '\0withheld';

@@ -9,8 +9,8 @@ import { pathText, touches } from '../../stages/policy/reads.js';
 import { trustedProxiesSchema } from '../../stages/routing/client.js';
 import { swappingRoutes } from '../simulation/load.js';
 import { type AuthenticatorFacts, loggedAuthentication, studyAuthenticators } from './authentication.js';
-import { Doubt, withheld } from './doubt.js';
 import { LoggedRequest, loggedIn } from './logged-request.js';
+import { Doubt, withheld } from './unknown-outcome.js';
 
 const LIMITED = new Doubt('limit', 'the request was over a limit, and counts are not logged');
 const RESOURCE = new Doubt('resource', 'the route fetches a resource, which is not logged');

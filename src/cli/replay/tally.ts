@@ -1,7 +1,7 @@
 import { detached, shortened } from '../../common/values.js';
 import type { Change } from './compare.js';
-import type { Cause, Doubt } from './doubt.js';
 import type { LoggedDecision } from './logged-decision.js';
+import type { Cause, Doubt } from './unknown-outcome.js';
 
 /** Of changes, and again of doubts. What fits in none is still counted, in one more. */
 export const MAX_GROUPS = 1000;

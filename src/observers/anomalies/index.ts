@@ -9,12 +9,12 @@ import type { Trail } from '../../stores/records/event.js';
 import type { Records } from '../../stores/records/index.js';
 import { AlertWriter } from './alert-writer.js';
 import { checksOf } from './block-list.js';
-import { Books } from './books.js';
-import { BlockFollower } from './follower.js';
+import { BlockFollower } from './block-poller.js';
 import { observerOf, type Rules } from './observer.js';
 import { type Operations, operationsOf } from './operations.js';
 import { Responder } from './responder.js';
 import { type AnomalySettings, anomaliesSchema } from './schema.js';
+import { Books } from './store.js';
 import { Tracker } from './tracker.js';
 import { Webhook } from './webhook.js';
 

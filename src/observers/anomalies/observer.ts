@@ -5,8 +5,8 @@ import type { Clock } from '../../core/environment.js';
 import { shownAddress, shownField } from '../audit/shown.js';
 import type { BlockList } from './block-list.js';
 import { type Caller, callerOf } from './caller.js';
+import type { Entry } from './counts.js';
 import { type AnomalyKind, kindOf } from './kinds.js';
-import type { Entry } from './ledger.js';
 import type { Evidence, Responder } from './responder.js';
 import type { Pending, Tracker } from './tracker.js';
 

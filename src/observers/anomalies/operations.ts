@@ -8,7 +8,7 @@ import type { Records } from '../../stores/records/index.js';
 import type { Page, PageRequest } from '../../stores/records/paging.js';
 import type { AlertQueries } from '../../stores/records/sql/alert-queries.js';
 import type { Block } from './block-list.js';
-import type { Books } from './books.js';
+import type { Books } from './store.js';
 
 /** What an operator can do. Each change is audited. Those on alerts reject with a UsageError without `records`. */
 export interface Operations {

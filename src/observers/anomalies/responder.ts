@@ -9,8 +9,8 @@ import type { Actor, Occurrence, Trail } from '../../stores/records/event.js';
 import type { AlertWriter } from './alert-writer.js';
 import type { Block } from './block-list.js';
 import type { CallerType } from './caller.js';
+import type { Entry, Standing } from './counts.js';
 import { ANOMALY_KINDS, severityOf } from './kinds.js';
-import type { Entry, Standing } from './ledger.js';
 import type { Webhook } from './webhook.js';
 
 /** A count that is this many times its threshold when first noticed is a flood. */

@@ -5,10 +5,10 @@ import { pacer } from '../../common/pacing.js';
 import type { Build, Service } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
 import { type Expiring, ExpiringMap } from '../../stores/counters/index.js';
-import type { Books } from './books.js';
+import type { Entry, Standing } from './counts.js';
 import type { AnomalyKind } from './kinds.js';
-import type { Entry, Standing } from './ledger.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
+import type { Books } from './store.js';
 
 /** Callers and kinds in one batch. Past this, the refusals of further ones go uncounted. */
 export const MAX_PENDING = 2000;

@@ -8,8 +8,8 @@ import { ConflictError, NotFoundError } from '../records/errors.js';
 import type { Actor, Occurrence } from '../records/event.js';
 import type { Page, PageRequest } from '../records/paging.js';
 import { type ApiKey, generateKey, hashOf, type KeyGrant } from './api-key.js';
+import type { KeyFilter, Shelf, ShelvedKey } from './repository.js';
 import { checked, keyRequestSchema, rotationSchema } from './requests.js';
-import type { KeyFilter, Shelf, ShelvedKey } from './shelf.js';
 
 const MAX_GRANT_BYTES = 16 * 1024;
 const MAX_SHOWN_ID_LENGTH = 18;

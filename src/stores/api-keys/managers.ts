@@ -1,10 +1,10 @@
 import type { Clock } from '../../core/environment.js';
 import type { Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
-import { fileShelf } from './file-shelf.js';
+import { storedShelf } from './database-repository.js';
+import { fileShelf } from './file-repository.js';
 import { KeyManager } from './manager.js';
 import type { KeySource } from './sources.js';
-import { storedShelf } from './stored-shelf.js';
 
 export interface ManagerParts {
   readonly records: Records | undefined;

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compare } from '../../../src/cli/replay/compare.js';
-import { Doubt } from '../../../src/cli/replay/doubt.js';
 import { readLine } from '../../../src/cli/replay/logged-decision.js';
 import { replaySnapshot, studyCandidate } from '../../../src/cli/replay/replay-snapshot.js';
 import { MAX_GROUPS, MAX_REASONS, MAX_SAMPLE_CALLERS } from '../../../src/cli/replay/tally.js';
+import { Doubt } from '../../../src/cli/replay/unknown-outcome.js';
 import { loadOffline } from '../../../src/cli/simulation/load.js';
 import { outcomeText } from '../../../src/cli/simulation/outcome.js';
 import { decide } from '../../../src/core/decide.js';

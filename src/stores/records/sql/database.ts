@@ -1,8 +1,8 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { Kysely, type Transaction } from 'kysely';
 import type { Engine } from './engine.js';
-import { Lane, type LaneOptions } from './lane.js';
 import { checkCompatible, migrate } from './migrate.js';
+import { Lane, type LaneOptions } from './serial-driver.js';
 import type { Tables } from './tables.js';
 
 const URGENT_TIMEOUT_MS = 3000;

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Scripts } from '../../stores/counters/index.js';
 import type { Block } from './block-list.js';
-import type { Entry, Standing } from './ledger.js';
+import type { Entry, Standing } from './counts.js';
 import { ANOMALY_SCRIPT, SHARED_KEYS } from './redis-script.js';
 
 const PREFIX = 'anomalies:1:';

@@ -4,9 +4,9 @@ import type { Clock } from '../../core/environment.js';
 import type { Counters } from '../../stores/counters/index.js';
 import { ConflictError, NotFoundError, StoreError } from '../../stores/records/errors.js';
 import { type Block, BlockList, MAX_BLOCKS } from './block-list.js';
-import type { Entry, Standing } from './ledger.js';
-import { MemoryLedger } from './memory-ledger.js';
-import { type BlockChange, RedisLedger } from './redis-ledger.js';
+import type { Entry, Standing } from './counts.js';
+import { MemoryLedger } from './memory-counts.js';
+import { type BlockChange, RedisLedger } from './redis-counts.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
 
 /** Counts and blocks: in Redis if there is one, and in this process if there is none or it fails. */

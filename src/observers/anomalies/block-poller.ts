@@ -1,6 +1,6 @@
 import { Repeater } from '../../common/repeater.js';
 import type { Service } from '../../config/build.js';
-import type { Books } from './books.js';
+import type { Books } from './store.js';
 
 const FOLLOW_INTERVAL_MS = 500;
 

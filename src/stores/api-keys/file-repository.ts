@@ -8,7 +8,7 @@ import { pageOfList } from '../records/paging.js';
 import type { ApiKey } from './api-key.js';
 import { runFileJob } from './file-thread.js';
 import { rewriteFile } from './locked-file.js';
-import type { Shelf } from './shelf.js';
+import type { Shelf } from './repository.js';
 
 function textOf(path: string): string {
   return existsSync(path) ? readTextFile(path) : '';

@@ -1,6 +1,6 @@
 import type { NewEvent, Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
-import type { Shelf } from './shelf.js';
+import type { Shelf } from './repository.js';
 
 export function storedShelf(authenticator: string, { store, feed }: Records, trail: Trail): Shelf {
   return {

@@ -1,8 +1,8 @@
 // Counting in this process. redis-script.ts has the same rules in Lua, and one suite tests both.
 import { ExpiringMap } from '../../stores/counters/index.js';
 import type { Block, BlockList } from './block-list.js';
+import type { Entry, Standing } from './counts.js';
 import type { AnomalyKind } from './kinds.js';
-import type { Entry, Standing } from './ledger.js';
 
 /** Past this, new callers go uncounted until some windows end. */
 const MAX_CALLERS_IN_MEMORY = 20_000;
