@@ -1,5 +1,5 @@
 import type { ReplayCounts, ReplayReport } from './replay/index.js';
-import type { ChangeGroup, DoubtGroup } from './replay/tally.js';
+import type { ChangeGroup, UnknownGroup } from './replay/tally.js';
 import { printable, styled } from './terminal.js';
 
 const COUNT_WIDTH = 9;
@@ -31,7 +31,7 @@ function changeLines(title: string, groups: readonly ChangeGroup[]): string[] {
   return lines.length > 0 ? [title, ...lines, ''] : [];
 }
 
-function doubtLines(groups: readonly DoubtGroup[]): string[] {
+function unknownLines(groups: readonly UnknownGroup[]): string[] {
   const lines = groups.map(({ count, route, detail }) =>
     countLine(count, route ? `${route}: ${detail}` : detail),
   );
@@ -61,7 +61,7 @@ export function replayReportLines(report: ReplayReport): string[] {
   return [
     ...changeLines(styled('red', 'Changed'), whose(false)),
     ...changeLines(styled('yellow', 'Changed in shadow only'), whose(true)),
-    ...doubtLines(notReplayedCauses),
+    ...unknownLines(notReplayedCauses),
     ...assumptions.map((assumption) => styled('dim', `assumed: ${assumption}`)),
     ...(otherLines > 0 ? [styled('dim', `other lines skipped: ${number(otherLines)}`)] : []),
     countsText(report),

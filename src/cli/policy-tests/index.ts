@@ -1,6 +1,6 @@
 import type { Variables } from '../../config/substitution.js';
 import type { ExplanationStep } from '../../core/explanation.js';
-import { loadOffline } from '../simulation/load.js';
+import { loadForSimulation } from '../simulation/load.js';
 import { Coverage, policyUsesOf, type Reach } from './coverage.js';
 import type { TestCase } from './test-case.js';
 import { findTestFiles, readTestFiles, type TestFile } from './test-file.js';
@@ -67,7 +67,11 @@ export async function runPolicyTests(
   options: TestOptions = {},
 ): Promise<TestReport> {
   const { files = [], variables } = options;
-  const configuration = await loadOffline(configFiles, { runsPlugins: true, study: policyUsesOf, variables });
+  const configuration = await loadForSimulation(configFiles, {
+    runsPlugins: true,
+    study: policyUsesOf,
+    variables,
+  });
   try {
     const enforce = options.enforce || configuration.enforce;
     const rehearse = rehearsal({ ...configuration, enforce });

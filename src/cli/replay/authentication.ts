@@ -9,15 +9,18 @@ import type { Authentication } from '../../core/snapshot.js';
 import { type AuthenticatorInfo, authenticatorSchema } from '../../stages/authn/index.js';
 import { type LoggedRequest, loggedIn } from './logged-request.js';
 import { TokenReader } from './logged-token.js';
-import { Doubt, withheld } from './unknown-outcome.js';
+import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
-const UNVERIFIED = new Doubt(
+const UNVERIFIED = new UnknownOutcome(
   'unverified',
   'the route needs a credential that may have been sent but was never verified',
 );
-const REFUSED = new Doubt('refused_credential', 'the credential was refused, and is not logged');
-const OTHER = new Doubt('authenticator', 'another authenticator would be asked about the credential');
-const PINNED = new Doubt('authenticator', 'thumbprints need the certificate, which is not logged');
+const REFUSED = new UnknownOutcome('refused_credential', 'the credential was refused, and is not logged');
+const OTHER = new UnknownOutcome(
+  'authenticator',
+  'another authenticator would be asked about the credential',
+);
+const PINNED = new UnknownOutcome('authenticator', 'thumbprints need the certificate, which is not logged');
 
 type Place = CredentialPlace<AuthenticatorInfo>;
 
@@ -59,7 +62,7 @@ function identityAt(
   names: readonly string[],
   request: LoggedRequest,
   facts: AuthenticatorFacts,
-): Identity | Denial | Doubt {
+): Identity | Denial | UnknownOutcome {
   const { authenticator = '', subject, replay } = request.line;
   const { caller } = replay;
   if (replay.credential !== place.name) return UNVERIFIED;
@@ -105,7 +108,7 @@ export function loggedAuthentication(
       const place = places.find((each) => mayHoldCredential(each, request));
       if (!place) return withoutCredential(context, request);
       const outcome = identityAt(place, real.names, request, facts);
-      if (outcome instanceof Doubt) return request.giveUp(outcome);
+      if (outcome instanceof UnknownOutcome) return request.giveUp(outcome);
       if ('code' in outcome) return outcome;
       context.identity = outcome;
       context.credential = place.readers.find(

@@ -5,11 +5,11 @@ import type { Snapshot } from '../../core/snapshot.js';
 import { outcomeText } from '../simulation/outcome.js';
 import type { LoggedDecision } from './logged-decision.js';
 import { LoggedRequest } from './logged-request.js';
-import { Doubt } from './unknown-outcome.js';
+import { UnknownOutcome } from './unknown-outcome.js';
 
-const BLOCKED = new Doubt('block', 'the caller was blocked, and blocks are not logged');
-const FAILED = new Doubt('unavailable', 'the request could not be checked at the time');
-const BY_PLUGIN = new Doubt('plugin', 'a plugin decided the request');
+const BLOCKED = new UnknownOutcome('block', 'the caller was blocked, and blocks are not logged');
+const FAILED = new UnknownOutcome('unavailable', 'the request could not be checked at the time');
+const BY_PLUGIN = new UnknownOutcome('plugin', 'a plugin decided the request');
 
 export interface Change {
   /** The caller gets the same answer, and only the denial that is reported differs. */
@@ -21,7 +21,10 @@ export interface Change {
   readonly reason: string | undefined;
 }
 
-function doubtAbout({ code, shadow, reason }: LoggedDecision, skipPlugins: boolean): Doubt | undefined {
+function unknownAbout(
+  { code, shadow, reason }: LoggedDecision,
+  skipPlugins: boolean,
+): UnknownOutcome | undefined {
   const denial = code ?? shadow;
   if (denial === 'blocked') return BLOCKED;
   if (denial === 'unavailable' || denial === 'internal_error') return FAILED;
@@ -47,8 +50,8 @@ export function compare(
   snapshot: Snapshot,
   line: LoggedDecision,
   skipPlugins: boolean,
-): MaybePromise<Change | Doubt | undefined> {
-  const doubt = doubtAbout(line, skipPlugins);
+): MaybePromise<Change | UnknownOutcome | undefined> {
+  const doubt = unknownAbout(line, skipPlugins);
   if (doubt) return doubt;
   const request = new LoggedRequest(line);
   return andThen(

@@ -1,12 +1,12 @@
 import { UsageError } from '../../common/errors.js';
 import type { Variables } from '../../config/substitution.js';
-import { loadOffline } from '../simulation/load.js';
+import { loadForSimulation } from '../simulation/load.js';
 import { compare } from './compare.js';
 import { type LogSource, linesOf } from './log-lines.js';
 import { NO_INPUTS, readLine } from './logged-decision.js';
 import { replaySnapshot, studyCandidate } from './replay-snapshot.js';
-import { type ChangeGroup, type DoubtGroup, Tally } from './tally.js';
-import { Doubt } from './unknown-outcome.js';
+import { type ChangeGroup, Tally, type UnknownGroup } from './tally.js';
+import { UnknownOutcome } from './unknown-outcome.js';
 
 export interface ReplayCounts {
   /** The sum of the next four. */
@@ -24,7 +24,7 @@ export interface ReplayReport extends ReplayCounts {
   /** What was taken to be as it was, since no log can tell. */
   readonly assumptions: readonly string[];
   readonly changes: readonly ChangeGroup[];
-  readonly notReplayedCauses: readonly DoubtGroup[];
+  readonly notReplayedCauses: readonly UnknownGroup[];
 }
 
 export interface ReplayOptions {
@@ -40,7 +40,11 @@ export async function replayLogs(
   sources: readonly LogSource[],
   { skipPlugins = false, variables, onProgress }: ReplayOptions = {},
 ): Promise<ReplayReport> {
-  const candidate = await loadOffline(configFiles, { runsPlugins: false, study: studyCandidate, variables });
+  const candidate = await loadForSimulation(configFiles, {
+    runsPlugins: false,
+    study: studyCandidate,
+    variables,
+  });
   const snapshot = replaySnapshot(candidate, candidate.facts, skipPlugins);
   const counts = { decisions: 0, unchanged: 0, changed: 0, shadowChanged: 0, notReplayed: 0, otherLines: 0 };
   const tally = new Tally();
@@ -56,11 +60,11 @@ export async function replayLogs(
       counts[line ? 'decisions' : 'otherLines']++;
       if (!line) continue;
       if (line === NO_INPUTS) withoutInputs++;
-      const result = line instanceof Doubt ? line : await compare(snapshot, line, skipPlugins);
-      if (result instanceof Doubt) {
+      const result = line instanceof UnknownOutcome ? line : await compare(snapshot, line, skipPlugins);
+      if (result instanceof UnknownOutcome) {
         counts.notReplayed++;
-        tally.addDoubt(result, line instanceof Doubt ? undefined : line.route);
-      } else if (result && !(line instanceof Doubt)) {
+        tally.addUnknown(result, line instanceof UnknownOutcome ? undefined : line.route);
+      } else if (result && !(line instanceof UnknownOutcome)) {
         counts[result.shadowOnly ? 'shadowChanged' : 'changed']++;
         tally.addChange(result, line);
       } else counts.unchanged++;

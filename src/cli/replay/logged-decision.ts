@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { isMap } from '../../common/values.js';
 import { OMISSIONS, REPLAY_VERSION, type ReplayInputs } from '../../observers/telemetry/replay-format.js';
-import { Doubt } from './unknown-outcome.js';
+import { UnknownOutcome } from './unknown-outcome.js';
 
 const DECISION = /"msg": ?"decision/;
 /** Docker's json-file driver wraps each line. */
@@ -57,9 +57,9 @@ const lineSchema = z.object({
 
 export type LoggedDecision = z.output<typeof lineSchema>;
 
-export const NO_INPUTS = new Doubt('not_logged', 'the line was written without log.replay');
-const DAMAGED = new Doubt('damaged', 'the line is cut short or altered');
-const NEWER = new Doubt('version', 'a later release of postern wrote the line');
+export const NO_INPUTS = new UnknownOutcome('not_logged', 'the line was written without log.replay');
+const DAMAGED = new UnknownOutcome('damaged', 'the line is cut short or altered');
+const NEWER = new UnknownOutcome('version', 'a later release of postern wrote the line');
 
 function jsonIn(text: string): unknown {
   // Whatever stands before it, such as a pod's name or a time, may hold a brace too.
@@ -82,7 +82,7 @@ function beginsAsDecision(text: string): boolean {
 }
 
 /** A decision, or why this one cannot be replayed; undefined for any other line. */
-export function readLine(written: string): LoggedDecision | Doubt | undefined {
+export function readLine(written: string): LoggedDecision | UnknownOutcome | undefined {
   const text = unwrapped(written);
   if (!beginsAsDecision(text) && !DECISION.test(text)) return undefined;
   const line = jsonIn(text);
@@ -93,6 +93,6 @@ export function readLine(written: string): LoggedDecision | Doubt | undefined {
   if (typeof replay.v === 'number' && replay.v > REPLAY_VERSION) return NEWER;
   const omission = replay.omitted && Object.entries(OMISSIONS).find(([key]) => key === replay.omitted);
   if (Array.isArray(omission))
-    return new Doubt(omission[0] === 'masked' ? 'withheld' : 'not_logged', omission[1]);
+    return new UnknownOutcome(omission[0] === 'masked' ? 'withheld' : 'not_logged', omission[1]);
   return lineSchema.safeParse(line).data ?? DAMAGED;
 }

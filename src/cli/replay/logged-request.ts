@@ -4,9 +4,9 @@ import type { Request } from '../../core/request.js';
 import type { LoggedField } from '../../observers/telemetry/replay-format.js';
 import type { ValuePath } from '../../stages/policy/index.js';
 import type { LoggedDecision } from './logged-decision.js';
-import { Doubt, withheld } from './unknown-outcome.js';
+import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
-const BODY = new Doubt('body', 'input.schema checks the body, which is not logged');
+const BODY = new UnknownOutcome('body', 'input.schema checks the body, which is not logged');
 const ENDED: Denial = { code: 'internal_error', reason: 'the request cannot be replayed' };
 
 /** Stands for a withheld value. Routing refuses a comma in a value that it reads, and so shows that it did. */
@@ -44,7 +44,7 @@ export class LoggedRequest implements Request {
   /** The values that are stand-ins. */
   readonly unknown: ValuePath[];
   /** The first thing that the decision needed and the line lacks. Once it is set, the decision means nothing. */
-  doubt: Doubt | undefined;
+  doubt: UnknownOutcome | undefined;
 
   constructor(line: LoggedDecision, standIn = STAND_IN) {
     const { headers, query = [], refererOrigin, bodyBytes, ...inputs } = line.replay;
@@ -70,7 +70,7 @@ export class LoggedRequest implements Request {
   }
 
   /** Ends the decision at the stage that returns this. */
-  giveUp(doubt: Doubt): Denial {
+  giveUp(doubt: UnknownOutcome): Denial {
     this.doubt ??= doubt;
     return ENDED;
   }

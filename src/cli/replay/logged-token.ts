@@ -9,7 +9,7 @@ import { suitsBinding } from '../../stages/authn/tokens/binding.js';
 import { lifetimeFault } from '../../stages/authn/tokens/lifetime.js';
 import { TokenRules } from '../../stages/authn/tokens/rules.js';
 import type { LoggedRequest } from './logged-request.js';
-import { Doubt, withheld } from './unknown-outcome.js';
+import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
 /** No issuer's text. Where it turns up in the identity, that field was made from a withheld claim. */
 const TRACER = '\0withheld';
@@ -48,7 +48,7 @@ export class TokenReader {
   }
 
   /** Adds to `request.unknown` the fields of the identity that come from withheld claims. */
-  read(claims: Claims, request: LoggedRequest): Identity | Denial | Doubt {
+  read(claims: Claims, request: LoggedRequest): Identity | Denial | UnknownOutcome {
     const { binding, clockSkew = 0 } = this.#settings;
     const lacking = this.#checked.find((claim) => request.lacks('identity', 'claims', claim));
     if (lacking !== undefined) return withheld(this.#reader, `the claim ${lacking}`);
@@ -60,7 +60,7 @@ export class TokenReader {
     if (readsMap) return withheld(this.#reader, 'a nested claim');
     if ('code' in token) return token;
     if (!suitsBinding(token.confirmation, binding))
-      return new Doubt('authenticator', `${this.#reader} has another binding than the token`);
+      return new UnknownOutcome('authenticator', `${this.#reader} has another binding than the token`);
     const { identity } = token;
     for (const field of ['subject', 'client', 'roles', 'scopes'] as const) {
       if (identity[field]?.includes(TRACER)) request.unknown.push(['identity', field]);

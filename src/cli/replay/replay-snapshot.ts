@@ -10,11 +10,11 @@ import { trustedProxiesSchema } from '../../stages/routing/client.js';
 import { swappingRoutes } from '../simulation/load.js';
 import { type AuthenticatorFacts, loggedAuthentication, studyAuthenticators } from './authentication.js';
 import { LoggedRequest, loggedIn } from './logged-request.js';
-import { Doubt, withheld } from './unknown-outcome.js';
+import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
-const LIMITED = new Doubt('limit', 'the request was over a limit, and counts are not logged');
-const RESOURCE = new Doubt('resource', 'the route fetches a resource, which is not logged');
-const PLUGIN = new Doubt('plugin', 'the route runs a plugin (see --skip-plugins)');
+const LIMITED = new UnknownOutcome('limit', 'the request was over a limit, and counts are not logged');
+const RESOURCE = new UnknownOutcome('resource', 'the route fetches a resource, which is not logged');
+const PLUGIN = new UnknownOutcome('plugin', 'the route runs a plugin (see --skip-plugins)');
 
 export interface CandidateFacts {
   readonly authenticators: AuthenticatorFacts;

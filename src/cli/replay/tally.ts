@@ -1,7 +1,7 @@
 import { detached, shortened } from '../../common/values.js';
 import type { Change } from './compare.js';
 import type { LoggedDecision } from './logged-decision.js';
-import type { Cause, Doubt } from './unknown-outcome.js';
+import type { Cause, UnknownOutcome } from './unknown-outcome.js';
 
 /** Of changes, and again of doubts. What fits in none is still counted, in one more. */
 export const MAX_GROUPS = 1000;
@@ -18,7 +18,7 @@ export interface ChangeGroup extends Change {
   readonly example: { readonly method: string; readonly path: string; readonly decisionId: string };
 }
 
-export interface DoubtGroup {
+export interface UnknownGroup {
   readonly cause: Cause;
   readonly detail: string;
   readonly route: string | undefined;
@@ -37,13 +37,13 @@ function largestFirst<Group extends { count: number }>(groups: ReadonlyMap<strin
 export class Tally {
   readonly #changes = new Map<string, ChangeGroup>();
   readonly #reasonCounts = new Map<string, number>();
-  readonly #doubts = new Map<string, DoubtGroup>();
+  readonly #doubts = new Map<string, UnknownGroup>();
 
   get changes(): ChangeGroup[] {
     return largestFirst(this.#changes);
   }
 
-  get doubts(): DoubtGroup[] {
+  get doubts(): UnknownGroup[] {
     return largestFirst(this.#doubts);
   }
 
@@ -55,7 +55,7 @@ export class Tally {
     if (!group.callers.includes(caller)) group.callers.push(caller);
   }
 
-  addDoubt({ cause, detail }: Doubt, loggedRoute: string | undefined): void {
+  addUnknown({ cause, detail }: UnknownOutcome, loggedRoute: string | undefined): void {
     const route = loggedRoute && kept(loggedRoute);
     const own = `${detail}\0${route}`;
     const fits = this.#doubts.has(own) || this.#doubts.size < MAX_GROUPS;

@@ -14,7 +14,7 @@ export type Cause =
   | 'unavailable';
 
 /** Why the log does not tell how a request would be decided. */
-export class Doubt {
+export class UnknownOutcome {
   readonly cause: Cause;
   /** It names settings, never a value from a request. */
   readonly detail: string;
@@ -25,6 +25,6 @@ export class Doubt {
   }
 }
 
-export function withheld(reader: string, value: string): Doubt {
-  return new Doubt('withheld', `${reader} reads ${value}, which is masked or not logged`);
+export function withheld(reader: string, value: string): UnknownOutcome {
+  return new UnknownOutcome('withheld', `${reader} reads ${value}, which is masked or not logged`);
 }

@@ -5,23 +5,23 @@ import type { Variables } from '../../config/substitution.js';
 import type { Route, Snapshot } from '../../core/snapshot.js';
 import { ReadingWithoutSecrets, withStandIns } from './without-secrets.js';
 
-export interface OfflineOptions<Facts> {
+export interface SimulationOptions<Facts> {
   readonly runsPlugins: boolean;
   /** Takes from the settings what a compiled configuration does not keep. */
   readonly study: (root: Setting, apiRequire: unknown) => Facts;
   readonly variables?: Variables | undefined;
 }
 
-export type Offline<Facts> = Compiled & Lifecycle & { readonly facts: Facts };
+export type Simulation<Facts> = Compiled & Lifecycle & { readonly facts: Facts };
 
 /**
  * Compiles a configuration without its stores and secrets. Never start it, and swap each route's authentication
  * and resource before deciding with it: they point nowhere.
  */
-export function loadOffline<Facts>(
+export function loadForSimulation<Facts>(
   files: readonly string[],
-  { runsPlugins, study, variables = process.env }: OfflineOptions<Facts>,
-): Promise<Offline<Facts>> {
+  { runsPlugins, study, variables = process.env }: SimulationOptions<Facts>,
+): Promise<Simulation<Facts>> {
   const reading = new ReadingWithoutSecrets(runsPlugins);
   return compileFiles(
     async (written, environment) => {

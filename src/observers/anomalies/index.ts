@@ -9,12 +9,12 @@ import type { Trail } from '../../stores/records/event.js';
 import type { Records } from '../../stores/records/index.js';
 import { AlertWriter } from './alert-writer.js';
 import { checksOf } from './block-list.js';
-import { BlockFollower } from './block-poller.js';
+import { BlockPoller } from './block-poller.js';
 import { observerOf, type Rules } from './observer.js';
 import { type Operations, operationsOf } from './operations.js';
 import { Responder } from './responder.js';
 import { type AnomalySettings, anomaliesSchema } from './schema.js';
-import { Books } from './store.js';
+import { AnomalyStore } from './store.js';
 import { Tracker } from './tracker.js';
 import { Webhook } from './webhook.js';
 
@@ -45,10 +45,12 @@ export interface AnomalyParts {
   readonly trustsProxies?: boolean;
 }
 
-type Detection = Pick<Anomalies, 'blocks' | 'observe' | 'flush'> & { readonly books: Books | undefined };
+type Detection = Pick<Anomalies, 'blocks' | 'observe' | 'flush'> & {
+  readonly store: AnomalyStore | undefined;
+};
 
 const NO_DETECTION: Detection = {
-  books: undefined,
+  store: undefined,
   blocks: undefined,
   observe: undefined,
   flush: () => Promise.resolve(),
@@ -79,8 +81,8 @@ function rulesOf({ window, block, thresholds: { default: other, ...named } }: An
 }
 
 // The closures that outlive compiling are made in these three, where they cannot hold the Build alive.
-function sizeOf(books: Books | undefined): () => number {
-  return () => books?.blocks.size ?? 0;
+function sizeOf(store: AnomalyStore | undefined): () => number {
+  return () => store?.blocks.size ?? 0;
 }
 
 function connecting({ scripts }: Counters): () => Promise<void> | undefined {
@@ -100,15 +102,15 @@ function detectionOf(settings: AnomalySettings, parts: AnomalyParts): Detection 
   const webhook = target && build.keep(['alert webhook', target], () => new Webhook(target, build));
   const writer =
     records && build.keep(['alert writer', records.store], () => new AlertWriter(records.store, build));
-  const books = build.keep(['anomaly books', counters], () => new Books(counters, clock));
-  const tracker = build.keep(['anomaly tracker', books], () => new Tracker(books, build));
+  const store = build.keep(['anomaly store', counters], () => new AnomalyStore(counters, clock));
+  const tracker = build.keep(['anomaly tracker', store], () => new Tracker(store, build));
   const responder = new Responder({ audit, writer, webhook }, build);
-  const observe = observerOf(rules, { tracker, responder, blocks: books.blocks, masking, clock });
+  const observe = observerOf(rules, { tracker, responder, blocks: store.blocks, masking, clock });
   const counting = { ...NO_DETECTION, observe, flush: flushing(tracker, writer) };
   if (rules.blockMs === undefined) return counting;
 
-  build.keep(['block follower', books], () => new BlockFollower(books, connecting(counters)));
-  return { ...counting, books, blocks: checksOf(books.blocks) };
+  build.keep(['block follower', store], () => new BlockPoller(store, connecting(counters)));
+  return { ...counting, store, blocks: checksOf(store.blocks) };
 }
 
 /** `setting` may be absent: earlier alerts can still be read and resolved. */
@@ -116,8 +118,8 @@ export function compileAnomalies(setting: Setting, parts: AnomalyParts): Anomali
   const { build, records, audit } = parts;
   const settings = setting.present ? setting.parse(anomaliesSchema) : undefined;
   if (settings) warnOfRisks(setting, settings, parts);
-  const { books, ...detection } = settings && build.serving ? detectionOf(settings, parts) : NO_DETECTION;
-  build.metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(books));
-  const operations = operationsOf({ books, records, audit, clock: build.clock });
+  const { store, ...detection } = settings && build.serving ? detectionOf(settings, parts) : NO_DETECTION;
+  build.metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(store));
+  const operations = operationsOf({ store, records, audit, clock: build.clock });
   return { enabled: setting.present, ...detection, ...operations };
 }

@@ -19,7 +19,7 @@ interface Account {
   readonly windows: Partial<Record<AnomalyKind, Window>>;
 }
 
-export class MemoryLedger {
+export class MemoryCounts {
   readonly #accounts = new ExpiringMap<Account>(MAX_CALLERS_IN_MEMORY);
   readonly #blocks: BlockList;
   readonly #aligned: boolean;

@@ -8,7 +8,7 @@ import type { Records } from '../../stores/records/index.js';
 import type { Page, PageRequest } from '../../stores/records/paging.js';
 import type { AlertQueries } from '../../stores/records/sql/alert-queries.js';
 import type { Block } from './block-list.js';
-import type { Books } from './store.js';
+import type { AnomalyStore } from './store.js';
 
 /** What an operator can do. Each change is audited. Those on alerts reject with a UsageError without `records`. */
 export interface Operations {
@@ -24,14 +24,14 @@ export interface Operations {
 
 interface OperationParts {
   /** Undefined if nobody is ever blocked. */
-  readonly books: Books | undefined;
+  readonly store: AnomalyStore | undefined;
   readonly records: Records | undefined;
   readonly audit: Trail;
 
   readonly clock: Clock;
 }
 
-export function operationsOf({ books, records, audit, clock }: OperationParts): Operations {
+export function operationsOf({ store, records, audit, clock }: OperationParts): Operations {
   async function alerts(): Promise<AlertQueries> {
     if (!records) throw new UsageError('alerts are kept only in a `records` database');
     return (await records.store.queries()).alerts;
@@ -39,12 +39,12 @@ export function operationsOf({ books, records, audit, clock }: OperationParts): 
 
   return {
     async listBlocks() {
-      await books?.refresh();
-      return books?.blocks.all(clock()) ?? [];
+      await store?.refresh();
+      return store?.blocks.all(clock()) ?? [];
     },
     async liftBlock(id, actor) {
-      if (!books) throw new NotFoundError(`no block has the id ${quoted(id)}`);
-      const block = await books.lift(id);
+      if (!store) throw new NotFoundError(`no block has the id ${quoted(id)}`);
+      const block = await store.lift(id);
       const { type, caller, authenticator, kind } = block;
       audit.record({
         type: 'configuration_change',

@@ -33,7 +33,7 @@ function storedOf({ block: { id, since, until, ...cause }, lifted }: BlockChange
 }
 
 /** The counts and blocks that replicas share. Each call takes MAX_ITEMS_PER_CALL at most, and rejects if Redis fails. */
-export class RedisLedger {
+export class RedisCounts {
   readonly #scripts: Scripts;
   readonly #replica = randomBytes(9).toString('base64url');
 

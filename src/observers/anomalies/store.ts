@@ -5,15 +5,15 @@ import type { Counters } from '../../stores/counters/index.js';
 import { ConflictError, NotFoundError, StoreError } from '../../stores/records/errors.js';
 import { type Block, BlockList, MAX_BLOCKS } from './block-list.js';
 import type { Entry, Standing } from './counts.js';
-import { MemoryLedger } from './memory-counts.js';
-import { type BlockChange, RedisLedger } from './redis-counts.js';
+import { MemoryCounts } from './memory-counts.js';
+import { type BlockChange, RedisCounts } from './redis-counts.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
 
 /** Counts and blocks: in Redis if there is one, and in this process if there is none or it fails. */
-export class Books {
+export class AnomalyStore {
   readonly blocks = new BlockList();
-  readonly #memory: MemoryLedger;
-  readonly #redis: RedisLedger | undefined;
+  readonly #memory: MemoryCounts;
+  readonly #redis: RedisCounts | undefined;
   readonly #clock: Clock;
   /** The blocks that began here while Redis was out of reach. */
   readonly #unshared = new Set<string>();
@@ -21,8 +21,8 @@ export class Books {
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor({ scripts }: Counters, clock: Clock) {
-    this.#redis = scripts && new RedisLedger(scripts);
-    this.#memory = new MemoryLedger(this.blocks, scripts !== undefined);
+    this.#redis = scripts && new RedisCounts(scripts);
+    this.#memory = new MemoryCounts(this.blocks, scripts !== undefined);
     this.#clock = clock;
   }
 

@@ -8,7 +8,7 @@ import { type Expiring, ExpiringMap } from '../../stores/counters/index.js';
 import type { Entry, Standing } from './counts.js';
 import type { AnomalyKind } from './kinds.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
-import type { Books } from './store.js';
+import type { AnomalyStore } from './store.js';
 
 /** Callers and kinds in one batch. Past this, the refusals of further ones go uncounted. */
 export const MAX_PENDING = 2000;
@@ -28,7 +28,7 @@ export interface Pending extends Entry {
 
 /** Adds up refusals by caller and kind, and counts them in batches: a flood from one caller is one entry. */
 export class Tracker implements Service {
-  readonly #books: Books;
+  readonly #store: AnomalyStore;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #uncounted: Counter;
@@ -38,8 +38,8 @@ export class Tracker implements Service {
   #flushing: Promise<void> = Promise.resolve();
   #closed = false;
 
-  constructor(books: Books, { clock, log, metrics }: Pick<Build, 'clock' | 'log' | 'metrics'>) {
-    this.#books = books;
+  constructor(store: AnomalyStore, { clock, log, metrics }: Pick<Build, 'clock' | 'log' | 'metrics'>) {
+    this.#store = store;
     this.#clock = clock;
     this.#log = log;
     this.#uncounted = metrics
@@ -74,10 +74,10 @@ export class Tracker implements Service {
   #schedule(postponements: number): void {
     if (this.#closed) return;
     this.#timer = setTimeout(async () => {
-      if (this.#books.isCutOff && postponements < MAX_POSTPONEMENTS) return this.#schedule(postponements + 1);
+      if (this.#store.isCutOff && postponements < MAX_POSTPONEMENTS) return this.#schedule(postponements + 1);
       await this.flush();
       this.#timer = undefined;
-      if (this.#pending.size > 0) this.#schedule(this.#books.isCutOff ? postponements : 0);
+      if (this.#pending.size > 0) this.#schedule(this.#store.isCutOff ? postponements : 0);
     }, BATCH_INTERVAL_MS).unref();
   }
 
@@ -87,7 +87,7 @@ export class Tracker implements Service {
     const pace = pacer();
     while (entries.length > 0) {
       const part = entries.splice(0, MAX_ITEMS_PER_CALL);
-      const standings = await this.#books.add(part);
+      const standings = await this.#store.add(part);
       for (const [index, entry] of part.entries()) this.#settle(entry, standings[index]);
       await pace();
     }

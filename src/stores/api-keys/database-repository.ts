@@ -1,8 +1,12 @@
 import type { NewEvent, Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
-import type { Shelf } from './repository.js';
+import type { KeyRepository } from './repository.js';
 
-export function storedShelf(authenticator: string, { store, feed }: Records, trail: Trail): Shelf {
+export function databaseRepository(
+  authenticator: string,
+  { store, feed }: Records,
+  trail: Trail,
+): KeyRepository {
   return {
     async list({ id, subject }, request) {
       return (await store.queries()).keys.list({ authenticator, id, subject }, request);

@@ -8,18 +8,18 @@ import { pageOfList } from '../records/paging.js';
 import type { ApiKey } from './api-key.js';
 import { runFileJob } from './file-thread.js';
 import { rewriteFile } from './locked-file.js';
-import type { Shelf } from './repository.js';
+import type { KeyRepository } from './repository.js';
 
 function textOf(path: string): string {
   return existsSync(path) ? readTextFile(path) : '';
 }
 
-export function fileShelf(
+export function fileRepository(
   authenticator: string,
   path: string,
   records: Records | undefined,
   trail: Trail,
-): Shelf {
+): KeyRepository {
   let read: { readonly stamp: string; readonly keys: Promise<ApiKey[]> } | undefined;
 
   function currentKeys(): Promise<ApiKey[]> {

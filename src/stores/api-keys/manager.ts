@@ -8,14 +8,14 @@ import { ConflictError, NotFoundError } from '../records/errors.js';
 import type { Actor, Occurrence } from '../records/event.js';
 import type { Page, PageRequest } from '../records/paging.js';
 import { type ApiKey, generateKey, hashOf, type KeyGrant } from './api-key.js';
-import type { KeyFilter, Shelf, ShelvedKey } from './repository.js';
+import type { KeyFilter, KeyRepository, ListedKey } from './repository.js';
 import { checked, keyRequestSchema, rotationSchema } from './requests.js';
 
 const MAX_GRANT_BYTES = 16 * 1024;
 const MAX_SHOWN_ID_LENGTH = 18;
 
 /** A key as it is shown: without its hash. */
-export interface KeyInfo extends Omit<ShelvedKey, 'hash' | 'active'> {
+export interface KeyInfo extends Omit<ListedKey, 'hash' | 'active'> {
   readonly authenticator: string;
   readonly status: 'active' | 'expired' | 'revoked';
 }
@@ -52,17 +52,17 @@ function expiryOfSuccessor({ id, created, expires }: ApiKey, now: number): numbe
 /** Manages one authenticator's keys, wherever they are kept. Each change is audited with its actor. */
 export class KeyManager {
   readonly authenticator: string;
-  readonly #shelf: Shelf;
+  readonly #repository: KeyRepository;
   readonly #clock: Clock;
 
-  constructor(authenticator: string, shelf: Shelf, clock: Clock) {
+  constructor(authenticator: string, repository: KeyRepository, clock: Clock) {
     this.authenticator = authenticator;
-    this.#shelf = shelf;
+    this.#repository = repository;
     this.#clock = clock;
   }
 
   async list(filter: KeyFilter = {}, request: PageRequest = {}): Promise<Page<KeyInfo>> {
-    const { items, next } = await this.#shelf.list(filter, request);
+    const { items, next } = await this.#repository.list(filter, request);
     return { items: items.map((key) => this.#infoOf(key)), next };
   }
 
@@ -78,7 +78,7 @@ export class KeyManager {
     const created = this.#clock();
     const expires = expiresInMs === undefined ? undefined : created + expiresInMs;
     const made: ApiKey = { id, hash: hashOf(key), ...grant, created, expires, active: true };
-    await this.#shelf.edit(id, () => ({
+    await this.#repository.edit(id, () => ({
       keys: [made],
       occurrence: this.#change('create', `created API key ${id}`, made, actor),
     }));
@@ -90,7 +90,7 @@ export class KeyManager {
     const { overlapMs, expiresInMs } = checked(rotationSchema, request);
     const { id: newId, key } = generateKey();
     let rotation: Rotation | undefined;
-    await this.#shelf.edit(id, (old, isRevoked) => {
+    await this.#repository.edit(id, (old, isRevoked) => {
       if (!old) return undefined;
       if (isRevoked()) throw new ConflictError(`the key ${id} is revoked; create a new one`);
       if (old.replacedBy)
@@ -114,7 +114,7 @@ export class KeyManager {
   /** Revoking a key again changes nothing. */
   async revoke(id: string, actor: Actor): Promise<KeyInfo> {
     let revoked: ApiKey | undefined;
-    await this.#shelf.edit(id, (key) => {
+    await this.#repository.edit(id, (key) => {
       revoked = key && { ...key, active: false };
       if (!revoked || !key?.active) return undefined;
       return { keys: [revoked], occurrence: this.#change('revoke', `revoked API key ${id}`, key, actor) };
@@ -123,7 +123,7 @@ export class KeyManager {
     return this.#infoOf(revoked);
   }
 
-  #infoOf({ hash: _hash, active, ...key }: ShelvedKey): KeyInfo {
+  #infoOf({ hash: _hash, active, ...key }: ListedKey): KeyInfo {
     const expired = key.expires !== undefined && key.expires <= this.#clock();
     const status = expired ? 'expired' : 'active';
     return { ...key, authenticator: this.authenticator, status: active ? status : 'revoked' };

@@ -1,8 +1,8 @@
 import type { Clock } from '../../core/environment.js';
 import type { Trail } from '../records/event.js';
 import type { Records } from '../records/index.js';
-import { storedShelf } from './database-repository.js';
-import { fileShelf } from './file-repository.js';
+import { databaseRepository } from './database-repository.js';
+import { fileRepository } from './file-repository.js';
 import { KeyManager } from './manager.js';
 import type { KeySource } from './sources.js';
 
@@ -17,11 +17,11 @@ export function keyManagers(sources: readonly KeySource[], parts: ManagerParts):
   const { records, trail, clock } = parts;
   const managers = new Map<string, KeyManager>();
   for (const { authenticator, file } of sources) {
-    const shelf =
+    const repository =
       file === undefined
-        ? records && storedShelf(authenticator, records, trail)
-        : fileShelf(authenticator, file, records, trail);
-    if (shelf) managers.set(authenticator, new KeyManager(authenticator, shelf, clock));
+        ? records && databaseRepository(authenticator, records, trail)
+        : fileRepository(authenticator, file, records, trail);
+    if (repository) managers.set(authenticator, new KeyManager(authenticator, repository, clock));
   }
   return managers;
 }

@@ -2,7 +2,7 @@ import type { Occurrence } from '../records/event.js';
 import type { Page, PageRequest } from '../records/paging.js';
 import type { ApiKey } from './api-key.js';
 
-export interface ShelvedKey extends ApiKey {
+export interface ListedKey extends ApiKey {
   /** Known only of keys in the records store. */
   readonly lastUsed?: number | undefined;
 }
@@ -19,8 +19,8 @@ export interface KeyEdit {
 }
 
 /** Where one authenticator's keys are kept: a file, or the records store. */
-export interface Shelf {
-  list(filter: KeyFilter, request: PageRequest): Promise<Page<ShelvedKey>>;
+export interface KeyRepository {
+  list(filter: KeyFilter, request: PageRequest): Promise<Page<ListedKey>>;
   /**
    * `edit` gets the key with this id, if any, and can ask whether it is revoked, by itself or with its subject.
    * No other change comes between, and the change is durable once this resolves.

@@ -152,7 +152,7 @@ describe('paths that fit one request', () => {
   test.each([
     ['/a/{x}', '/a/{y}', '/a/1'],
     ['/a/b', '/A/b/', '/a/b'],
-    ['/books/{id}', '/{entity}/me', '/books/me'],
+    ['/store/{id}', '/{entity}/me', '/store/me'],
   ])('%s and %s must both be satisfied', async (lax, strict, target) => {
     const { outcome, warnings } = await imported(api({ [lax]: { get: open }, [strict]: { get: keyed } }));
     expect(await outcome(target)).toBe('missing_credentials');

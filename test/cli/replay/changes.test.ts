@@ -4,8 +4,8 @@ import { compare } from '../../../src/cli/replay/compare.js';
 import { readLine } from '../../../src/cli/replay/logged-decision.js';
 import { replaySnapshot, studyCandidate } from '../../../src/cli/replay/replay-snapshot.js';
 import { MAX_GROUPS, MAX_REASONS, MAX_SAMPLE_CALLERS } from '../../../src/cli/replay/tally.js';
-import { Doubt } from '../../../src/cli/replay/unknown-outcome.js';
-import { loadOffline } from '../../../src/cli/simulation/load.js';
+import { UnknownOutcome } from '../../../src/cli/replay/unknown-outcome.js';
+import { loadForSimulation } from '../../../src/cli/simulation/load.js';
 import { outcomeText } from '../../../src/cli/simulation/outcome.js';
 import { decide } from '../../../src/core/decide.js';
 import { requestFromUrl } from '../../../src/core/request-from-url.js';
@@ -152,7 +152,7 @@ test('property: a replay says what the candidate really decides, or that it cann
       '\n',
     );
     const real = await compile(after, { files: FILES });
-    const candidate = await loadOffline([real.folder.path('postern.yaml')], {
+    const candidate = await loadForSimulation([real.folder.path('postern.yaml')], {
       runsPlugins: false,
       study: studyCandidate,
     });
@@ -161,9 +161,9 @@ test('property: a replay says what the candidate really decides, or that it cann
       outcomeText(outcome) + (outcome.allowed && shadow ? ` (shadow ${shadow})` : '');
     for (const [index, [url, details]] of sent.entries()) {
       const line = readLine(lines[index]);
-      const result = line instanceof Doubt ? line : await compare(snapshot, line, false);
-      results[result instanceof Doubt ? 'doubted' : result ? 'changed' : 'unchanged']++;
-      if (result instanceof Doubt || line instanceof Doubt) continue;
+      const result = line instanceof UnknownOutcome ? line : await compare(snapshot, line, false);
+      results[result instanceof UnknownOutcome ? 'doubted' : result ? 'changed' : 'unchanged']++;
+      if (result instanceof UnknownOutcome || line instanceof UnknownOutcome) continue;
       const decision = await decide(real.configuration, requestFromUrl(url, details));
       expect(result?.after ?? text(line, line.shadow), lines[index]).toBe(
         text(decision, decision.shadow?.code),

@@ -2,7 +2,7 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { Kysely, type Transaction } from 'kysely';
 import type { Engine } from './engine.js';
 import { checkCompatible, migrate } from './migrate.js';
-import { Lane, type LaneOptions } from './serial-driver.js';
+import { SerialDriver, type SerialDriverOptions } from './serial-driver.js';
 import type { Tables } from './tables.js';
 
 const URGENT_TIMEOUT_MS = 3000;
@@ -19,9 +19,11 @@ export class Database {
   readonly #engine: Engine;
   #hashKey = '';
 
-  constructor(engine: Engine, service: string, options: Omit<LaneOptions, 'timeoutMs'>) {
+  constructor(engine: Engine, service: string, options: Omit<SerialDriverOptions, 'timeoutMs'>) {
     const lane = (timeoutMs: number): Kysely<Tables> =>
-      new Kysely({ dialect: { ...engine, createDriver: () => new Lane(engine, { ...options, timeoutMs }) } });
+      new Kysely({
+        dialect: { ...engine, createDriver: () => new SerialDriver(engine, { ...options, timeoutMs }) },
+      });
     this.service = service;
     this.urgent = lane(URGENT_TIMEOUT_MS);
     this.bulk = lane(BULK_TIMEOUT_MS);

@@ -5,7 +5,7 @@ import type { Engine, Link } from './engine.js';
 
 const MAX_WAITING = 64;
 
-export interface LaneOptions {
+export interface SerialDriverOptions {
   /** The database, for messages. */
   readonly label: string;
   /** For one statement, and again for the wait before it. */
@@ -19,16 +19,16 @@ function storable(value: unknown): unknown {
 }
 
 /** A kysely driver over one connection, which callers use in turn. It is opened on demand, and again after a failure. */
-export class Lane implements Driver {
+export class SerialDriver implements Driver {
   readonly #engine: Engine;
-  readonly #options: LaneOptions;
+  readonly #options: SerialDriverOptions;
   readonly #waiting = new Set<() => void>();
   #link: Link | undefined;
   #taken = false;
   #closed = false;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(engine: Engine, options: LaneOptions) {
+  constructor(engine: Engine, options: SerialDriverOptions) {
     this.#engine = engine;
     this.#options = options;
   }
