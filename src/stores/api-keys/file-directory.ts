@@ -2,7 +2,7 @@ import type { Denial } from '../../core/denial.js';
 import type { Identity } from '../../core/identity.js';
 import type { Revocations } from '../records/index.js';
 import { type ApiKey, hashOf, identityOf } from './api-key.js';
-import type { KeyDirectory } from './index.js';
+import type { KeyDirectory } from './directory.js';
 import { refusalOf, revokedKey } from './verdicts.js';
 
 export function fileDirectory(

@@ -1,20 +1,13 @@
-import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Build } from '../../config/build.js';
 import { text } from '../../config/schemas.js';
 import type { Setting } from '../../config/setting.js';
-import type { Context } from '../../core/context.js';
-import type { Denial } from '../../core/denial.js';
-import type { Identity } from '../../core/identity.js';
 import type { Records } from '../records/index.js';
+import type { KeyDirectory } from './directory.js';
 import { fileDirectory } from './file-directory.js';
 import { readKeys } from './key-file.js';
 import { NEEDS_A_HOME } from './sources.js';
 
-/** The API keys of one authenticator, from its file or from the records store. */
-export interface KeyDirectory {
-  /** Checks everything about a presented key: its hash, expiry, service and revocation. */
-  verify(key: string, context: Context): MaybePromise<Identity | Denial>;
-}
+export type { KeyDirectory } from './directory.js';
 
 /** `definition` is an `apiKey` authenticator's; its `file`, if any, is read here. */
 export async function compileKeyDirectory(

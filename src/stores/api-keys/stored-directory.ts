@@ -7,7 +7,7 @@ import { cacheMeter, traced } from '../../core/environment.js';
 import type { Identity } from '../../core/identity.js';
 import type { Records } from '../records/index.js';
 import { hashOf } from './api-key.js';
-import type { KeyDirectory } from './index.js';
+import type { KeyDirectory } from './directory.js';
 import { type CachedKey, KeyCache } from './key-cache.js';
 import { LastUses } from './last-uses.js';
 import { refusalOf } from './verdicts.js';

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { ApiKey } from '../../api-keys/api-key.js';
+import type { ApiKey } from '../api-key.js';
 import type { NewEvent } from '../event.js';
 import { type Page, type PageRequest, pageOf } from '../paging.js';
 import type { Database } from './database.js';
