@@ -13,6 +13,7 @@ import { compileLimits } from '../stages/limits/index.js';
 import { compilePlugins } from '../stages/plugins/index.js';
 import { compilePolicies, type NamedPolicies } from '../stages/policy/index.js';
 import { compileTrustedProxies } from '../stages/routing/client.js';
+import { compilePeerFrom } from '../stages/routing/peer.js';
 import type { RouteEntry, Router } from '../stages/routing/router.js';
 import { type KeySource, keySourcesOf } from '../stores/api-keys/sources.js';
 import { type Counters, compileCounters } from '../stores/counters/index.js';
@@ -20,6 +21,7 @@ import { compileEncryption, type Keyring } from '../stores/encryption/index.js';
 import { compileRecords, type Records } from '../stores/records/index.js';
 import { compileSigning, type Signing } from '../stores/signing/index.js';
 import { type ApiSettings, compileApi } from './api-settings.js';
+import { missingPeerWarner, routesReadingPeer } from './peer-warning.js';
 import { compileRoutes } from './routes.js';
 import { catalogShape, mapShape, sectionShape, topShape } from './schema.js';
 import { compileServer, type ServerSettings } from './server-settings.js';
@@ -41,6 +43,8 @@ export interface Compiled extends Snapshot {
   readonly authenticators: Authenticators;
   readonly policies: NamedPolicies;
   readonly routes: readonly RouteEntry[];
+  /** Whether some route needs to know the peer. */
+  readonly readsPeer: boolean;
   /** They follow each decision that the server makes. */
   readonly observers: readonly Observer[];
 }
@@ -118,11 +122,15 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   limits.warnOfUnused();
   plugins.warnOfUnused();
   if (!trustsProxies) limits.countedByAddress()?.warn(NO_TRUSTED_PROXY);
+  const named = policies.named();
+  const readingPeer = routesReadingPeer(root, { routes: router.entries, authenticators, policies: named });
+  const observers = [audit.observe, anomalies.observe, missingPeerWarner(readingPeer, build.log)];
 
   return {
     enforce,
     clock: build.clock,
     log: build.log,
+    withPeer: compilePeerFrom(root.at('peerFrom')),
     identifyClient: compileTrustedProxies(root.at('trustedProxies')),
     findRoute: finderOf(router),
     fallback,
@@ -141,8 +149,9 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     signing,
     encryption: compileEncryption(root.at('encryption')),
     authenticators,
-    policies: policies.named(),
+    policies: named,
     routes: router.entries,
-    observers: [audit.observe, anomalies.observe].filter((observer) => observer !== undefined),
+    readsPeer: readingPeer.size > 0,
+    observers: observers.filter((observer) => observer !== undefined),
   };
 }

@@ -12,6 +12,7 @@ import { pluginRouteShape, pluginSchema } from '../stages/plugins/index.js';
 import { policySchema, requireSchema } from '../stages/policy/index.js';
 import { resourceSchema } from '../stages/resource/index.js';
 import { trustedProxiesSchema } from '../stages/routing/client.js';
+import { peerFromSchema } from '../stages/routing/peer.js';
 import { matchShape, pathsSchema, patternShape } from '../stages/routing/schema.js';
 import { countersSchema } from '../stores/counters/index.js';
 import { encryptionSchema } from '../stores/encryption/index.js';
@@ -52,6 +53,7 @@ export const sectionShape = {
   counters: countersSchema,
   records: recordsSchema,
   trustedProxies: trustedProxiesSchema,
+  peerFrom: peerFromSchema,
   paths: pathsSchema,
   signing: signingSchema,
   encryption: encryptionSchema,

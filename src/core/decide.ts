@@ -63,7 +63,8 @@ export function decideAs(
   return conclude(snapshot, snapshot.fallback, context, denial);
 }
 
-function contextOf(snapshot: Snapshot, request: Request, options: ContextOptions): Context {
+function contextOf(snapshot: Snapshot, described: Request, options: ContextOptions): Context {
+  const request = snapshot.withPeer?.(described) ?? described;
   return new Context(request, snapshot.identifyClient(request), options.now ?? snapshot.clock(), options);
 }
 

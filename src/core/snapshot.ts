@@ -89,6 +89,8 @@ export interface Snapshot {
   readonly enforce: boolean;
   readonly clock: Clock;
   readonly log: Log;
+  /** For `peerFrom: xfcc`: gives the request with the peer that the proxy named in a header. */
+  readonly withPeer?: ((request: Request) => Request) | undefined;
   readonly identifyClient: (request: Request) => Client;
   /** Sets `context.params`. */
   readonly findRoute: (context: Context) => Route | Denial;

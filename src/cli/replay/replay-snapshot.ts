@@ -121,6 +121,8 @@ export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipP
   });
   return {
     ...candidate,
+    // The log has the peer that was in force, wherever it came from.
+    withPeer: undefined,
     identifyClient: (request: Request) =>
       watchedClient(candidate.identifyClient(request), request as LoggedRequest, facts.trustsProxiesBy),
     findRoute: swappingRoutes(watchedRouting(candidate), swap),

@@ -57,6 +57,7 @@ function routeOf(operation: Operation, { configuration, api, failures }: GuardPa
 
 export function admit(operation: Operation, request: Request, parts: GuardParts): MaybePromise<Decision> {
   const route = routeOf(operation, parts);
-  // `enforce: false` is for the application's routes. It must not open this door.
-  return decide({ ...parts.configuration, enforce: true, findRoute: () => route, fallback: route }, request);
+  // `enforce: false` and `peerFrom` are for what the proxy asks about. They must not open this door.
+  const strict = { ...parts.configuration, enforce: true, withPeer: undefined };
+  return decide({ ...strict, findRoute: () => route, fallback: route }, request);
 }
