@@ -23,7 +23,7 @@ COPY --from=build /build/dist /app/dist
 COPY proto /app/proto
 COPY package.json postern.schema.json LICENSE /app/
 # A heap limit makes a runaway fail with a message. Raise it together with the container's memory limit.
-ENV NODE_ENV=production NODE_OPTIONS="--max-semi-space-size=8 --max-old-space-size=128"
+ENV NODE_ENV=production NODE_OPTIONS="--max-semi-space-size=4 --max-old-space-size=128"
 WORKDIR /etc/postern
 # A number, because Kubernetes cannot check runAsNonRoot against a name.
 USER 65532:65532

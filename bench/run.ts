@@ -1,13 +1,12 @@
-// CPU per Check, against the floor. Servers take short turns, because a machine's speed drifts within seconds.
+// CPU per Check, against the floor and the release. Servers take short turns, because a machine's speed drifts.
 import assert from 'node:assert/strict';
 import { parseArgs } from 'node:util';
 import { isLoopback } from '../src/common/addresses.js';
 import { cleanUp } from '../test/support/cleanup.js';
-import { eventually } from '../test/support/eventually.js';
-import { send } from '../test/support/http-client.js';
+import { releasedBuild } from './lib/builds.js';
 import { benchKey, type Question, question, tokenFor } from './lib/checks.js';
 import { median, medianRatio, percentile, printTable } from './lib/figures.js';
-import { Load, type Tally } from './lib/load.js';
+import { Load } from './lib/load.js';
 import { baseSetup, everNew, repeating, SCENARIOS } from './lib/scenarios.js';
 import {
   cpuMicroseconds,
@@ -22,12 +21,12 @@ import {
 const WARM_UP_CHECKS = 30_000;
 const TURN_MS = 150;
 const PACED_TURN_MS = 400;
-const PACED_ROUNDS = 11;
-const STARTS = 15;
+const PACED_ROUNDS = 15;
+const STARTS = 7;
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '81' }, server: { type: 'string' }, pid: { type: 'string' } },
+  options: { rounds: { type: 'string', default: '41' }, server: { type: 'string' }, pid: { type: 'string' } },
 });
 
 interface Contender extends Server {
@@ -63,11 +62,6 @@ function contender(
   };
 }
 
-function allRight(title: string, tally: Tally): Tally {
-  assert.equal(tally.right + tally.late, tally.total, `${title}: ${tally}`);
-  return tally;
-}
-
 /** A server that allowed everything would be fast too. */
 async function assertRefuses(title: string, { address }: Server): Promise<void> {
   const key = benchKey();
@@ -88,11 +82,12 @@ async function posternContenders(): Promise<Contender[]> {
     assert.ok(SCENARIOS[name], `no scenario is named ${name}; there are ${Object.keys(SCENARIOS)}`);
   const contenders = [];
   for (const name of new Set(chosen.flatMap((each) => [SCENARIOS[each].against ?? each, each]))) {
-    const { title, against, prepare } = SCENARIOS[name];
+    const { title, against, released, prepare } = SCENARIOS[name];
     const { questions, ...setup } = await prepare();
-    const server = await servePostern(setup);
-    await eventually(async () => assert.equal((await send(server.healthUrl, '/readyz')).status, 200));
-    contenders.push(contender(name, title, server, questions, against));
+    contenders.push(contender(name, title, await servePostern(setup), questions, against));
+    if (!released) continue;
+    const release = await servePostern({ ...setup, build: releasedBuild() });
+    contenders.push(contender(`released ${name}`, `${title}: the release`, release, questions));
   }
   return contenders;
 }
@@ -109,7 +104,7 @@ function otherContenders(address: string): Contender[] {
 
 async function takeTurn({ title, pid, load, cpu, rates, memory }: Contender): Promise<void> {
   const [start, used] = [performance.now(), cpuMicroseconds(pid)];
-  const { total } = allRight(title, await load.saturate(TURN_MS));
+  const { total } = (await load.saturate(TURN_MS)).assertAllRight(title);
   cpu.push((cpuMicroseconds(pid) - used) / total);
   rates.push((total * 1000) / (performance.now() - start));
   memory.push(residentMegabytes(pid));
@@ -117,7 +112,7 @@ async function takeTurn({ title, pid, load, cpu, rates, memory }: Contender): Pr
 
 async function takePacedTurn({ title, pid, load, pacedCpu, latencies }: Contender): Promise<void> {
   const used = cpuMicroseconds(pid);
-  const tally = allRight(title, await load.pace(PACED_TURN_MS, 1000));
+  const tally = (await load.pace(PACED_TURN_MS, 1000)).assertAllRight(title);
   pacedCpu.push((cpuMicroseconds(pid) - used) / tally.total);
   latencies.push(...tally.latencies);
 }
@@ -128,7 +123,7 @@ async function warmUp(contenders: Contender[]): Promise<void> {
   while (Math.min(...served) < WARM_UP_CHECKS) {
     for (const [index, { title, load }] of contenders.entries()) {
       const ms = served[index] < WARM_UP_CHECKS ? TURN_MS : TURN_MS / 10;
-      served[index] += allRight(title, await load.saturate(ms)).total;
+      served[index] += (await load.saturate(ms)).assertAllRight(title).total;
     }
   }
 }
@@ -140,15 +135,18 @@ async function compare(contenders: Contender[]): Promise<void> {
   }
   for (let round = 0; round < PACED_ROUNDS; round++) for (const each of contenders) await takePacedTurn(each);
   const rows = [];
-  for (const { title, pid, cpu, rates, memory, pacedCpu, latencies, against } of contenders) {
-    const baseline = contenders.find(({ name }) => name === against);
+  const named = (wanted?: string) => contenders.find(({ name }) => name === wanted);
+  for (const { name, title, pid, cpu, rates, memory, pacedCpu, latencies, against } of contenders) {
+    const [baseline, release] = [named(against), named(`released ${name}`)];
     rows.push({
       Scenario: title,
       'CPU µs': median(cpu).toFixed(0),
       '× floor': medianRatio(cpu, contenders[0].cpu).toFixed(2),
       '× baseline': baseline ? medianRatio(cpu, baseline.cpu).toFixed(2) : '',
+      '× release': release ? medianRatio(cpu, release.cpu).toFixed(2) : '',
       'Checks/s': median(rates).toFixed(0),
       'CPU µs at 1,000/s': median(pacedCpu).toFixed(0),
+      '× release at 1,000/s': release ? medianRatio(pacedCpu, release.pacedCpu).toFixed(2) : '',
       'p50 ms': percentile(latencies, 0.5).toFixed(2),
       'p99 ms': percentile(latencies, 0.99).toFixed(2),
       'Peak MiB': Math.max(...memory).toFixed(0),

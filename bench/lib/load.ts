@@ -1,4 +1,5 @@
 // Sends Checks over one HTTP/2 connection, as Envoy does, and checks every answer.
+import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { coding, type Question } from './checks.js';
@@ -20,6 +21,34 @@ export class Tally {
   wrong = 0;
   /** Of the answers that were as expected. */
   readonly latencies: number[] = [];
+  readonly #timed: boolean;
+
+  constructor(timed = false) {
+    this.#timed = timed;
+  }
+
+  /** `status` is undefined if no answer came. An allow must name the caller's subject. */
+  count(
+    expected: { status: number; subject?: string },
+    status: number | undefined,
+    answer: Buffer | string | undefined,
+    latencyMs: number,
+  ): void {
+    const { subject } = expected;
+    if (status === undefined) this.failed++;
+    else if (status === 503 && expected.status !== 503) this.shed++;
+    else if (status !== expected.status || (status === 200 && subject && !answer?.includes(subject)))
+      this.wrong++;
+    else if (latencyMs > DEADLINE_MS) this.late++;
+    else this.right++;
+    if (this.#timed && status === expected.status) this.latencies.push(latencyMs);
+  }
+
+  /** For a run in which nothing may be refused or lost. */
+  assertAllRight(title: string): this {
+    assert.equal(this.right + this.late, this.total, `${title}: ${this}`);
+    return this;
+  }
 
   get total(): number {
     return this.right + this.late + this.shed + this.failed + this.wrong;
@@ -42,16 +71,42 @@ function statusOf(message: Buffer): number {
   return lastDecoded.status;
 }
 
-export class Load {
+/** The two ways to send requests: as fast as they are answered, or at a fixed rate. */
+export abstract class Traffic {
+  protected abstract send(tally: Tally, done: () => void): void;
+
+  /** Keeps `inFlight` requests going for `durationMs`. */
+  async saturate(durationMs: number, inFlight = 64, tally = new Tally()): Promise<Tally> {
+    const end = performance.now() + durationMs;
+    const loop = (done: () => void): void =>
+      performance.now() < end ? this.send(tally, () => loop(done)) : done();
+    await Promise.all(Array.from({ length: inFlight }, () => new Promise<void>(loop)));
+    return tally;
+  }
+
+  /** Sends at a fixed rate whatever comes back. */
+  async pace(durationMs: number, perSecond: number): Promise<Tally> {
+    const tally = new Tally(true);
+    const start = performance.now();
+    let sent = 0;
+    for (let elapsed = 0; elapsed < durationMs; elapsed = performance.now() - start) {
+      for (; sent < (elapsed * perSecond) / 1000; sent++) this.send(tally, () => {});
+      await sleep(1);
+    }
+    while (tally.total < sent) await sleep(5);
+    return tally;
+  }
+}
+
+export class Load extends Traffic {
   readonly #connection: Connection;
   readonly #next: () => Question;
-  #inFlight = 0;
 
-  /** Given another load in place of an address, it shares that one's connection. */
-  constructor(address: string | Load, questions: Question[] | (() => Question), timeoutMs = 10_000) {
+  constructor(address: string, questions: Question[] | (() => Question), timeoutMs = 10_000) {
+    super();
     let index = 0;
     this.#next = Array.isArray(questions) ? () => questions[index++ % questions.length] : questions;
-    this.#connection = address instanceof Load ? address.#connection : new Connection(address, timeoutMs);
+    this.#connection = new Connection(address, timeoutMs);
     onCleanup(() => this.close());
   }
 
@@ -59,42 +114,12 @@ export class Load {
     this.#connection.close();
   }
 
-  /** Keeps `inFlight` Checks going for `durationMs`. */
-  async saturate(durationMs: number, inFlight = 64, tally = new Tally()): Promise<Tally> {
-    const end = performance.now() + durationMs;
-    const lane = (done: () => void): void =>
-      performance.now() < end ? this.#ask(tally, () => lane(done)) : done();
-    await Promise.all(Array.from({ length: inFlight }, () => new Promise<void>(lane)));
-    return tally;
-  }
-
-  /** Sends at a fixed rate whatever comes back. */
-  async pace(durationMs: number, perSecond: number): Promise<Tally> {
-    const tally = new Tally();
+  protected send(tally: Tally, done: () => void): void {
+    const question = this.#next();
     const start = performance.now();
-    for (let sent = 0, elapsed = 0; elapsed < durationMs; elapsed = performance.now() - start) {
-      for (; sent < (elapsed * perSecond) / 1000; sent++) this.#ask(tally, () => {}, true);
-      await sleep(1);
-    }
-    while (this.#inFlight > 0) await sleep(5);
-    return tally;
-  }
-
-  #ask(tally: Tally, done: () => void, timed = false): void {
-    const { frame, traceparent, status, subject } = this.#next();
-    const start = performance.now();
-    this.#inFlight++;
-    this.#connection.call(frame, traceparent, (reply) => {
-      const latency = performance.now() - start;
+    this.#connection.call(question.frame, question.traceparent, (reply) => {
       const message = reply?.subarray(5);
-      const got = message && statusOf(message);
-      if (!message) tally.failed++;
-      else if (got === 503 && status !== 503) tally.shed++;
-      else if (got !== status || (got === 200 && subject && !message.includes(subject))) tally.wrong++;
-      else if (latency > DEADLINE_MS) tally.late++;
-      else tally.right++;
-      if (timed && got === status) tally.latencies.push(latency);
-      this.#inFlight--;
+      tally.count(question, message && statusOf(message), message, performance.now() - start);
       done();
     });
   }

@@ -24,6 +24,8 @@ export interface Scenario {
   title: string;
   /** The scenario that it is compared with, beside the floor. */
   against?: string;
+  /** Whether the release runs it too. */
+  released?: boolean;
   prepare(): Promise<Setup & { questions: Question[] }>;
 }
 
@@ -46,12 +48,12 @@ export function baseSetup(key: SigningKey, changes = {}, routes = 10): Setup {
 }
 
 const key = benchKey();
-const regulars = tokenCallers(key, 500);
+export const returningCallers = tokenCallers(key, 500);
 
-export const repeating = (options?): Question[] => questionsFrom(regulars, options);
+export const repeating = (options?): Question[] => questionsFrom(returningCallers, options);
 export const everNew = (): Question[] => questionsFrom(tokenCallers(key, NEW_TOKENS));
 
-async function withRedisLimit() {
+export async function withRedisLimit() {
   return {
     log: { decisions: 'all' },
     // So that no request is counted locally, which would be cheaper, while the other servers take their turns.
@@ -96,11 +98,17 @@ async function everything() {
 export const SCENARIOS: Record<string, Scenario> = {
   repeat: {
     title: '500 callers repeat their tokens',
+    released: true,
     prepare: async () => ({ ...baseSetup(key), questions: repeating() }),
   },
-  new: { title: 'Every token new', prepare: async () => ({ ...baseSetup(key), questions: everNew() }) },
+  new: {
+    title: 'Every token new',
+    released: true,
+    prepare: async () => ({ ...baseSetup(key), questions: everNew() }),
+  },
   redis: {
     title: 'Redis limit and decision log',
+    released: true,
     prepare: async () => ({ ...baseSetup(key, await withRedisLimit()), questions: repeating() }),
   },
   trace1: { title: 'Tracing, 1% sampled', against: 'repeat', prepare: tracing(0.01) },

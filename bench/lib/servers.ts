@@ -1,16 +1,17 @@
 // Starts servers on a core of their own, and reads what they use from /proc.
+import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { openSync, readdirSync, readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Child } from '../../test/support/child.js';
 import { type Files, type Folder, tempFolder } from '../../test/support/folder.js';
+import { send } from '../../test/support/http-client.js';
 import { connects, freePort } from '../../test/support/ports.js';
-import { POSTERN_BIN, writeConfig } from '../../test/support/postern.js';
+import { writeConfig } from '../../test/support/postern.js';
 import { inProject } from '../../test/support/programs.js';
+import { type Build, thisBuild } from './builds.js';
 
-/** The servers' Node, which may be another version than the one that runs the benchmark. */
-const NODE = process.env.BENCH_NODE ?? process.execPath;
 const START_LIMIT_MS = 120_000;
 
 export interface Server {
@@ -35,12 +36,17 @@ export function leaveFirstCore(): string {
     `1-${cpus().length - 1}`,
     String(process.pid),
   ]);
-  return `Node ${execFileSync(NODE, ['--version']).toString().trim()}, ${cpus().length} × ${cpus()[0].model}`;
+  return `Node ${execFileSync(thisBuild().node, ['--version']).toString().trim()}, ${cpus().length} × ${cpus()[0].model}`;
 }
 
-async function startPinned(args: string[], port: number, options = {}): Promise<Started> {
+async function startPinned(
+  { node, flags, main }: Build,
+  args: string[],
+  port: number,
+  options = {},
+): Promise<Started> {
   const start = performance.now();
-  const child = new Child('taskset', ['--cpu-list', '0', NODE, ...args], options);
+  const child = new Child('taskset', ['--cpu-list', '0', node, ...flags, main, ...args], options);
   const accepts = () =>
     connects(port).then(
       () => true,
@@ -48,7 +54,7 @@ async function startPinned(args: string[], port: number, options = {}): Promise<
     );
   while (!(await accepts())) {
     if (!child.running || performance.now() - start > START_LIMIT_MS)
-      throw new Error(`${args} did not start: ${child.output}`);
+      throw new Error(`${main} did not start: ${child.output}`);
     await sleep(2);
   }
   return {
@@ -59,32 +65,32 @@ async function startPinned(args: string[], port: number, options = {}): Promise<
   };
 }
 
-export async function startFloor(): Promise<Started> {
+export async function startFloor(build = thisBuild()): Promise<Started> {
   const port = await freePort();
-  return startPinned([inProject('bench/floor.js'), `127.0.0.1:${port}`], port);
+  return startPinned({ ...build, main: inProject('bench/floor.js') }, [`127.0.0.1:${port}`], port);
 }
 
 export interface Setup {
   config: object | string;
   files?: Files;
   env?: Record<string, string>;
+  build?: Build;
 }
 
-/** `postern serve` with no Node flags. Its log goes to `log.jsonl` in its folder, unless `log` names another file. */
+/** `postern serve`, once it is ready. Its log goes to `log.jsonl` in its folder, unless `log` names another file. */
 export async function servePostern(
-  { config, files, env }: Setup,
+  { config, files, env, build = thisBuild() }: Setup,
   log?: string,
 ): Promise<Started & { folder: Folder; healthUrl: string }> {
   const folder = tempFolder(files);
   writeConfig(folder, config);
   const [port, health] = [await freePort(), `127.0.0.1:${await freePort()}`];
-  const args = [POSTERN_BIN, 'serve', '--grpc', `127.0.0.1:${port}`, '--health', health];
+  const args = ['serve', '--grpc', `127.0.0.1:${port}`, '--health', health];
   const stdout = openSync(log ?? folder.path('log.jsonl'), 'w');
-  return {
-    ...(await startPinned(args, port, { cwd: folder.dir, env, stdout })),
-    folder,
-    healthUrl: `http://${health}`,
-  };
+  const started = await startPinned(build, args, port, { cwd: folder.dir, env, stdout });
+  const healthUrl = `http://${health}`;
+  await started.child.ready(async () => assert.equal((await send(healthUrl, '/readyz')).status, 200));
+  return { ...started, folder, healthUrl };
 }
 
 /** User and system time of all the process's threads. */

@@ -11,7 +11,8 @@ import { isExposed } from '../compile/server-settings.js';
 import { DecisionReporter } from '../observers/telemetry/decision-reporter.js';
 import { Logger } from '../observers/telemetry/logger.js';
 import { declareProcessMetrics } from '../observers/telemetry/process-metrics.js';
-import { startTracing, type Tracing } from '../observers/telemetry/tracing.js';
+import type { Tracing } from '../observers/telemetry/tracing.js';
+import { startTracing } from '../observers/telemetry/tracing.js';
 import type { Occurrence } from '../stores/records/event.js';
 import { ApiListener } from './api-listener.js';
 import { GrpcServer } from './envoy/grpc-server.js';
@@ -74,10 +75,6 @@ export class Sidecar {
     const sidecar = new Sidecar({ metrics, logger, tracing, live });
     await sidecar.#open(files, listeners);
     return sidecar;
-  }
-
-  get isOverloaded(): boolean {
-    return this.#grpc.isShedding;
   }
 
   reload(): void {

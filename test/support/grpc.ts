@@ -6,7 +6,7 @@ import { type RequestDetails, requestFromUrl } from '../../src/core/request-from
 import { CheckClient, type ClientTls, type RemoteDecision } from '../../src/server/envoy/check-client.js';
 import { onCleanup } from './cleanup.js';
 
-export { CHECK_PATH } from '../../src/server/envoy/protos.js';
+export const CHECK_PATH = '/envoy.service.auth.v3.Authorization/Check';
 
 /** Gives a function that asks about a URL over one connection. */
 export function checker(

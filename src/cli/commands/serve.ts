@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { ListenAddress } from '../../common/open-listener.js';
 import { ADDRESS_FORMS, parseListenAddress } from '../../compile/server-settings.js';
-import { holdYoungGeneration, keepHeapSmall } from '../../server/heap.js';
 import { type Listeners, Sidecar } from '../../server/sidecar.js';
 import { configFiles } from '../options.js';
 
@@ -19,10 +18,8 @@ async function serve(listeners: Listeners, command: Command): Promise<never> {
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => undefined);
   const [terminated, interrupted] = [once(process, 'SIGTERM'), once(process, 'SIGINT')];
 
-  holdYoungGeneration();
   const running = await Sidecar.start(configFiles(command), listeners);
   sidecar = running;
-  keepHeapSmall(() => running.isOverloaded);
   await Promise.race([interrupted, terminated.then(() => running.drain())]);
   await running.stop();
   // The log has had its time: a stdout that nobody reads must not keep the pod from ending.

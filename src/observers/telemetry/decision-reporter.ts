@@ -85,12 +85,6 @@ export class DecisionReporter {
     }
   }
 
-  /** Checks that were refused unread all got one answer, so they get one line. */
-  reportShed(decision: Decision, count: number): void {
-    this.#decisions.with('', 'unavailable').add(count);
-    this.#logger.log.warn({ decisionId: decision.id, count }, 'overloaded: Checks were refused unread');
-  }
-
   reportCompletion({ logSettings }: Reporting, completion: Completion): void {
     if (logSettings.decisions === 'all') this.#logger.writeRequestLine({ ...completion }, 'completed');
   }

@@ -10,9 +10,7 @@ import { GRPC_STATUS } from '../../core/problem.js';
 import type { DecisionReporter } from '../../observers/telemetry/decision-reporter.js';
 import type { CheckTrace, Tracing } from '../../observers/telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
-import type { Regulars } from './regulars.js';
 import { buildReply } from './reply.js';
-import { keepStreamsYoung } from './young-streams.js';
 
 /** Checks that wait for a store, an issuer or a queue. */
 const MAX_PENDING = 4096;
@@ -41,18 +39,15 @@ export class AuthorizationService {
   /** When the latest Check came, by `performance.now()`. */
   lastArrival = 0;
   readonly #parts: AuthorizationParts;
-  readonly #regulars: Regulars;
   #pending = 0;
 
-  constructor(parts: AuthorizationParts, regulars: Regulars) {
-    this.#regulars = regulars;
+  constructor(parts: AuthorizationParts) {
     this.#parts = parts;
   }
 
   readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
     this.lastArrival = performance.now();
     try {
-      keepStreamsYoung(call);
       this.#begin(call, respond, this.lastArrival);
     } catch (error) {
       this.#fail(respond, error);
@@ -130,7 +125,6 @@ export class AuthorizationService {
     if (made.allowed && made.lease !== undefined && (call.cancelled || !decision.allowed))
       configuration.release(made.lease);
     exchange.respond(null, reply);
-    this.#regulars.note(decision);
     this.#parts.reporter.report(configuration, decision, performance.now() - exchange.arrival, trace);
   }
 

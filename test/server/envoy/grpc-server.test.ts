@@ -8,13 +8,12 @@ import { describe, expect, test, vi } from 'vitest';
 import { requestFromUrl } from '../../../src/index.js';
 import { followTrace } from '../../../src/observers/telemetry/tracing.js';
 import { checkRequestOf, remoteDecisionOf } from '../../../src/server/envoy/check-client.js';
-import { MAX_CALLS_PER_TURN, Turns } from '../../../src/server/envoy/gate/turns.js';
 import { GrpcServer } from '../../../src/server/envoy/grpc-server.js';
-import { CHECK_PATH, checkMethod, loadProtos } from '../../../src/server/envoy/protos.js';
+import { checkMethod, loadProtos } from '../../../src/server/envoy/protos.js';
 import { onCleanup } from '../../support/cleanup.js';
 import { compile } from '../../support/compile.js';
 import { eventually } from '../../support/eventually.js';
-import { grpcFrame } from '../../support/grpc.js';
+import { CHECK_PATH, grpcFrame } from '../../support/grpc.js';
 import { pki } from '../../support/pki.js';
 import { lacks } from '../../support/programs.js';
 
@@ -23,22 +22,15 @@ const CHECK = grpcFrame(method.requestSerialize(checkRequestOf(requestFromUrl('/
 
 async function serve(tls?) {
   const { configuration } = await compile({ routes: [{ match: '/{**rest}', public: true }] });
-  const state = { isBusy: false, now: 0 };
   const parts = {
     live: { current: configuration },
     tracing: { begin: followTrace },
-    reporter: { report() {}, reportShed() {} },
+    reporter: { report() {} },
   };
-  const server = new GrpcServer(
-    parts,
-    new Turns(
-      () => (state.isBusy ? Infinity : 0),
-      () => state.now,
-    ),
-  );
+  const server = new GrpcServer(parts);
   const { port } = await server.listen({ host: '127.0.0.1', port: 0 }, tls);
   onCleanup(() => server.close());
-  return { server, port, state };
+  return { server, port };
 }
 
 async function clientOf(port) {
@@ -76,18 +68,6 @@ test.each([{ ':path': '/no.Such/Method' }, { 'content-type': 'text/plain' }, {}]
   },
 );
 
-test('the server tells that it sheds, once a Check has waited too long', async () => {
-  const { server, port, state } = await serve();
-  const { open, caughtUp } = await clientOf(port);
-  state.isBusy = true;
-  const call = open({ 'grpc-timeout': '500m' }).end(CHECK);
-  await caughtUp();
-  expect(server.isShedding).toBe(false);
-  Object.assign(state, { isBusy: false, now: 400 });
-  expect(await isAllowed(call)).toBe(false);
-  expect(server.isShedding).toBe(true);
-});
-
 describe('shutdown', () => {
   test('waits for a Check that has begun', async () => {
     const { server, port } = await serve();
@@ -99,19 +79,6 @@ describe('shutdown', () => {
     await once(session, 'goaway');
     expect(onClosed).not.toHaveBeenCalled();
     expect(await isAllowed(call.end(CHECK))).toBe(true);
-    await closed;
-  });
-
-  test('answers the Checks that are in line', async () => {
-    const { server, port, state } = await serve();
-    const { open, caughtUp } = await clientOf(port);
-    state.isBusy = true;
-    const count = 3 * MAX_CALLS_PER_TURN;
-    const answers = Promise.all(Array.from({ length: count }, () => isAllowed(open().end(CHECK))));
-    await caughtUp();
-    const closed = server.close();
-    state.isBusy = false;
-    expect(await answers).toEqual(Array(count).fill(true));
     await closed;
   });
 });

@@ -1,0 +1,25 @@
+// What a benchmark runs: this checkout or the release, each as its own image would run it.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { obtainCommit, obtainNode, RELEASED_COMMIT } from '../../scripts/lib/versions.js';
+import { inProject } from '../../test/support/programs.js';
+
+export interface Build {
+  node: string;
+  flags: string[];
+  main: string;
+}
+
+function asInImage(root: string): Build {
+  const dockerfile = readFileSync(join(root, 'Dockerfile'), 'utf8');
+  const find = (pattern: RegExp): string => pattern.exec(dockerfile)?.[1] as string;
+  const entrypointFlags = JSON.parse(find(/^ENTRYPOINT (.*)/m)).slice(1, -1);
+  return {
+    node: process.env.BENCH_NODE ?? obtainNode(find(/NODE_MAJOR=(\d+)/)),
+    flags: [...find(/NODE_OPTIONS="(.*)"/).split(' '), ...entrypointFlags],
+    main: join(root, 'dist/cli/main.js'),
+  };
+}
+
+export const thisBuild = (): Build => asInImage(inProject('.'));
+export const releasedBuild = (): Build => asInImage(obtainCommit(RELEASED_COMMIT));
