@@ -15,6 +15,8 @@ export default defineConfig({
     isolate: false,
     restoreMocks: true,
     unstubEnvs: true,
+    // Every server that a test calls is on loopback, where a developer's proxy cannot reach it.
+    env: { no_proxy: '*' },
     sequence: { sequencer: SlowestFirst },
     testTimeout: 60_000,
     hookTimeout: 60_000,

@@ -50,3 +50,13 @@ export function isLoopback(host: string): boolean {
   const address = normalizeAddress(withoutBrackets(host));
   return host === 'localhost' || address === '::1' || address?.startsWith('127.') === true;
 }
+
+const CLUSTER_HOST = /^[^.]+$|\.(svc|local|internal|localhost)\.?$/;
+const PRIVATE_ADDRESS = /^(10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.|f[cd][0-9a-f]{2}:)/;
+
+/** Loopback, a private address, or a name that only a cluster's DNS knows. */
+export function isClusterLocal(host: string): boolean {
+  if (isLoopback(host)) return true;
+  const address = normalizeAddress(withoutBrackets(host));
+  return address === undefined ? CLUSTER_HOST.test(host) : PRIVATE_ADDRESS.test(address);
+}

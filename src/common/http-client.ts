@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import { systemCodeOf } from './errors.js';
+import { messageOf, systemCodeOf } from './errors.js';
+import type { ClientTls } from './http-agents.js';
 import { formatDuration, formatSize } from './quantities.js';
 
 export interface HttpCall {
@@ -9,14 +10,23 @@ export interface HttpCall {
   /** For the whole call, from connecting to the reply's last byte. */
   readonly timeoutMs: number;
   readonly maxBytes: number;
-  /** PEM certificates to trust in place of the system's. */
-  readonly ca?: string | undefined;
+  readonly tls?: ClientTls | undefined;
 }
 
 export interface HttpReply {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
   readonly body: Buffer;
+}
+
+const USUAL_HEADERS = { 'user-agent': 'postern', 'accept-encoding': 'identity' };
+
+let agents: Promise<typeof import('./http-agents.js')> | undefined;
+
+/** A configuration that calls nobody never loads TLS or the proxy libraries. */
+export function loadHttpAgents(): NonNullable<typeof agents> {
+  agents ??= import('./http-agents.js');
+  return agents;
 }
 
 async function readReply(response: IncomingMessage, maxBytes: number): Promise<HttpReply> {
@@ -31,19 +41,20 @@ async function readReply(response: IncomingMessage, maxBytes: number): Promise<H
 }
 
 /**
- * One HTTP call, bounded in time and size, that follows no redirect. Its errors never hold the URL.
- * Built on node:http because `fetch` takes no custom CA and costs megabytes to load.
+ * One HTTP call, bounded in time and size, that obeys the proxy variables and follows no redirect. Its errors never
+ * hold the URL. Built on node:http because `fetch` takes no custom CA and costs megabytes to load.
  */
 export async function callHttp(url: string | URL, call: HttpCall): Promise<HttpReply> {
   const target = new URL(url);
-  const { request } = target.protocol === 'https:' ? await import('node:https') : await import('node:http');
-  const { method = 'GET', headers, ca } = call;
+  const { request, agent, proxy } = (await loadHttpAgents()).connectorFor(target, call.tls);
+  const { method = 'GET' } = call;
+  const headers = { ...USUAL_HEADERS, ...call.headers };
   const signal = AbortSignal.timeout(call.timeoutMs);
 
   const send = (mayRetry: boolean): Promise<IncomingMessage> =>
     new Promise((resolve, reject) => {
       let answered = false;
-      const outgoing = request(target, { method, headers, ca, signal }, (response) => {
+      const outgoing = request(target, { method, headers, agent, signal }, (response) => {
         answered = true;
         resolve(response);
       });
@@ -53,13 +64,16 @@ export async function callHttp(url: string | URL, call: HttpCall): Promise<HttpR
         if (stale && mayRetry) resolve(send(false));
         else reject(error);
       });
+      // A request that still waits for the proxy's tunnel reports no error when it is aborted.
+      if (proxy) signal.addEventListener('abort', reject);
       outgoing.end(call.body);
     });
 
   try {
     return await readReply(await send(true), call.maxBytes);
   } catch (error) {
-    throw signal.aborted ? new Error(`no reply within ${formatDuration(call.timeoutMs)}`) : error;
+    const cause = signal.aborted ? `no reply within ${formatDuration(call.timeoutMs)}` : messageOf(error);
+    throw new Error(proxy ? `through the proxy ${proxy}: ${cause}` : cause, { cause: error });
   }
 }
 

@@ -34,6 +34,8 @@ const NO_CONFIGURATIONS = [
   blockIn('docs/openapi-import.md', 'yaml', 'openapi: 3'),
   // Tried in test/authn, with stand-ins for the files that a pod has.
   blockIn('docs/issuers.md', 'yaml', '/var/run/secrets'),
+  // Tried in test/common, with certificates.
+  blockIn('docs/outbound.md', 'yaml', 'tls/ca.pem'),
   // Istio's.
   blockIn('docs/guards.md', 'yaml', 'includeRequestBodyInCheck'),
 ];

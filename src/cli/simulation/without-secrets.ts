@@ -1,13 +1,22 @@
 // Takes out of a configuration what only reaches stores, issuers and keys, before its ${…} are filled in.
 import { generateKeyPairSync } from 'node:crypto';
 import { isMap } from '../../common/values.js';
+import { CLIENT_TLS_KEYS } from '../../config/client-tls.js';
 import { Reading } from '../../config/reading.js';
 import { type Layer, Setting } from '../../config/setting.js';
 
 type Values = Record<string, unknown>;
 
 const UNUSED_SECTIONS = ['server', 'counters', 'records', 'audit', 'anomalies', 'api', 'encryption'];
-const VERIFICATION_KEYS = ['keys', 'algorithms', 'url', 'clientId', 'clientSecret', 'ca', 'file'];
+const VERIFICATION_KEYS = [
+  'keys',
+  'algorithms',
+  'url',
+  'clientId',
+  'clientSecret',
+  'file',
+  ...CLIENT_TLS_KEYS,
+];
 const PATH_PARAMETER = /(?<!\$)\{(?:\*\*)?[\w-]+\}/g;
 
 /** Nothing is ever started or asked, so this name is never looked up. */
@@ -42,7 +51,7 @@ function routesWithoutSecrets(route: unknown): unknown {
   if (Array.isArray(route)) return route.map(routesWithoutSecrets);
   const own = changed(
     route,
-    (resource) => changed(without(resource, ['headers']), urlWithoutVariables, 'url'),
+    (resource) => changed(without(resource, ['headers', ...CLIENT_TLS_KEYS]), urlWithoutVariables, 'url'),
     'resource',
   );
   return changed(own, routesWithoutSecrets, 'routes');

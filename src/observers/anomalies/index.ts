@@ -1,5 +1,6 @@
 import type { Masking } from '../../common/masking.js';
 import type { Build } from '../../config/build.js';
+import { type ClientTls, compileClientTls } from '../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../config/outside-url.js';
 import type { Setting } from '../../config/setting.js';
 import type { Observer } from '../../core/decision.js';
@@ -93,11 +94,13 @@ function flushing(tracker: Tracker, writer: AlertWriter | undefined): () => Prom
   return () => tracker.flush().then(() => writer?.flush());
 }
 
-function detectionOf(settings: AnomalySettings, parts: AnomalyParts): Detection {
+function detectionOf(settings: AnomalySettings, tls: ClientTls | undefined, parts: AnomalyParts): Detection {
   const { build, counters, records, audit, masking } = parts;
   const { clock } = build;
   const rules = rulesOf(settings);
-  const target = settings.webhook || undefined;
+  const target = settings.webhook
+    ? { url: settings.webhook.url, secret: settings.webhook.secret, tls }
+    : undefined;
   // They close in reverse, so the last refusals can still raise an alert, and that alert be sent.
   const webhook = target && build.keep(['alert webhook', target], () => new Webhook(target, build));
   const writer =
@@ -118,7 +121,9 @@ export function compileAnomalies(setting: Setting, parts: AnomalyParts): Anomali
   const { build, records, audit } = parts;
   const settings = setting.present ? setting.parse(anomaliesSchema) : undefined;
   if (settings) warnOfRisks(setting, settings, parts);
-  const { store, ...detection } = settings && build.serving ? detectionOf(settings, parts) : NO_DETECTION;
+  const tls = settings?.webhook ? compileClientTls(setting.at('webhook'), build) : undefined;
+  const { store, ...detection } =
+    settings && build.serving ? detectionOf(settings, tls, parts) : NO_DETECTION;
   build.metrics.gauge('postern_blocks', 'Callers who are blocked now.').with().set(sizeOf(store));
   const operations = operationsOf({ store, records, audit, clock: build.clock });
   return { enabled: setting.present, ...detection, ...operations };

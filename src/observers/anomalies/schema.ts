@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { clientTlsShape } from '../../config/client-tls.js';
 import { duration, httpUrl, integer, orFalse, text } from '../../config/schemas.js';
 
 function threshold(what: string, usual: number): z.ZodDefault<z.ZodType<number | false>> {
@@ -26,6 +27,7 @@ export const anomaliesSchema = z
       z.strictObject({
         url: httpUrl.describe('Gets a POST for each alert.'),
         secret: text.optional().describe('Signs each call with HMAC-SHA256. Use 32 random bytes or more.'),
+        ...clientTlsShape,
       }),
     )
       .optional()

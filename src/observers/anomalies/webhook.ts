@@ -4,6 +4,7 @@ import { messageOf } from '../../common/errors.js';
 import { callHttp } from '../../common/http-client.js';
 import type { Counter } from '../../common/metrics.js';
 import type { Build, Service } from '../../config/build.js';
+import type { ClientTls } from '../../config/client-tls.js';
 import type { Clock, Log } from '../../core/environment.js';
 
 /** Past this, new alerts are not sent. */
@@ -18,6 +19,7 @@ const TIMING = { firstPauseMs: 1000, longestPauseMs: 60_000, closeTimeoutMs: 300
 export interface WebhookTarget {
   readonly url: string;
   readonly secret?: string | undefined;
+  readonly tls?: ClientTls | undefined;
 }
 
 interface Delivery {
@@ -101,18 +103,24 @@ export class Webhook implements Service {
   }
 
   async #call({ id, body }: Delivery): Promise<Failure | undefined> {
-    const { url, secret } = this.#target;
+    const { url, secret, tls } = this.#target;
     const timestamp = `${Math.floor(this.#clock() / 1000)}`;
     const signature = secret && createHmac('sha256', secret).update(`${timestamp}.${body}`).digest('hex');
     const headers = {
       'content-type': 'application/json',
-      'user-agent': 'postern',
       'postern-alert-id': id,
       'postern-timestamp': timestamp,
       ...(signature && { 'postern-signature': `v1=${signature}` }),
     };
     try {
-      const call = { method: 'POST', headers, body, timeoutMs: CALL_TIMEOUT_MS, maxBytes: MAX_REPLY_BYTES };
+      const call = {
+        method: 'POST',
+        headers,
+        body,
+        tls,
+        timeoutMs: CALL_TIMEOUT_MS,
+        maxBytes: MAX_REPLY_BYTES,
+      };
       const { status } = await callHttp(url, call);
       if (status >= 200 && status < 300) return undefined;
       return {

@@ -13,6 +13,7 @@ import { endsWithin } from '../../common/maybe-promise.js';
 import { packageVersion } from '../../common/package-files.js';
 import type { EmitEvent, Log } from '../../core/environment.js';
 import { CHECK_SPAN_NAME, RecordedCheck } from './check-span.js';
+import { logExporting, traceExporting } from './otlp-exporters.js';
 import {
   type CallMetadata,
   type ExportedSignals,
@@ -103,8 +104,8 @@ export function startOpenTelemetry(signals: ExportedSignals, log: Log): Tracing 
       : { resourceDetectors: [resources.envDetector, resources.hostDetector] }),
     contextManager: NO_CONTEXT_TRACKING,
     metricReaders: [],
-    ...(signals.traces ? {} : { spanProcessors: [] }),
-    ...(signals.logs ? {} : { logRecordProcessors: [] }),
+    ...(signals.traces ? traceExporting() : { spanProcessors: [] }),
+    ...(signals.logs ? logExporting() : { logRecordProcessors: [] }),
   });
   sdk.start();
   return {

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto';
-import type { Setting } from '../../config/setting.js';
 
 const BEGIN = '-----BEGIN CERTIFICATE-----';
 const END = '-----END CERTIFICATE-----';
@@ -19,10 +18,4 @@ export function certificateThumbprint(
   return createHash('sha256')
     .update(pem.slice(start + BEGIN.length, end), 'base64')
     .digest(encoding);
-}
-
-/** The PEM text of a `ca` setting, which holds it or names its file. */
-export function readAuthorities(setting: Setting, written: string | undefined): string | undefined {
-  const pem = written === undefined || written.includes('-----BEGIN') ? written : setting.readFile(written);
-  return pem === undefined || pem.includes(BEGIN) ? pem : setting.mistake('holds no PEM certificate');
 }

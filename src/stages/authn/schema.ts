@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { HMAC_ALGORITHMS, PUBLIC_KEY_ALGORITHMS } from '../../common/jwk.js';
+import { clientTlsShape } from '../../config/client-tls.js';
 import { duration, headerName, httpUrl, name, oneOrMany, orFalse, text } from '../../config/schemas.js';
 import type { CredentialSource } from '../../core/identity.js';
 
@@ -44,10 +45,6 @@ const claimMapping = z.strictObject({
   scopes: orFalse(claimPaths).optional().describe('The claim that holds the scopes; `false` reads none.'),
 });
 
-const ca = text
-  .optional()
-  .describe("The certificates to trust in place of the system's: a PEM file, or PEM text.");
-
 const tokenShape = {
   audience: orFalse(oneOrMany(text)).describe('A token must be meant for one of these; `false` accepts any.'),
   audienceClaim: text
@@ -72,7 +69,7 @@ const keys = z.strictObject({
   url: httpUrl.optional().describe('The URL of a JWKS, a SPIFFE bundle or a map of certificates.'),
   file: text.optional().describe('A file with a JWKS, or with PEM keys or certificates.'),
   secret: text.optional().describe('The shared secret of HS256, HS384 and HS512.'),
-  ca,
+  ...clientTlsShape,
   tokenFile: text
     .optional()
     .describe('A file with a bearer token to fetch the keys with. It is read at each fetch.'),
@@ -109,7 +106,7 @@ const introspectionSchema = z.strictObject({
   timeout: duration({ min: 1, max: 30_000 })
     .optional()
     .describe('How long to wait for an answer. The default is 2s.'),
-  ca,
+  ...clientTlsShape,
 });
 
 const apiKeySchema = z.strictObject({

@@ -4,6 +4,7 @@ import { callHttp, type HttpReply } from '../../common/http-client.js';
 import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Metrics } from '../../common/metrics.js';
 import { detached, isMap } from '../../common/values.js';
+import type { ClientTls } from '../../config/client-tls.js';
 import { type CacheMeter, type Clock, cacheMeter, type Span, traced } from '../../core/environment.js';
 
 export const MAX_RESOURCE_BYTES = 256 * 1024;
@@ -18,6 +19,7 @@ export interface Source {
   readonly id: string;
   readonly origin: string;
   readonly headers: Readonly<Record<string, string>>;
+  readonly tls: ClientTls | undefined;
   readonly timeoutMs: number;
   readonly cacheMs: number;
 }
@@ -72,11 +74,11 @@ export class ResourceFetcher {
   }
 
   async #fetch(source: Source, url: string, key: string, span: Span | undefined): Promise<Lookup> {
-    const { origin, headers, timeoutMs, cacheMs } = source;
+    const { origin, headers, tls, timeoutMs, cacheMs } = source;
     const expires = this.#clock() + cacheMs;
     try {
       const reply = await traced(span, 'fetch resource', { 'server.address': origin }, () =>
-        callHttp(url, { headers, timeoutMs, maxBytes: MAX_RESOURCE_BYTES }),
+        callHttp(url, { headers, tls, timeoutMs, maxBytes: MAX_RESOURCE_BYTES }),
       );
       const lookup = lookupOf(reply, expires);
       const size = ENTRY_OVERHEAD_BYTES + key.length + reply.body.length;

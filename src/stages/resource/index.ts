@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import * as z from 'zod';
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js';
 import type { Build } from '../../config/build.js';
+import { clientTlsShape, compileClientTls } from '../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../config/outside-url.js';
 import type { RouteSettings } from '../../config/route-settings.js';
 import { duration, headerName, headerValue, orFalse, text } from '../../config/schemas.js';
@@ -18,6 +19,7 @@ const optionsSchema = z.strictObject({
   headers: z.record(headerName, orFalse(headerValue)).optional().describe('Headers to send with the call.'),
   cache: orFalse(duration()).optional().describe('How long a reply is reused; by default it is not.'),
   timeout: duration({ min: 1, max: 60_000 }).prefault('500ms').describe('How long the whole call may take.'),
+  ...clientTlsShape,
 });
 
 export const resourceSchema = orFalse(optionsSchema).describe('Fetches what policies see as `resource`.');
@@ -91,7 +93,8 @@ export function compileResource(
     (entry): entry is [string, string] => entry[1] !== false,
   );
   const headers = Object.fromEntries([['accept', 'application/json'], ...own]);
-  const how = { origin, headers, timeoutMs: timeout, cacheMs: cache || 0 };
+  const tls = compileClientTls(setting, build);
+  const how = { origin, headers, tls, timeoutMs: timeout, cacheMs: cache || 0 };
   const source = { ...how, id: hash('sha256', JSON.stringify(how), 'base64') };
   const fetcher = build.keep(['resource fetcher'], () => new ResourceFetcher(build.clock, build.metrics));
   return resourceStage(url, origin, fetching(source, fetcher));

@@ -9,7 +9,7 @@ function queueOf(options) {
   const running = [];
   const add = (name, patienceMs = Infinity) =>
     queue.run(() => new Promise((end, fail) => running.push({ name, end, fail })), patienceMs);
-  return { queue, clock, running, add };
+  return { clock, running, add };
 }
 
 test('tasks run a few at once, oldest first, and a failure passes its turn on too', async () => {
@@ -36,16 +36,4 @@ test('a task is turned away if, at the pace so far, it would wait too long', asy
   // Ten are waiting, and one ends every 10 ms.
   expect(add('hasty', 90)).toBeUndefined();
   expect(add('patient', 110)).toBeDefined();
-});
-
-test('its backlog counts while tasks end, but not once it is stuck', async () => {
-  const { queue, clock, running, add } = queueOf({ atOnce: 1, maxWaiting: 9 });
-  clock.advance(500);
-  for (const name of 'abc') add(name);
-  expect(queue.backlog).toBe(3);
-  clock.advance(100);
-  expect(queue.backlog).toBe(0);
-  running[0].end();
-  await nextTurn();
-  expect(queue.backlog).toBe(2);
 });

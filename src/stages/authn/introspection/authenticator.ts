@@ -1,9 +1,9 @@
 import { andThen } from '../../../common/maybe-promise.js';
+import { compileClientTls } from '../../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../../config/outside-url.js';
 import type { Setting } from '../../../config/setting.js';
 import { cacheMeter } from '../../../core/environment.js';
 import { type CredentialAuthenticator, Fit, invalidToken, type Parts } from '../authenticator.js';
-import { readAuthorities } from '../certificates.js';
 import type { IntrospectionSettings } from '../schema.js';
 import { compileAdmission, tokenLocations } from '../tokens/admission.js';
 import { TokenRules } from '../tokens/rules.js';
@@ -23,15 +23,15 @@ export function compileIntrospection(
   const { binding, url, cache: cacheMs = DEFAULT_CACHE_MS } = settings;
   warnOfPlainHttp(definition.at('url'), url);
   const admit = compileAdmission(settings, definition, parts);
-  const ca = readAuthorities(definition.at('ca'), settings.ca);
+  const tls = compileClientTls(definition, parts.build);
   const rules = new TokenRules(name, settings);
   const meter = cacheMeter(parts.build.metrics, 'introspection');
   const introspector = parts.build.keep(
-    ['introspection', name, settings, ca],
+    ['introspection', name, settings, tls],
     () =>
       new Introspector({
         authenticator: name,
-        endpoint: introspectionEndpoint(settings, ca),
+        endpoint: introspectionEndpoint(settings, tls),
         rules,
         cacheMs,
         meter,

@@ -1,5 +1,6 @@
 import { messageOf } from '../../../common/errors.js';
 import { callHttp, describeUrl } from '../../../common/http-client.js';
+import type { ClientTls } from '../../../config/client-tls.js';
 import type { Claims } from '../authenticator.js';
 import { parseJsonObject } from '../jwt/parse.js';
 import type { IntrospectionSettings } from '../schema.js';
@@ -15,7 +16,7 @@ export interface IntrospectionAnswer {
 /** Rejects with a message that names the URL, the cause and any fix. */
 export type Endpoint = (token: string) => Promise<IntrospectionAnswer>;
 
-export function introspectionEndpoint(settings: IntrospectionSettings, ca: string | undefined): Endpoint {
+export function introspectionEndpoint(settings: IntrospectionSettings, tls: ClientTls | undefined): Endpoint {
   const { url, clientId, clientSecret, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
   // RFC 6749 section 2.3.1 has both parts form-encoded.
   const login = [clientId, clientSecret].map((part) => encodeURIComponent(part.toWellFormed())).join(':');
@@ -23,7 +24,6 @@ export function introspectionEndpoint(settings: IntrospectionSettings, ca: strin
     authorization: `Basic ${Buffer.from(login).toString('base64')}`,
     'content-type': 'application/x-www-form-urlencoded',
     accept: 'application/json',
-    'user-agent': 'postern',
   };
   return async (token) => {
     const body = new URLSearchParams({ token, token_type_hint: 'access_token' }).toString();
@@ -32,7 +32,7 @@ export function introspectionEndpoint(settings: IntrospectionSettings, ca: strin
         method: 'POST',
         headers,
         body,
-        ca,
+        tls,
         timeoutMs,
         maxBytes: MAX_ANSWER_BYTES,
       });

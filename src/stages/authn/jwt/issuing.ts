@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { CompactSign } from 'jose/jws/compact/sign';
 import { isMap } from '../../../common/values.js';
 import type { Claims, TokenRequest } from '../authenticator.js';
 import type { ClaimPath } from '../claims.js';
@@ -42,8 +43,7 @@ export function tokenIssuer(
   for (const { id, algorithms, privateKey } of signers) {
     const alg = algorithms.find((each) => accepted.includes(each));
     if (alg === undefined) continue;
-    return async (request) => {
-      const { CompactSign } = await import('jose/jws/compact/sign');
+    return (request) => {
       const payload = Buffer.from(JSON.stringify(claimsFor(settings, request)));
       return new CompactSign(payload).setProtectedHeader({ alg, typ: 'JWT', kid: id }).sign(privateKey);
     };

@@ -17,9 +17,6 @@ export const TOO_MANY_CHECKS = unavailable(
 // One for the process, since all checks share its thread pool.
 const queue = new WorkQueue({ atOnce: SIGNATURE_CHECKS_AT_ONCE, maxWaiting: MAX_WAITING_SIGNATURE_CHECKS });
 
-/** The server takes new Checks only as fast as this is worked off. */
-export const signatureBacklog = (): number => queue.backlog;
-
 /** Undefined if too many checks are waiting to begin another. `algorithm` is the one in the token's header. */
 export function isSignedBy(
   token: string,

@@ -10,14 +10,11 @@ import { JwtCache } from './cache.js';
 import { headerFault } from './header.js';
 import { findSigner } from './signer-search.js';
 
-const RENEW_RUNNING_EVERY = 32;
-
 /** Establishes that a JWT is authentic and meant for one authenticator, and remembers those that are. */
 export class JwtVerifier {
   readonly cache = new JwtCache();
   /** Bounded by the signature checks and the waits for keys. */
-  #running = new Map<string, Promise<VerifiedToken | Denial>>();
-  #begun = 0;
+  readonly #running = new Map<string, Promise<VerifiedToken | Denial>>();
   readonly #rules: TokenRules;
   readonly #keySet: KeySet;
   readonly #algorithms: readonly string[];
@@ -58,8 +55,6 @@ export class JwtVerifier {
         throw error;
       },
     );
-    // A Map in V8's old space would take every request that passed through it there too.
-    if (++this.#begun % RENEW_RUNNING_EVERY === 0) this.#running = new Map(this.#running);
     this.#running.set(text, running);
     return running;
   }

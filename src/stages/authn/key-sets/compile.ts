@@ -1,10 +1,10 @@
 import { createSecretKey } from 'node:crypto';
 import { messageOf } from '../../../common/errors.js';
 import type { Build } from '../../../config/build.js';
+import { CLIENT_TLS_KEYS, compileClientTls } from '../../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../../config/outside-url.js';
 import { httpUrl } from '../../../config/schemas.js';
 import type { Setting } from '../../../config/setting.js';
-import { readAuthorities } from '../certificates.js';
 import type { JwtSettings } from '../schema.js';
 import { type KeySource, keyFetcher } from './fetcher.js';
 import { type KeySet, type Signer, VerificationKey } from './key.js';
@@ -17,7 +17,7 @@ const MIN_SECRET_BYTES = 32;
 const MIN_DISTINCT_SECRET_BYTES = 8;
 
 const ORIGINS = ['url', 'file', 'secret'] as const;
-const ONLY_FOR_FETCHING = ['ca', 'tokenFile', 'refresh', 'maxStale'] as const;
+const ONLY_FOR_FETCHING = [...CLIENT_TLS_KEYS, 'tokenFile', 'refresh', 'maxStale'] as const;
 
 function fixedKeySet(keys: readonly VerificationKey[]): KeySet {
   return {
@@ -64,10 +64,14 @@ function keepFixed(
   return build.keep(['fixed keys', identity], () => fixedKeySet(keys));
 }
 
-function sourceOf({ issuer, keys = {} }: JwtSettings, definition: Setting): KeySource | undefined {
+function sourceOf(
+  { issuer, keys = {} }: JwtSettings,
+  definition: Setting,
+  build: Build,
+): KeySource | undefined {
   const setting = definition.at('keys');
   const access = {
-    ca: readAuthorities(setting.at('ca'), keys.ca),
+    tls: compileClientTls(setting, build),
     tokenFile: keys.tokenFile && setting.at('tokenFile').resolvePath(keys.tokenFile),
   };
   if (keys.url !== undefined) {
@@ -105,7 +109,7 @@ export function compileKeySet(
   if (keys.file !== undefined)
     return keepFixed(setting.at('file'), fileKeys(setting.at('file'), keys.file), build);
 
-  const source = sourceOf(settings, definition);
+  const source = sourceOf(settings, definition, build);
   if (!source) return undefined;
   const { refresh: refreshMs = DEFAULT_REFRESH_MS, maxStale: maxStaleMs = DEFAULT_MAX_STALE_MS } = keys;
   const { clock, log, metrics } = build;

@@ -3,6 +3,7 @@ import { messageOf } from '../../../common/errors.js';
 import { callHttp, describeUrl } from '../../../common/http-client.js';
 import { decodeText, readTextFile } from '../../../common/text-file.js';
 import { quoted } from '../../../common/values.js';
+import type { ClientTls } from '../../../config/client-tls.js';
 import type { Clock } from '../../../core/environment.js';
 import { MAX_CREDENTIAL_LENGTH } from '../credential.js';
 import { parseJsonObject } from '../jwt/parse.js';
@@ -12,6 +13,9 @@ import { MAX_KEY_SET_BYTES, type ParsedKeys, parseKeys } from './parse.js';
 const FETCH_TIMEOUT_MS = 4000;
 const REDISCOVER_AFTER_MS = 3_600_000;
 
+/** Any type comes last, for PEM files and for servers that know no better. */
+const KEY_SET_TYPES = 'application/json, application/jwk-set+json, */*;q=0.1';
+
 const LINK_LOCAL_OR_UNSPECIFIED = /^(169\.254\.\d+\.\d+$|0\.0\.0\.0$|\[fe[89ab]|\[::\]|\[::ffff:)/;
 
 export interface KeySource {
@@ -19,7 +23,7 @@ export interface KeySource {
   readonly url: string;
   /** The discovery document must name one of them. */
   readonly issuers?: readonly string[] | undefined;
-  readonly ca: string | undefined;
+  readonly tls: ClientTls | undefined;
   readonly tokenFile: string | undefined;
 }
 
@@ -38,14 +42,14 @@ function adviceOn(status: number): string {
     : '';
 }
 
-async function read<T>(url: URL, source: KeySource, parse: (body: Buffer) => T): Promise<T> {
+async function read<T>(url: URL, accept: string, source: KeySource, parse: (body: Buffer) => T): Promise<T> {
   try {
-    const headers: Record<string, string> = { accept: 'application/json', 'user-agent': 'postern' };
+    const headers: Record<string, string> = { accept };
     // The token goes only to the origin that the configuration names.
     if (source.tokenFile !== undefined && url.origin === new URL(source.url).origin) {
       headers.authorization = `Bearer ${readTextFile(source.tokenFile, MAX_CREDENTIAL_LENGTH).trim()}`;
     }
-    const call = { headers, ca: source.ca, timeoutMs: FETCH_TIMEOUT_MS, maxBytes: MAX_KEY_SET_BYTES };
+    const call = { headers, tls: source.tls, timeoutMs: FETCH_TIMEOUT_MS, maxBytes: MAX_KEY_SET_BYTES };
     const { status, body } = await callHttp(url, call);
     if (status !== 200) throw new Error(`it answered ${status}${adviceOn(status)}`);
     return parse(body);
@@ -57,7 +61,7 @@ async function read<T>(url: URL, source: KeySource, parse: (body: Buffer) => T):
 
 function discover(source: KeySource, issuers: readonly string[]): Promise<URL> {
   const discovery = new URL(source.url);
-  return read(discovery, source, (body) => {
+  return read(discovery, 'application/json', source, (body) => {
     const { issuer, jwks_uri: keysUrl } = parseJsonObject(body) ?? {};
     if (typeof keysUrl !== 'string' || !URL.canParse(keysUrl))
       throw new Error('it has no jwks_uri; set keys.url');
@@ -87,7 +91,9 @@ export function keyFetcher(source: KeySource, clock: Clock): () => Promise<Parse
       }
     }
     try {
-      return await read(keysUrl, source, (body) => parseKeys(decodeText(body), { published: true }));
+      return await read(keysUrl, KEY_SET_TYPES, source, (body) =>
+        parseKeys(decodeText(body), { published: true }),
+      );
     } catch (error) {
       // They may have moved: discover again next time.
       discoveredAt &&= Number.NEGATIVE_INFINITY;

@@ -6,6 +6,7 @@ import {
   type KeyObject,
   subtle,
   type webcrypto,
+  X509Certificate,
 } from 'node:crypto';
 import { importJWK } from 'jose/key/import';
 import { algorithmsFor, jwkThumbprint } from '../../../common/jwk.js';
@@ -63,6 +64,9 @@ function keyObjectOf(jwk: Claims): KeyObject {
   try {
     if (jwk.kty === 'oct' && typeof jwk.k === 'string' && jwk.k !== '')
       return createSecretKey(jwk.k, 'base64url');
+    // Some issuers give only the certificate, whose chain begins with the key's own.
+    if (jwk.n === undefined && jwk.x === undefined && Array.isArray(jwk.x5c))
+      return new X509Certificate(Buffer.from(jwk.x5c[0], 'base64')).publicKey;
     return (jwk.d === undefined ? createPublicKey : createPrivateKey)({
       key: jwk as JsonWebKey,
       format: 'jwk',
