@@ -1,6 +1,7 @@
 import { userInfo } from 'node:os';
 import type { Command } from 'commander';
 import { Masking } from '../common/masking.js';
+import { quoted } from '../common/values.js';
 import { topShape } from '../compile/schema.js';
 import type { Build } from '../config/build.js';
 import type { Setting } from '../config/setting.js';
@@ -14,9 +15,11 @@ import { withCompiled } from './options.js';
 
 /** What `keys`, `revoke` and `audit` work with. */
 export interface Administration {
+  /** The service's. */
+  readonly name: string;
   readonly records: Records | undefined;
   readonly audit: Audit;
-  readonly authenticators: readonly string[];
+  readonly authenticators: ReadonlyMap<string, { readonly type: string }>;
   readonly keySources: readonly KeySource[];
   readonly actor: Actor;
 }
@@ -46,12 +49,23 @@ async function compileSections(root: Setting, environment: Omit<Build, 'name'>):
   const records = await compileRecords(root.at('records'), build);
   const section = root.at('authenticators');
   return {
+    name: build.name,
     records,
     audit: compileAudit(root.at('audit'), { build, records, masking }),
-    authenticators: section.entries().map(([name]) => name),
+    authenticators: new Map(
+      section.entries().map(([name, each]) => [name, { type: String(each.at('type').value) }]),
+    ),
     keySources: keySourcesOf(section, root.has('records')),
     actor: { subject: process.env.POSTERN_ACTOR || `cli:${localUser()}`, userAgent: 'postern command' },
   };
+}
+
+/** A wrong `name` or SQLite path is no error: it opens an empty store, which no sidecar reads. */
+export async function storeWarnings({ name, records }: Administration): Promise<string[]> {
+  if (!records || (await (await records.store.queries()).events.hasServer())) return [];
+  return [
+    `no postern has served as ${quoted(name)} with this database; if one is running, check \`name\` and \`records.url\``,
+  ];
 }
 
 /** Compiles only the sections that these commands use, so the first key can be made before its file exists. */

@@ -1,5 +1,6 @@
 // What commands share. A command throws UsageError for exit code 2, and sets `process.exitCode = 1` for a denial.
 import { type Command, InvalidArgumentError } from 'commander';
+import { normalizeAddress } from '../common/addresses.js';
 import { parseInstant } from '../common/instants.js';
 import { parseDuration } from '../common/quantities.js';
 import { compile } from '../compile/compile.js';
@@ -49,6 +50,12 @@ export function printJson(value: unknown): void {
 /** For an option that may repeat. */
 export function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
+}
+
+export function addressOption(text: string): string {
+  const address = normalizeAddress(text);
+  if (address === undefined) throw new InvalidArgumentError('Write an IPv4 or IPv6 address.');
+  return address;
 }
 
 /** In milliseconds. */

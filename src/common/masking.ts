@@ -43,6 +43,11 @@ function fieldKey(name: string): string {
   return name.toLowerCase().replace(/[_-]/g, '');
 }
 
+/** Whether a text may be what a log or an event shows in place of the real one: masked, or cut short. */
+export function looksMasked(text: string): boolean {
+  return text.includes(HIDDEN) || text.endsWith('…');
+}
+
 /** Hides personal data before it is written to a log, an event or a span. Masking twice changes nothing more. */
 export class Masking {
   readonly #fields: ReadonlySet<string>;

@@ -1,6 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { UsageError } from '../../common/errors.js';
 import { parseDuration } from '../../common/quantities.js';
 import { suggestion } from '../../common/suggest.js';
+import { DENIALS } from '../../core/denial.js';
 import { CSV_HEADER, eventCsv, eventJson } from '../../observers/audit/formats.js';
 import type { Audit } from '../../observers/audit/index.js';
 import {
@@ -10,9 +12,10 @@ import {
   type EventType,
 } from '../../stores/records/event.js';
 import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';
-import { administer } from '../administration.js';
+import { administer, storeWarnings } from '../administration.js';
 import { type Columns, printJsonArray, printPages, printTable, timeText } from '../listing.js';
-import { timeOption } from '../options.js';
+import { addressOption, timeOption } from '../options.js';
+import { warn } from '../terminal.js';
 
 interface Options extends Omit<EventFilter, 'types'> {
   readonly type?: EventType[];
@@ -42,6 +45,13 @@ function typeOption(text: string, earlier: readonly EventType[] = []): EventType
   return [...earlier, type];
 }
 
+function codeOption(text: string): string {
+  const codes = Object.keys(DENIALS);
+  if (!codes.includes(text))
+    throw new InvalidArgumentError(`No denial has that code${suggestion(text, codes)}`);
+  return text;
+}
+
 function limitOption(text: string): number {
   if (!/^[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError('Write a whole number of at least 1.');
   return Number(text);
@@ -62,8 +72,11 @@ async function* matches(audit: Audit, options: Options): AsyncGenerator<AuditEve
 }
 
 function run(options: Options, command: Command): Promise<void> {
-  return administer(command, async ({ audit }) => {
-    const pages = matches(audit, options);
+  const { since = Number.NEGATIVE_INFINITY, until = Number.POSITIVE_INFINITY } = options;
+  if (since >= until) throw new UsageError('--since must be earlier than --until');
+  return administer(command, async (parts) => {
+    warn(await storeWarnings(parts));
+    const pages = matches(parts.audit, options);
     if (options.format === 'json') return printJsonArray(pages, eventJson);
     if (options.format === 'table') return printTable(pages, COLUMNS, 'No event matches.');
     const any = await printPages(
@@ -85,12 +98,12 @@ export function register(program: Command): void {
     .option('--subject <subject>', 'the whole subject, unmasked')
     .option('--subject-hash <hash>', 'the subject of an event that you have, by its subjectHash')
     .option('--authenticator <name>', 'callers that this authenticator verified')
-    .option('--address <ip>', "the client's address")
-    .option('--code <code>', 'a denial code, such as forbidden')
+    .option('--address <ip>', "the client's address", addressOption)
+    .option('--code <code>', 'a denial code, such as forbidden', codeOption)
     .option('--route <name>', 'a route')
     .option('--decision-id <id>', 'the decisionId of a denial or a log line')
     .option('--trace-id <id>', 'a trace')
-    .option('--search <text>', 'text anywhere in the event, as it is stored')
+    .option('--search <text>', 'a decision id, trace id or subject, or any text in the event as it is stored')
     .option('--limit <count>', 'at most this many (default: every match)', limitOption)
     .option('--oldest-first', 'reverse the order')
     .addOption(new Option('--format <format>', 'how to print them').choices(formats).default('table'))

@@ -1,5 +1,4 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { normalizeAddress } from '../../common/addresses.js';
 import { UsageError } from '../../common/errors.js';
 import { isHeaderName } from '../../common/header-text.js';
 import { readTextFile } from '../../common/text-file.js';
@@ -9,7 +8,7 @@ import { type CheckReport, localReport } from '../../core/report.js';
 import type { Request } from '../../core/request.js';
 import { requestFromUrl } from '../../core/request-from-url.js';
 import { remoteReport, reportLines } from '../check-report.js';
-import { collect, printJson, timeOption, withConfiguration } from '../options.js';
+import { addressOption, collect, printJson, timeOption, withConfiguration } from '../options.js';
 import { styled } from '../terminal.js';
 
 const FRESH_LIMITS =
@@ -28,12 +27,6 @@ interface Options {
   readonly clientCert?: string;
   readonly clientKey?: string;
   readonly json?: boolean;
-}
-
-function addressOption(text: string): string {
-  const address = normalizeAddress(text);
-  if (address === undefined) throw new InvalidArgumentError('Write an IPv4 or IPv6 address.');
-  return address;
 }
 
 function methodOption(text: string): string {

@@ -4,10 +4,10 @@ import type { Records } from '../../stores/records/index.js';
 import { pagesOf } from '../../stores/records/paging.js';
 import type { Revocation } from '../../stores/records/revocation-list.js';
 import { listRevocations, revoke } from '../../stores/records/revoke.js';
-import { administer } from '../administration.js';
+import { administer, storeWarnings } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
 import { durationOption, printJson } from '../options.js';
-import { printable } from '../terminal.js';
+import { printable, warn } from '../terminal.js';
 
 interface Options {
   readonly jti?: string;
@@ -38,21 +38,24 @@ function list(records: Records, { jti, subject, authenticator, json }: Options):
   const value = jti ?? subject;
   const filter = { kind: value === undefined ? undefined : kind, value, authenticator } as const;
   const pages = pagesOf((request) => listRevocations(records, filter, request));
-  return json
-    ? printJsonArray(pages, revocationJson)
-    : printTable(pages, COLUMNS, 'There are no revocations.');
+  return json ? printJsonArray(pages, revocationJson) : printTable(pages, COLUMNS, 'No revocation matches.');
 }
 
 function run(options: Options, command: Command): Promise<void> {
   const { jti, subject, authenticator, expires, reason } = options;
   if (!options.list && !jti && !subject) throw new UsageError('say what to revoke: --jti ID or --subject S');
-  return administer(command, async ({ records, audit, authenticators, actor }) => {
+  return administer(command, async (parts) => {
+    const { records, audit, authenticators, actor } = parts;
     if (!records) {
       throw new UsageError(
         'revocations are kept in a database: add `records: { url: sqlite:postern.db }` or a postgres:// URL',
       );
     }
-    if (options.list) return list(records, options);
+    const aboutStore = await storeWarnings(parts);
+    if (options.list) {
+      warn(aboutStore);
+      return list(records, options);
+    }
     const request = { tokenId: jti, subject, authenticator, expiresInMs: expires, reason };
     const revocation = await revoke(request, actor, {
       records,
@@ -61,8 +64,10 @@ function run(options: Options, command: Command): Promise<void> {
       authenticators,
     });
     const what = jti ? `the token ${jti}` : `every key and token issued to ${subject} until now`;
-    if (options.json) printJson(revocationJson(revocation));
-    else console.log(printable(`Revoked ${what}.`));
+    const warnings = [...aboutStore, ...revocation.warnings];
+    if (options.json) return printJson({ ...revocationJson(revocation), warnings });
+    console.log(printable(`Revoked ${what}.`));
+    warn(warnings);
   });
 }
 

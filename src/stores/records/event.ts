@@ -76,7 +76,7 @@ export interface EventFilter {
   readonly route?: string | undefined;
   readonly decisionId?: string | undefined;
   readonly traceId?: string | undefined;
-  /** Text anywhere in the subject, address, user agent, details or metadata, in any ASCII letter case. */
+  /** A whole decision id, trace id or unmasked subject; or text anywhere in the event, in any ASCII letter case. */
   readonly search?: string | undefined;
 }
 

@@ -217,6 +217,34 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       expect([await there.outcome(earlier.key), await there.outcome(later.key)]).toEqual(['revoked', 'u1']);
     });
 
+    it('are refused, and not stored, where they could stop nobody', async () => {
+      const one = await alone();
+      const { key } = await one.keys.create({ subject: 'acme' }, OPERATOR);
+      const slips = [
+        [{ subject: 'ma***@example.com' }, /is masked/],
+        [{ subject: '+491****4567' }, /is masked/],
+        [{ subject: `${'a'.repeat(255)}…` }, /is masked/],
+        [{ subject: 'acme ' }, /white space/],
+        [{ subject: key }, /whole credential/],
+        [{ tokenId: 'Bearer eyJhbGciOiJIUzI1NiJ9.e30.c2ln' }, /whole credential/],
+        [{ tokenId: '***' }, /is masked/],
+        [{ subject: 'acme', authenticator: 'mesh' }, /remove the peer/],
+        [{ tokenId: 't1', authenticator: 'partners' }, /revoke the key by its id/],
+      ] as const;
+      for (const [request, message] of slips) await expect(one.revoke(request)).rejects.toThrow(message);
+      expect((await listRevocations(one.records)).items).toEqual([]);
+    });
+
+    it('warn of a subject that is not on record, and take one that only looks masked', async () => {
+      const one = await alone();
+      await one.keys.create({ subject: 'acme' }, OPERATOR);
+      await write(one, [{ actor: { subject: 'ma***@example.com' } }]);
+      const warnings = async (subject: string) => (await one.revoke({ subject })).warnings.join();
+      expect([await warnings('acme'), await warnings('ma***@example.com')]).toEqual(['', '']);
+      expect(await warnings('Acme')).toMatch(/check its spelling/);
+      expect(await warnings('spiffe://cluster.local/ns/a/sa/b')).toMatch(/does not stop an mTLS peer/);
+    });
+
     it('are not missed when one commits after a later one has begun', async () => {
       const name = randomUUID();
       const [slow, quick] = await fleet({ name });
@@ -280,14 +308,20 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
           code: 'forbidden',
         },
         { details: 'b', time: START + 1, actor: { subject: 'albert@example.com', authenticator: 'users' } },
-        { details: 'c', time: START + 2, type: 'data_access', route: 'r', decisionId: 'd', traceId: 't' },
+        {
+          details: 'c',
+          time: START + 2,
+          type: 'data_access',
+          route: 'r',
+          decisionId: 'd-41',
+          traceId: 't-42',
+        },
         { details: 'd 100% Sure', time: START + 3, type: 'rate_limit_exceeded', actor: { address: '::1' } },
       ]);
       const [{ subjectHash } = {}] = await find(one, { subject: 'albert@example.com' });
       const cases: [EventFilter, string][] = [
         [{}, 'dcba'],
         [{ subject: 'alice@example.com' }, 'a'],
-        [{ subject: 'al***@example.com' }, ''],
         [{ subjectHash }, 'b'],
         [{ since: START + 1, until: START + 3 }, 'cb'],
         [{ types: ['data_access'] }, 'c'],
@@ -295,15 +329,21 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
         [{ address: '0:0::1' }, 'da'],
         [{ address: '::1', code: 'forbidden' }, 'a'],
         [{ authenticator: 'users' }, 'b'],
-        [{ route: 'r', decisionId: 'd', traceId: 't' }, 'c'],
+        [{ route: 'r', decisionId: 'd-41', traceId: 't-42' }, 'c'],
+        [{ search: ' D-41 ' }, 'c'],
+        [{ search: '-42' }, 'c'],
+        [{ search: 'd-41', address: '::1' }, ''],
+        [{ search: 'alice@example.com' }, 'a'],
+        [{ search: 'al***@example.com' }, 'ba'],
         [{ search: '0% sure' }, 'd'],
-        [{ search: '_' }, ''],
+        [{ search: '1_0' }, ''],
         [{ search: "' or 1=1 --\0" }, ''],
       ];
       for (const [filter, expected] of cases) {
         const found = await find(one, filter, { limit: 1 });
         expect(found.map(({ details }) => details[0]).join(''), JSON.stringify(filter)).toBe(expected);
       }
+      await expect(find(one, { subject: 'al***@example.com' })).rejects.toThrow(/masked.*subjectHash/);
       expect(await find(await alone(), {})).toEqual([]);
     });
 
@@ -329,9 +369,16 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
           time: START + n,
           details: `${n}`,
           route: rare.includes(n) ? 'rare' : 'x',
+          decisionId: `decision-${n}`,
+          traceId: `trace-${n}`,
         })),
       );
       expect(await one.audit.events({ route: 'none' })).toEqual({ items: [], next: expect.any(String) });
+      for (const search of ['decision-0', 'trace-0'])
+        expect(await one.audit.events({ search })).toMatchObject({
+          items: [{ details: '0' }],
+          next: undefined,
+        });
       const filter = { route: 'rare', since: START, until: START + total };
       expect(detailsOf(await find(one, filter, { order: 'oldest' }))).toEqual(rare.map(String));
       expect(detailsOf(await find(one, filter))).toEqual(rare.map(String).reverse());

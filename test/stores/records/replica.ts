@@ -34,6 +34,12 @@ export interface ReplicaOptions {
   start?: boolean;
 }
 
+const AUTHENTICATORS = new Map(
+  Object.entries({ users: 'jwt', staff: 'jwt', partners: 'apiKey', mesh: 'mtls' }).map(([name, type]) => [
+    name,
+    { type },
+  ]),
+);
 const REQUEST = { method: 'GET', host: 'shop', path: '/', scheme: 'https', headers: new Map(), address: '' };
 const CLIENT = { ip: '192.0.2.1', bucket: '192.0.2.1', proxied: false, scheme: 'https' } as const;
 
@@ -94,7 +100,7 @@ export async function replica(options: ReplicaOptions) {
       return 'code' in answer ? answer.code : answer.subject;
     },
     revoke: (request: RevocationRequest) =>
-      revoke(request, OPERATOR, { ...parts, authenticators: ['users', 'partners', 'staff'] }),
+      revoke(request, OPERATOR, { ...parts, authenticators: AUTHENTICATORS }),
     /** The denial's code for a token, if any. */
     check: (token: Partial<Revocable>) =>
       records.revocations.check({

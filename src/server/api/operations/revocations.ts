@@ -41,13 +41,15 @@ export const revocationOperations = [
       reason: text.optional(),
     }),
     status: 201,
-    response: shapes.revocation,
+    response: shapes.revocation.extend({
+      warnings: z.array(z.string()).describe('Why it may not stop what it was meant to.'),
+    }),
     run({ configuration, actor, body: { jti, expiresIn, ...rest } }) {
       return revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
         records: configured(configuration.records, 'records'),
         trail: configuration.audit,
         clock: configuration.clock,
-        authenticators: [...configuration.authenticators.all.keys()],
+        authenticators: configuration.authenticators.all,
       });
     },
   }),

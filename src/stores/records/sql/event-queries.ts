@@ -1,4 +1,6 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
+import { UsageError } from '../../../common/errors.js';
+import { looksMasked } from '../../../common/masking.js';
 import type { AuditEvent, EventFilter, NewEvent } from '../event.js';
 import { cursorAt, type Page, type PageRequest, pageOf, placeOf } from '../paging.js';
 import type { Database } from './database.js';
@@ -11,12 +13,17 @@ const MAX_EVENTS_DELETED_AT_ONCE = 2000;
 
 type Test = RawBuilder<SqlBool>;
 
-function mentions(text: string): Test {
+const SEARCHED_COLUMNS = [
+  ...['id', 'type', 'subject', 'subject_hash', 'authenticator', 'address', 'user_agent'],
+  ...['code', 'route', 'details', 'metadata', 'decision_id', 'trace_id'],
+];
+
+function mentions(text: string, hashAsSubject: string): Test {
   const pattern = `%${text.replace(/[!%_]/g, '!$&')}%`;
-  const fields = ['subject', 'address', 'user_agent', 'code', 'route', 'details', 'metadata'].map(
+  const fields = SEARCHED_COLUMNS.map(
     (column) => sql`lower(${sql.ref(column)}) like lower(${pattern}) escape '!'`,
   );
-  return sql<SqlBool>`(${sql.join(fields, sql` or `)})`;
+  return sql<SqlBool>`(subject_hash = ${hashAsSubject} or ${sql.join(fields, sql` or `)})`;
 }
 
 export class EventQueries {
@@ -36,7 +43,10 @@ export class EventQueries {
    */
   async list(filter: EventFilter, request: PageRequest): Promise<Page<AuditEvent>> {
     const { bulk, service } = this.#database;
-    const { indexed, others } = this.#testsOf(filter);
+    const { subject } = filter;
+    if (subject !== undefined && looksMasked(subject) && !(await this.hasSubject(subject)))
+      throw new UsageError("the subject is masked; give the real one, or the event's subjectHash");
+    const { indexed, others } = this.#testsOf(await this.#withIdAsFilter(filter));
     const walk = bulk.selectFrom('postern_events').where('service', '=', service).where(indexed);
     const inRange = walk.where(during(narrowed(filter, request)));
     if (others.length === 0)
@@ -80,6 +90,51 @@ export class EventQueries {
     });
   }
 
+  /** Whether an event has this unmasked subject. */
+  hasSubject(subject: string): Promise<boolean> {
+    return this.#has({ subject_hash: this.#database.keyedHash(subject) });
+  }
+
+  /** Whether a server, and not only a command, has used this database under the service's name. */
+  async hasServer(): Promise<boolean> {
+    const { bulk, service } = this.#database;
+    const type = 'configuration_change';
+    // A command's events have a user agent. A server's start has none, but may be past `retention`.
+    const starts = bulk
+      .selectFrom('postern_events')
+      .select('time')
+      .where(matching({ service, type }))
+      .where('user_agent', 'is', null);
+    const decisions = bulk
+      .selectFrom('postern_event_counts')
+      .select('time')
+      .where('service', '=', service)
+      .where('type', '!=', type);
+    return Boolean(
+      (await decisions.limit(1).executeTakeFirst()) ?? (await starts.limit(1).executeTakeFirst()),
+    );
+  }
+
+  async #has(values: Readonly<Record<string, string>>): Promise<boolean> {
+    const { bulk, service } = this.#database;
+    const events = bulk.selectFrom('postern_events').select('time');
+    return (
+      (await events
+        .where(matching({ service, ...values }))
+        .limit(1)
+        .executeTakeFirst()) !== undefined
+    );
+  }
+
+  /** A search for a whole id uses that id's index, so its event is on the first page however old it is. */
+  async #withIdAsFilter(filter: EventFilter): Promise<EventFilter> {
+    const { search, ...rest } = filter;
+    const id = search?.trim().toLowerCase();
+    if (!id || (filter.decisionId ?? filter.traceId) !== undefined) return filter;
+    if (await this.#has({ decision_id: id })) return { ...rest, decisionId: id };
+    return (await this.#has({ trace_id: id })) ? { ...rest, traceId: id } : filter;
+  }
+
   #testsOf(filter: EventFilter): { indexed: Test; others: Test[] } {
     const { subject, types = [], search } = filter;
     const equal = (column: string, value: string | undefined): Test[] =>
@@ -95,7 +150,7 @@ export class EventQueries {
     ];
     others.push(...equal('authenticator', filter.authenticator), ...equal('route', filter.route));
     if (types.length > 1) others.push(sql<SqlBool>`type in (${sql.join(types)})`);
-    if (search) others.push(mentions(search));
+    if (search) others.push(mentions(search, this.#database.keyedHash(search)));
     return { indexed, others };
   }
 }
