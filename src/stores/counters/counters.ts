@@ -1,4 +1,5 @@
 import type { MaybePromise } from '../../common/maybe-promise.js';
+import type { Build } from '../../config/build.js';
 import type { Span } from '../../core/environment.js';
 
 export const ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket', 'concurrency'] as const;
@@ -71,6 +72,8 @@ export interface Counters {
   readonly shared: boolean;
   /** Only Redis has them. */
   readonly scripts?: Scripts;
+  /** Only with Redis: the counts of the service `build.name` there, over a connection of their own. */
+  forService?(build: Build): Counters;
   /** Counts all of the charges, which must be on different meters, or none if one refuses. Never rejects. */
   charge(charges: readonly Charge[], options?: ChargeOptions): MaybePromise<Outcome>;
   /** Frees a concurrency slot, if it is held. Later charges see it free. */

@@ -61,9 +61,20 @@ function locate(
 }
 
 function recordsAt(location: Location, maxStaleMs: number, build: Build): Records {
-  const { name, clock, log, metrics } = build;
+  const { name, metrics } = build;
   const errors = storeErrors(metrics, 'records');
-  const store = build.keep(['records', location, name], () => new Store(location, name, () => errors.add()));
+  const store = build.keep(['records', location, name], () => Store.at(location, name, () => errors.add()));
+  return recordsIn(store, maxStaleMs, build);
+}
+
+/** The records of the service `build.name`, for the console to manage. They are never started, and poll nothing. */
+export function recordsBeside({ store }: Records, build: Build): Records {
+  const own = build.keep(['records', build.name], () => store.forService(build.name));
+  return recordsIn(own, DEFAULT_MAX_STALE_MS, build);
+}
+
+function recordsIn(store: Store, maxStaleMs: number, build: Build): Records {
+  const { clock, log, metrics } = build;
   const feed = build.keep(['records feed', store], () => new Feed(store, clock, log, metrics));
   return {
     store,

@@ -9,8 +9,17 @@ export class Store {
   #prepared: Promise<Queries> | undefined;
   #closed = false;
 
-  constructor(location: Location, service: string, onError: () => void) {
-    this.#load = async () => (await import('./sql/index.js')).queriesFor(location, service, onError);
+  private constructor(load: () => Promise<Queries>) {
+    this.#load = load;
+  }
+
+  static at(location: Location, service: string, onError: () => void): Store {
+    return new Store(async () => (await import('./sql/index.js')).queriesFor(location, service, onError));
+  }
+
+  /** Another service's records, over this store's connections. */
+  forService(service: string): Store {
+    return new Store(async () => (await this.#open()).forService(service));
   }
 
   queries(): Promise<Queries> {
@@ -33,9 +42,13 @@ export class Store {
     await queries?.database.close();
   }
 
-  async #prepare(): Promise<Queries> {
+  #open(): Promise<Queries> {
     this.#loaded ??= this.#load();
-    const queries = await this.#loaded;
+    return this.#loaded;
+  }
+
+  async #prepare(): Promise<Queries> {
+    const queries = await this.#open();
     await queries.database.prepare();
     return queries;
   }

@@ -1,5 +1,5 @@
 import type { MaybePromise } from '../../../common/maybe-promise.js';
-import type { Service } from '../../../config/build.js';
+import type { Build, Service } from '../../../config/build.js';
 import { traced } from '../../../core/environment.js';
 import type { Charge, ChargeOptions, Counters, Outcome, Scripts } from '../counters.js';
 import { counterKey } from '../keys.js';
@@ -28,6 +28,7 @@ export interface RedisCountersOptions extends Pick<LinkOptions, 'target' | 'log'
 export class RedisCounters implements Counters, Service {
   readonly shared = true;
   readonly scripts: Scripts;
+  readonly #options: RedisCountersOptions;
   readonly #prefix: string;
   readonly #fallback: MemoryCounters;
   readonly #link: Link;
@@ -39,6 +40,7 @@ export class RedisCounters implements Counters, Service {
     const { name, fallback, script = COUNTER_SCRIPT, steadyClock = () => performance.now() } = options;
     // The braces put a service's keys in one cluster slot, so that one script can charge any of them together.
     this.#prefix = `postern:{${name}}:${FORMAT_VERSION}:`;
+    this.#options = options;
     this.#fallback = fallback;
     this.#link = new Link({
       ...options,
@@ -61,6 +63,10 @@ export class RedisCounters implements Counters, Service {
           argument,
         ),
     };
+  }
+
+  forService({ name, metrics, keep }: Build): Counters {
+    return keep(['redis counters', name], () => new RedisCounters({ ...this.#options, name, metrics }));
   }
 
   start(): Promise<void> {

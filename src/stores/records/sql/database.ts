@@ -17,17 +17,30 @@ export class Database {
   readonly urgent: Kysely<Tables>;
   readonly bulk: Kysely<Tables>;
   readonly #engine: Engine;
+  readonly #ownsConnections: boolean;
   #hashKey = '';
 
-  constructor(engine: Engine, service: string, options: Omit<SerialDriverOptions, 'timeoutMs'>) {
+  /** Given another Database in place of options, it uses that one's connections. */
+  constructor(engine: Engine, service: string, options: Omit<SerialDriverOptions, 'timeoutMs'> | Database) {
+    this.service = service;
+    this.#engine = engine;
+    this.#ownsConnections = !(options instanceof Database);
+    if (options instanceof Database) {
+      this.urgent = options.urgent;
+      this.bulk = options.bulk;
+      return;
+    }
     const lane = (timeoutMs: number): Kysely<Tables> =>
       new Kysely({
         dialect: { ...engine, createDriver: () => new SerialDriver(engine, { ...options, timeoutMs }) },
       });
-    this.service = service;
     this.urgent = lane(URGENT_TIMEOUT_MS);
     this.bulk = lane(BULK_TIMEOUT_MS);
-    this.#engine = engine;
+  }
+
+  /** Another service's part, over the same connections. */
+  forService(service: string): Database {
+    return new Database(this.#engine, service, this);
   }
 
   /** Makes the tables and the service's row, where they are missing. */
@@ -90,6 +103,7 @@ export class Database {
   }
 
   async close(): Promise<void> {
+    if (!this.#ownsConnections) return;
     await Promise.all([this.urgent.destroy(), this.bulk.destroy()]);
     await this.#engine.close();
   }

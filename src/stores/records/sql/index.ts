@@ -5,6 +5,7 @@ import { Database } from './database.js';
 import { EventQueries } from './event-queries.js';
 import { KeyQueries } from './key-queries.js';
 import { RevocationQueries } from './revocation-queries.js';
+import { ServiceQueries } from './service-queries.js';
 import { SummaryQueries } from './summary-queries.js';
 
 /** One service's records. A query rejects with a StoreError if the database fails it. */
@@ -15,6 +16,22 @@ export interface Queries {
   readonly events: EventQueries;
   readonly summaries: SummaryQueries;
   readonly alerts: AlertQueries;
+  readonly services: ServiceQueries;
+  /** Another service's records, over the same connections. */
+  forService(service: string): Queries;
+}
+
+function queriesOn(database: Database): Queries {
+  return {
+    database,
+    keys: new KeyQueries(database),
+    revocations: new RevocationQueries(database),
+    events: new EventQueries(database),
+    summaries: new SummaryQueries(database),
+    alerts: new AlertQueries(database),
+    services: new ServiceQueries(database),
+    forService: (service) => queriesOn(database.forService(service)),
+  };
 }
 
 /** Connects to nothing yet. */
@@ -23,13 +40,5 @@ export async function queriesFor(location: Location, service: string, onError: (
     location.kind === 'sqlite'
       ? (await import('./sqlite.js')).sqliteEngine(location.file)
       : (await import('./postgres.js')).postgresEngine(location.url);
-  const database = new Database(engine, service, { label: describeLocation(location), onError });
-  return {
-    database,
-    keys: new KeyQueries(database),
-    revocations: new RevocationQueries(database),
-    events: new EventQueries(database),
-    summaries: new SummaryQueries(database),
-    alerts: new AlertQueries(database),
-  };
+  return queriesOn(new Database(engine, service, { label: describeLocation(location), onError }));
 }

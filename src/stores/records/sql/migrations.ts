@@ -66,4 +66,12 @@ export const MIGRATIONS: readonly Migration[] = [
       'create index postern_alerts_status on postern_alerts (service, status, time, id)',
     ],
   },
+  {
+    needsVersion: 1,
+    statements: [
+      `create table postern_descriptions (
+        service text primary key, time bigint not null, digest text not null,
+        summary text not null, routes text not null)`,
+    ],
+  },
 ];

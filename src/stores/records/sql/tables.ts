@@ -71,6 +71,7 @@ export interface AlertRow extends Owned {
 export interface Tables {
   postern_migrations: { version: number; needs_version: number };
   postern_services: Owned & { revision: number; hash_key: string };
+  postern_descriptions: Owned & { time: number; digest: string; summary: string; routes: string };
   postern_keys: KeyRow;
   postern_key_uses: Owned & { id: string; last_used: number };
   postern_revocations: RevocationRow;
