@@ -60,9 +60,9 @@ function readBounded(path: string, maxBytes: number): Buffer {
 }
 
 /** Throws a UsageError that names the file and the cause. */
-export function readTextFile(path: string, maxBytes = MAX_FILE_BYTES): string {
+export function readTextFile(path: string, maxBytes = MAX_FILE_BYTES, toText = decodeText): string {
   try {
-    return decodeText(readBounded(path, maxBytes));
+    return toText(readBounded(path, maxBytes));
   } catch (error) {
     const cause = CAUSES.get(systemCodeOf(error) ?? '') ?? messageOf(error);
     throw new UsageError(`cannot read ${path}: ${cause}`, { cause: error });
