@@ -47,6 +47,8 @@ export interface Denial {
   readonly reason: string;
   /** Marks an API key that was good until it expired, which has no code of its own. */
   readonly expiredKey?: boolean;
+  /** Marks a `forbidden` that a token with these scopes would not have got. */
+  readonly scopes?: readonly string[];
   /** Replaces the code's usual words to the caller. */
   readonly detail?: string;
   /** Sent only if the denial is: `retry-after`, or a `www-authenticate` in place of the route's. */

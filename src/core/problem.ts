@@ -57,8 +57,12 @@ export function responseTo(
 ): HttpResponse {
   const { status, detail } = DENIALS[denial.code];
   const headers = [...(denial.headers ?? [])];
-  if (status === 401 && route.authentication && !headers.some(({ name }) => name === 'www-authenticate')) {
-    headers.push({ name: 'www-authenticate', value: route.authentication.challenge(denial.code) });
+  const isChallenged = status === 401 || denial.scopes !== undefined;
+  if (isChallenged && route.authentication && !headers.some(({ name }) => name === 'www-authenticate')) {
+    headers.push({
+      name: 'www-authenticate',
+      value: route.authentication.challenge(denial.code, denial.scopes),
+    });
   }
   // A gRPC client follows no redirect and reads no page. Envoy makes the body its `grpc-message`.
   if (context.request.headers.get('content-type')?.startsWith('application/grpc')) {

@@ -34,8 +34,8 @@ export interface Authentication {
   readonly takesCredential: boolean;
   /** Sets `context.identity` and `context.credential`. */
   readonly authenticate: (context: Context) => MaybePromise<Denial | undefined>;
-  /** The `www-authenticate` value for a 401. */
-  readonly challenge: (code: DenialCode) => string;
+  /** The `www-authenticate` value for a 401, or for a 403 that a token with `scopes` would not have got. */
+  readonly challenge: (code: DenialCode, scopes?: readonly string[]) => string;
 }
 
 export interface RouteLimits {

@@ -2,12 +2,12 @@ import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Build } from '../../config/build.js';
 import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
-import type { CredentialLocation, Identity } from '../../core/identity.js';
+import type { Claims, CredentialLocation, Identity } from '../../core/identity.js';
 import type { Counters } from '../../stores/counters/index.js';
 import type { Records } from '../../stores/records/index.js';
 import type { Credential } from './credential.js';
 
-export type Claims = Readonly<Record<string, unknown>>;
+export type { Claims };
 
 export type Outcome = Identity | Denial;
 

@@ -1,41 +1,52 @@
 import { PUBLIC_KEY_ALGORITHMS } from '../../common/jwk.js';
-import { DENIALS, type DenialCode } from '../../core/denial.js';
+import { DENIALS } from '../../core/denial.js';
+import type { CredentialLocation } from '../../core/identity.js';
+import type { Authentication } from '../../core/snapshot.js';
 import type { CredentialAuthenticator } from './authenticator.js';
 
 const BAD_CREDENTIAL = ['invalid_token', 'expired_token', 'revoked', 'invalid_api_key'] as const;
+/** RFC 6749 section 3.3. */
+const SCOPE_TOKEN = /^[!#-[\]-~]+$/;
 
 export function dpopChallenge(realm: string): string {
   return `DPoP realm="${realm}", algs="${PUBLIC_KEY_ALGORITHMS.join(' ')}"`;
+}
+
+function schemeOf({ source, holds }: CredentialLocation): string {
+  if (source.in === 'header' && source.scheme) return source.scheme;
+  // `ApiKey` is not a registered scheme, and nor is `ClientCertificate`, but a 401 must carry some challenge.
+  return holds === 'apiKey' && source.in !== 'bearer' ? 'ApiKey' : 'Bearer';
 }
 
 /** The `www-authenticate` value for each denial. As RFC 6750 asks, it names an error only if a credential came. */
 export function challengeFor(
   authenticators: readonly CredentialAuthenticator[],
   realm: string,
-): (code: DenialCode) => string {
-  const isBearer = ({ type, binding, locations }: CredentialAuthenticator): boolean =>
-    type === 'apiKey' ? locations.some(({ source }) => source.in === 'bearer') : binding !== 'dpop';
-  const keySources = authenticators.flatMap(({ type, locations }) => (type === 'apiKey' ? locations : []));
-  const keysAreBearer = keySources.some(({ source }) => source.in === 'bearer');
+): Authentication['challenge'] {
+  const locations = authenticators.flatMap(({ binding, locations }) => (binding === 'dpop' ? [] : locations));
+  const keysAreBearer = locations.some(({ source, holds }) => holds === 'apiKey' && source.in === 'bearer');
+  const schemes = new Set(authenticators.length > 0 ? locations.map(schemeOf) : ['ClientCertificate']);
 
   const tokenSchemes = [
-    ...(authenticators.some(isBearer) ? [`Bearer realm="${realm}"`] : []),
+    ...(schemes.has('Bearer') ? [`Bearer realm="${realm}"`] : []),
     ...(authenticators.some(({ binding }) => binding === 'dpop') ? [dpopChallenge(realm)] : []),
   ];
-  // Neither of these schemes is registered, but a 401 must carry some challenge.
-  const otherSchemes = [
-    ...(keySources.some(({ source }) => source.in !== 'bearer') ? [`ApiKey realm="${realm}"`] : []),
-    ...(authenticators.length === 0 ? [`ClientCertificate realm="${realm}"`] : []),
-  ];
+  const otherSchemes = [...schemes]
+    .filter((each) => each !== 'Bearer')
+    .map((each) => `${each} realm="${realm}"`);
   const challenge = (error = ''): string =>
     [...tokenSchemes.map((scheme) => scheme + error), ...otherSchemes].join(', ');
 
   const plain = challenge();
-  const byCode = new Map<DenialCode, string>(
+  const byCode = new Map<string, string>(
     BAD_CREDENTIAL.filter((code) => code !== 'invalid_api_key' || keysAreBearer).map((code) => [
       code,
       challenge(`, error="invalid_token", error_description="${DENIALS[code].detail}"`),
     ]),
   );
-  return (code) => byCode.get(code) ?? plain;
+  return (code, scopes) => {
+    if (code !== 'forbidden' || !scopes) return byCode.get(code) ?? plain;
+    const named = scopes.every((scope) => SCOPE_TOKEN.test(scope)) ? `, scope="${scopes.join(' ')}"` : '';
+    return challenge(`, error="insufficient_scope"${named}`);
+  };
 }

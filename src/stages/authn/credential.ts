@@ -1,8 +1,7 @@
 import { cookieValues } from '../../common/cookies.js';
 import type { Context } from '../../core/context.js';
 import { CREDENTIAL_SCHEME, OWN_KEY_PREFIX } from '../../core/credential-places.js';
-import type { CredentialSource } from '../../core/identity.js';
-import type { Claims } from './authenticator.js';
+import type { Claims, CredentialSource } from '../../core/identity.js';
 import { parseJwt, type UnverifiedJwt } from './jwt/parse.js';
 import type { VerifiedToken } from './tokens/verified-token.js';
 

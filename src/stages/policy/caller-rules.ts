@@ -22,12 +22,16 @@ function holdsRule(field: 'roles' | 'scopes', how: 'any' | 'all', wanted: readon
   // One miss settles `all`, and one hit settles `any`.
   const settling = how === 'any';
   const label = `${field} ${wanted.length > 1 ? `${how} of ` : ''}${listed(wanted)}`;
-  return simpleRule(label, [['identity', field]], NO_IDENTITY, ({ identity }) => {
+  const rule = simpleRule(label, [['identity', field]], NO_IDENTITY, ({ identity }) => {
     if (!identity) return undefined;
     const held = identity[field];
     for (const item of wanted) if (held.includes(item) === settling) return settling;
     return !settling;
   });
+  if (field === 'roles') return rule;
+  const scopesToAsk = (held: readonly string[]): readonly string[] =>
+    how === 'all' ? wanted : [...wanted.filter((scope) => held.includes(scope)), ...wanted].slice(0, 1);
+  return { ...rule, scopesToAsk };
 }
 
 export function selectionRule(field: 'roles' | 'scopes', selection: NonNullable<PolicyLevel['roles']>): Rule {

@@ -23,6 +23,8 @@ export interface Rule {
   readonly needs: readonly ValuePath[];
   /** The number of leaves, with named policies written out. */
   readonly size: number;
+  /** Set on a `scopes` leaf: the scopes that a caller who holds `held` should ask for. */
+  readonly scopesToAsk?: ((held: readonly string[]) => readonly string[]) | undefined;
 }
 
 export function unmet(label: string): Failure {

@@ -4,6 +4,7 @@ import type { CredentialSource } from '../../core/identity.js';
 import type { Condition, Stage } from '../../core/snapshot.js';
 import type { Policy } from './compiler.js';
 import { explainRule } from './explain.js';
+import { neededScopes } from './needed-scopes.js';
 import { type Reads, reading, summarize, type ValuePath } from './reads.js';
 import type { Failure, Rule } from './rule.js';
 
@@ -13,6 +14,7 @@ function denialOf(rule: Rule, failure: Failure): Denial {
 
 export function policyStage(policies: readonly Policy[], secrets: readonly CredentialSource[]): Stage {
   const paths = policies.flatMap(({ rule }) => rule.paths);
+  const enforced = policies.filter(({ shadow }) => !shadow).map(({ rule }) => rule);
   return reading<Stage>(paths, (context) => {
     let denial: Denial | undefined;
     for (const { rule, shadow } of policies) {
@@ -22,7 +24,8 @@ export function policyStage(policies: readonly Policy[], secrets: readonly Crede
       if (failure && shadow) context.shadow ??= denialOf(rule, failure);
       else if (failure) denial = denialOf(rule, failure);
     }
-    return denial;
+    const scopes = denial && neededScopes(enforced, context);
+    return denial && scopes ? { ...denial, scopes } : denial;
   });
 }
 

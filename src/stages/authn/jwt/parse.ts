@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { isMap } from '../../../common/values.js';
-import type { Claims } from '../authenticator.js';
+import type { Claims } from '../../../core/identity.js';
 
 /** Anyone can have written this: nothing in it counts until the signature is checked. */
 export interface UnverifiedJwt {
