@@ -19,6 +19,7 @@ const COMMANDS = new Map<string, LoadCommand>([
   ['test', () => import('./commands/test.js')],
   ['replay', () => import('./commands/replay.js')],
   ['inject', () => import('./commands/inject.js')],
+  ['doctor', () => import('./commands/doctor.js')],
 ]);
 
 /** Only the command that will run is loaded, or `serve` would pay for them all in memory. */
