@@ -9,7 +9,7 @@ export const MAX_ITEMS_PER_CALL = 100;
 export const SHARED_KEYS = ['blocks', 'block-ends', 'block-changes', 'block-sequence', 'callers'];
 
 /**
- * Counts by the rules of memory-ledger.ts, and keeps the blocks as a log that replicas follow. A lifted block stays
+ * Counts by the rules of memory-counts.ts, and keeps the blocks as a log that replicas follow. A lifted block stays
  * in the log, marked, until it would have ended.
  *
  * ARGV[1] is JSON: the replica's `now`, and one of
@@ -96,8 +96,10 @@ elseif call.put then
     reply[index] = put(block.id, block.ending, cjson.encode(block)) and 1 or 0
   end
 else
-  -- A place in the future comes from a former master whose clock was ahead.
-  local after = tonumber(call.after) > nextNumber() and '0' or call.after
+  -- It removes nothing, but a former master refuses it: what that one holds is out of date.
+  redis.call('ZREM', changes, '')
+  -- If the last change that the replica saw is gone, a failover may have lost it, and numbered others below it.
+  local after = #redis.call('ZRANGEBYSCORE', changes, call.after, call.after) > 0 and call.after or '0'
   local changed = redis.call('ZRANGEBYSCORE', changes, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', 0, ${MAX_ITEMS_PER_CALL})
   reply[1] = #changed > 0 and whole(tonumber(changed[#changed])) or after
   for index = 1, #changed, 2 do reply[#reply + 1] = redis.call('HGET', blocks, changed[index]) or nil end

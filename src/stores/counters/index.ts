@@ -5,6 +5,7 @@ import { MemoryCounters } from './memory.js';
 import { readTarget } from './target.js';
 
 export * from './counters.js';
+export { warnOfEviction } from './eviction.js';
 export { type Expiring, ExpiringMap } from './expiring-map.js';
 export { counterKey, KEY_LENGTH } from './keys.js';
 export { countersSchema } from './schema.js';

@@ -62,7 +62,7 @@ export const countersSchema = z
     password: text.optional().describe('The password, in place of one in a URL.'),
     tls: z
       .strictObject({
-        ca: text.optional().describe("A PEM file of authorities to trust in place of Node's own."),
+        ca: text.optional().describe("A PEM file of authorities to trust in place of the system's."),
         cert: text.optional().describe('A PEM file with a client certificate.'),
         key: text.optional().describe("A PEM file with that certificate's key."),
         serverName: text.optional().describe("The name in the server's certificate, if it is not the host."),

@@ -5,6 +5,7 @@ import { StoreError } from '../../../src/stores/records/errors.js';
 import { FakeClock } from '../../support/clock.js';
 import { eventually } from '../../support/eventually.js';
 import { tempFolder } from '../../support/folder.js';
+import { freePort } from '../../support/ports.js';
 import { inProject, lacks } from '../../support/programs.js';
 import { startRedis } from '../../support/redis.js';
 import { ask, startCluster, startSentinel } from '../../support/redis-topologies.js';
@@ -86,6 +87,26 @@ describe.skipIf(lacks('redis-server'))('replicas', () => {
     expect(first.raised()).toHaveLength(MAX_BLOCKS + 1);
     const { postern } = await replica({ block: '15m' }, { counters });
     expect(postern.metrics.render()).toContain(`postern_blocks ${MAX_BLOCKS}\n`);
+  });
+
+  test('follow blocks that a new master numbers below one that it lost, and leave a former master', async () => {
+    const { port, url } = await startRedis();
+    const [a, b] = await fleet({ url });
+    await a.counted(6, '/', GUESSER);
+    await becomes(b, 'blocked');
+    // What a master with a slower clock holds, after a failover that lost the first block.
+    const id = 'later';
+    const [blocks, changes] = await Promise.all(
+      ['blocks', 'block-changes'].map(async (name) => String(await ask(port, ['keys', `*:${name}`]))),
+    );
+    const [lost] = (await ask(port, ['hvals', blocks])) as string[];
+    await ask(port, ['hset', blocks, id, JSON.stringify({ ...JSON.parse(lost), id })]);
+    await ask(port, ['zadd', changes, 1, id]);
+    await ask(port, ['zrem', changes, JSON.parse(lost).id]);
+    await eventually(async () => expect(await b.anomalies.listBlocks()).toHaveLength(2));
+
+    await ask(port, ['replicaof', '127.0.0.1', await freePort()]);
+    await isUp(b, false);
   });
 
   test('without Redis keep their blocks, count alone, and share what they did once it is back', async () => {

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { ALGORITHMS } from '../../../src/stores/counters/index.js';
+import { Services } from '../../../src/compile/services.js';
+import { silentLog } from '../../../src/core/environment.js';
+import { ALGORITHMS, warnOfEviction } from '../../../src/stores/counters/index.js';
 import { onCleanup } from '../../support/cleanup.js';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/ports.js';
@@ -23,7 +25,7 @@ async function scriptCalls(port: number): Promise<number> {
 }
 
 /** Passes connections on to `port`. Once `silence` is called, those that are open carry nothing more. */
-async function startRelay(port: number): Promise<{ url: string; silence(): void }> {
+async function startRelay(port: number) {
   const sockets: Socket[] = [];
   const server = createServer((client) => {
     const redis = connect(port, '127.0.0.1');
@@ -36,6 +38,7 @@ async function startRelay(port: number): Promise<{ url: string; silence(): void 
     for (const socket of sockets) socket.destroy();
   });
   return {
+    server,
     url: `redis://127.0.0.1:${(server.address() as AddressInfo).port}`,
     silence() {
       for (const socket of sockets) socket.unpipe();
@@ -69,6 +72,48 @@ describe.skipIf(lacks('redis-server'))('a healthy Redis', () => {
     await ask(redis.port, ['script', 'flush']);
     expect(await admitted(counters, 150, strict)).toBe(100);
     expect(logged).toEqual([]);
+  });
+
+  it('may close an idle connection, and a request that comes meanwhile waits for the next', async () => {
+    const redis = await startRedis();
+    const relay = await startRelay(redis.port);
+    const { counters, logged } = await open({ url: relay.url, timeout: '20s' });
+    await sleep(600);
+    const reconnecting = once(relay.server, 'connection');
+    await ask(redis.port, ['client', 'kill', 'type', 'normal']);
+    await reconnecting;
+    expect([await admitted(counters, 1, strict), logged]).toEqual([1, []]);
+  });
+
+  it('that lacks one ACL right fails only the limits that need it', async () => {
+    const redis = await startRedis({ config: 'save ""\nuser default on nopass ~* +@all -zadd -del\n' });
+    const { counters, logged, metrics } = await open({ url: redis.url, timeout: '20s' });
+    const uploads = charge(1, { name: 'uploads', algorithm: 'concurrency', onError: 'deny' });
+    for (const remaining of [99, 98]) {
+      const outcomes = await Promise.all([counters.charge([uploads, strict]), counters.charge([strict])]);
+      expect(outcomes).toMatchObject([DOWN, { storeDown: false, readings: [{ remaining }] }]);
+    }
+    expect(logged).toEqual([expect.stringMatching(/^Redis refused a script: .*(command|ACL)/)]);
+    expect(metrics.render()).toContain('postern_counters_up 1');
+  });
+
+  it('is warned of if it may evict, or does not say', async () => {
+    const { port, url } = await startRedis({ args: ['--maxmemory-policy', 'volatile-lru'] });
+    async function warnings(...command: string[]) {
+      await ask(port, command);
+      const { counters } = await open({ url, timeout: '20s' });
+      const warned: string[] = [];
+      const log = { ...silentLog, warn: (_: object, message: string) => void warned.push(message) };
+      const services = new Services(log);
+      warnOfEviction(counters, { keep: services.keep.bind(services), log }, 'proofs are lost');
+      await services.start();
+      await services.close();
+      return warned.join();
+    }
+    expect(await warnings('config', 'set', 'maxmemory', '0')).toBe('');
+    expect(await warnings('config', 'set', 'maxmemory', '64mb')).toMatch(/volatile-lru.*proofs are lost/);
+    expect(await warnings('config', 'set', 'maxmemory-policy', 'noeviction')).toBe('');
+    expect(await warnings('acl', 'setuser', 'default', '-info')).toMatch(/cannot tell.*\+info/);
   });
 
   it('is not blamed when this process stalls for longer than the timeout', async () => {
@@ -148,12 +193,14 @@ describe.skipIf(lacks('redis-server'))('a failing Redis', () => {
     expect(await admitted(counters, 1, strict)).toBe(1);
   });
 
-  it('restarted without its counts: stops refusing from memory', async () => {
+  it('restarted empty: stops refusing from memory, but takes no claim of its own twice', async () => {
     const redis = await startRedis();
     const { counters } = await open({ url: redis.url, timeout: '5s' });
     expect(await admitted(counters, 101, strict)).toBe(100);
+    expect(await counters.claimOnce('proof', HOUR)).toBe(true);
     await redis.restart();
     await eventually(async () => expect(await admitted(counters, 1, strict)).toBe(1));
+    expect(await counters.claimOnce('proof', HOUR)).toBe(false);
   });
 
   it('read-only: counts as down until it takes writes', async () => {
@@ -164,6 +211,14 @@ describe.skipIf(lacks('redis-server'))('a failing Redis', () => {
     await ask(replica.port, ['replicaof', 'no', 'one']);
     await untilUp();
     expect(await admitted(counters, 1, strict)).toBe(1);
+  });
+
+  it('made a replica while in use: counts as down', async () => {
+    const { port, url } = await startRedis();
+    const { counters, logged } = await open({ url, timeout: '5s' });
+    await ask(port, ['replicaof', '127.0.0.1', await freePort()]);
+    expect(await counters.charge([strict])).toMatchObject(DOWN);
+    expect(logged).toEqual([expect.stringMatching(/out of reach.*READONLY/)]);
   });
 
   it('without the database asked for: does not fall back to another', async () => {

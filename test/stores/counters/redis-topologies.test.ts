@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { ALGORITHMS } from '../../../src/stores/counters/index.js';
+import { onCleanup } from '../../support/cleanup.js';
 import { eventually } from '../../support/eventually.js';
 import { pki } from '../../support/pki.js';
 import { freePort } from '../../support/ports.js';
@@ -52,6 +53,9 @@ describe.skipIf(lacks('redis-tls', 'openssl'))('TLS', () => {
     const tls = { ca: pki().root.certFile, cert, key };
     expect(await admitted((await open({ url, tls, timeout })).counters, 20, strict)).toBe(10);
     expect((await open({ url, tls: { cert, key }, timeout })).logged.join()).toMatch(/certificate/);
+    onCleanup(() => vi.unstubAllEnvs());
+    vi.stubEnv('SSL_CERT_FILE', tls.ca);
+    expect((await open({ url, tls: { cert, key }, timeout })).logged).toEqual([]);
     expect((await open({ url, tls: { ...tls, serverName: 'other.test' }, timeout })).logged.join()).toMatch(
       /altnames/,
     );
@@ -108,13 +112,14 @@ describe.skipIf(lacks('redis-server'))('Sentinel', () => {
 
   it('leaves a master that was replaced while it still runs', async () => {
     const { replica, sentinel } = await startSentinel();
-    const { counters, logged, untilUp } = await open({
+    const { counters } = await open({
       sentinel: { master: 'main', nodes: `127.0.0.1:${sentinel.port}` },
       timeout,
     });
     await ask(sentinel.port, ['sentinel', 'failover', 'main']);
-    await eventually(() => expect(logged.join()).toMatch(/Redis is back/));
-    await untilUp();
+    await eventually(async () =>
+      expect(await ask(replica.port, ['client', 'list'])).toContain('name=postern'),
+    );
     expect(await admitted(counters, 1, strict)).toBe(1);
     expect(await ask(replica.port, ['dbsize'])).toBe(1);
   });
@@ -147,6 +152,11 @@ describe.skipIf(lacks('redis-server'))('Cluster', () => {
     ];
     await ask(to.port, ['cluster', 'setslot', slot, 'importing', fromId]);
     await ask(from.port, ['cluster', 'setslot', slot, 'migrating', toId]);
+    // Some of these keys exist and some do not, so Redis says TRYAGAIN.
+    await expect(
+      one.counters.scripts?.run('return 1', [`${shared.meter.id}:global`, 'b'], ''),
+    ).rejects.toThrow(/redirections/);
+    expect(one.counters.scripts?.isUp).toBe(true);
     const keys = (await ask(from.port, ['keys', '*'])) as string[];
     await ask(from.port, ['migrate', '127.0.0.1', to.port, '', 0, 5000, 'keys', ...keys]);
     for (const { port } of [to, from]) await ask(port, ['cluster', 'setslot', slot, 'node', toId]);

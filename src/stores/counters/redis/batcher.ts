@@ -36,6 +36,6 @@ export class Batcher {
     this.#waiting = [];
     const sentAt = this.#clock();
     const replies = await this.#link.run(keys, operations);
-    for (let index = 0; index < waiting.length; index++) waiting[index]?.(replies?.[index], sentAt);
+    for (let index = 0; index < waiting.length; index++) waiting[index]?.(replies[index], sentAt);
   }
 }

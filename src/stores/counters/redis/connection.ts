@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
 import { isIP } from 'node:net';
+import { type ConnectionOptions, createSecureContext, type SecureContext } from 'node:tls';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { messageOf } from '../../../common/errors.js';
+import { systemAuthorities } from '../../../common/system-authorities.js';
 import type { RedisTarget } from '../target.js';
-import type { Operation, ScriptReply } from './script.js';
+import { OPERATION, type Operation, type OperationReply, type ScriptReply } from './script.js';
 
 const CONNECT_TIMEOUT_MS = 2000;
 const DISCOVERY_TIMEOUT_MS = 1000;
@@ -13,8 +15,21 @@ interface WithScript {
   count(keyCount: number, keys: readonly string[], deadline: number, batch: string): Promise<ScriptReply>;
 }
 
+const contexts = new WeakMap<RedisTarget, SecureContext>();
+
+/** The context is kept, since parsing the system's authorities at each attempt would hold up requests. */
+function tlsOf(target: RedisTarget): ConnectionOptions | undefined {
+  if (!target.tls) return undefined;
+  const { ca, cert, key, servername } = target.tls;
+  const secureContext =
+    contexts.get(target) ?? createSecureContext({ ca: ca ?? systemAuthorities(), cert, key });
+  contexts.set(target, secureContext);
+  return { secureContext, servername };
+}
+
 function createClient(target: RedisTarget, attempt: number): Redis | Cluster {
-  const { kind, sentinel, tls } = target;
+  const { kind, sentinel } = target;
+  const tls = tlsOf(target);
   // Each attempt starts at another node, so that a silent one cannot hold up them all.
   const first = attempt % target.nodes.length;
   const nodes = [...target.nodes.slice(first), ...target.nodes.slice(0, first)].map((node) => ({ ...node }));
@@ -69,9 +84,15 @@ function createClient(target: RedisTarget, attempt: number): Redis | Cluster {
   });
 }
 
-/** Whether Redis answered with an error that a new connection would get too, unlike READONLY after a failover. */
+/** The states in which a server takes no write. Inside a script, they stand in the middle of the message. */
+const OUT_OF_SERVICE = /\b(READONLY|OOM|MISCONF|NOREPLICAS|MASTERDOWN|CLUSTERDOWN|LOADING|BUSY|NOAUTH)\b/;
+/** While a slot moves, ioredis gives up on a call with the last redirection that it got. */
+const REFUSAL = /^(ERR|NOPERM|WRONGTYPE) |\b(TRYAGAIN|MOVED|ASK) /;
+
+/** Whether Redis refused only this call, as for a missing ACL right or while the keys' slot moves. */
 export function isRefusal(error: unknown): boolean {
-  return error instanceof Error && /^(ERR|NOPERM|WRONGTYPE) /.test(error.message);
+  const message = messageOf(error);
+  return REFUSAL.test(message) && !OUT_OF_SERVICE.test(message);
 }
 
 /** One connection to a server, a master or a cluster, used until it first fails. */
@@ -110,14 +131,22 @@ export class Connection {
     keys: readonly string[],
     operations: readonly Operation[],
     withinMs?: number,
-  ): Promise<number[][] | undefined> {
+  ): Promise<OperationReply[] | undefined> {
     const batch = JSON.stringify(operations);
     const sentAt = performance.now();
     const deadline =
       withinMs === undefined || this.#clockOffset === undefined ? 0 : sentAt + this.#clockOffset + withinMs;
     const [now, ...replies] = await this.#client.count(keys.length, keys, Math.ceil(deadline), batch);
     this.#clockOffset = now + 1 - sentAt;
+    const outage = replies.find((reply) => typeof reply === 'string' && OUT_OF_SERVICE.test(reply));
+    if (outage) throw new Error(String(outage));
     return replies.length > 0 ? replies : undefined;
+  }
+
+  /** Rejects unless the server takes a write. */
+  async probe(key: string): Promise<void> {
+    const [reply] = (await this.run([key], [[OPERATION.probe]])) ?? [];
+    if (typeof reply === 'string') throw new Error(reply);
   }
 
   async evaluate(lua: string, keys: readonly string[], argument: string): Promise<unknown> {

@@ -91,7 +91,12 @@ export class RedisCounters implements Counters, Service {
     this.#sendRelease(`${this.#prefix}${meterId}:${key}`, slot);
   }
 
-  claimOnce(key: string, ttlMs: number): Promise<boolean> {
+  /** This replica also remembers its own claims, while it has room: Redis may lose them in a restart or failover. */
+  async claimOnce(key: string, ttlMs: number): Promise<boolean> {
+    return (await this.#claim(key, ttlMs)) && this.#fallback.claimOnce(key, ttlMs).catch(() => true);
+  }
+
+  #claim(key: string, ttlMs: number): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const settle = (reply?: readonly number[]): void =>
         reply ? resolve(reply[0] === 1) : reject(new Error('Redis is out of reach'));

@@ -1,10 +1,11 @@
+import { Backoff } from '../../../common/backoff.js';
 import { messageOf } from '../../../common/errors.js';
 import type { Counter, Gauge, Metrics } from '../../../common/metrics.js';
 import { type Log, storeErrors } from '../../../core/environment.js';
 import type { RedisTarget } from '../target.js';
 import { Connection, isRefusal } from './connection.js';
 import { within } from './deadline.js';
-import { OPERATION, type Operation } from './script.js';
+import type { Operation, OperationReply } from './script.js';
 
 const OPEN_TIMEOUT_MS = 4000;
 /** A connection that stays silent this long is taken for dead. */
@@ -13,6 +14,8 @@ const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 1000;
 /** After this long without a failure, the next one is looked into without a pause. */
 const STEADY_MS = 5000;
+/** A server that closes a connection sooner than this is not closing an idle one. */
+const SHORTEST_LIFE_MS = 500;
 const REFUSAL_WARNING_INTERVAL_MS = 60_000;
 
 export interface LinkOptions {
@@ -30,7 +33,10 @@ export class Link {
   readonly #options: LinkOptions;
   readonly #errors: Counter;
   readonly #gauge: Gauge;
+  readonly #backoff = new Backoff(FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
   #connection: Connection | undefined;
+  /** Set while a closed connection is being replaced. Calls wait for it. */
+  #replacing: Promise<void> | undefined;
   #state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
   #upSince = 0;
   #attempts = 0;
@@ -49,46 +55,39 @@ export class Link {
   }
 
   start(): Promise<void> {
-    this.#started ??= this.#recover(0);
+    this.#started ??= this.#recover();
     return this.#started;
   }
 
-  /** Gives a reply for each operation, or undefined on any failure. Waits for `timeout` at most. */
-  async run(keys: readonly string[], operations: readonly Operation[]): Promise<number[][] | undefined> {
-    const connection = this.#connection;
-    if (!connection || !this.isUp) return undefined;
+  /** Gives a reply for each operation, or undefined where it failed. Waits for `timeout` at most. */
+  async run(keys: readonly string[], operations: readonly Operation[]): Promise<(number[] | undefined)[]> {
+    if (!this.isUp) return [];
     const { timeoutMs } = this.#options.target;
-    const upSince = this.#upSince;
     let waiting = true;
-    // "Too late" while we still wait means that Redis's clock jumped. Nothing was counted, so it is safe to ask again.
-    const asking = connection
-      .run(keys, operations, timeoutMs)
-      .then((replies) => replies ?? (waiting ? connection.run(keys, operations, timeoutMs) : undefined));
-    try {
-      const replies = await within(timeoutMs, asking);
+    const ask = async (connection: Connection): Promise<OperationReply[]> => {
+      const send = (): Promise<OperationReply[] | undefined> | undefined =>
+        waiting ? connection.run(keys, operations, timeoutMs) : undefined;
+      // "Too late" while we still wait means that Redis's clock jumped. Nothing was counted, so it is safe to ask again.
+      const replies = (await send()) ?? (await send());
       if (!replies) throw new Error('Redis came to the call too late');
       return replies;
-    } catch (error) {
+    };
+    try {
+      const replies = await this.#call(timeoutMs, ask);
+      return replies.map((reply) => (typeof reply === 'string' ? this.#noteRefusal(reply) : reply));
+    } catch {
       waiting = false;
-      this.#errors.add();
-      if (upSince === this.#upSince) this.#trip(error);
-      return undefined;
+      return [];
     }
   }
 
   /** Runs another script, for which no request waits. Rejects on any failure. */
   async evaluate(lua: string, keys: readonly string[], argument: string): Promise<unknown> {
-    const connection = this.#connection;
-    if (!connection || !this.isUp) throw new Error('Redis is out of reach');
-    const upSince = this.#upSince;
+    if (!this.isUp) throw new Error('Redis is out of reach');
     try {
       const limitMs = Math.max(SILENCE_MS, this.#options.target.timeoutMs);
-      return await within(limitMs, connection.evaluate(lua, keys, argument));
+      return await this.#call(limitMs, (connection) => connection.evaluate(lua, keys, argument));
     } catch (error) {
-      this.#errors.add();
-      // A command that an ACL refuses here must not cost the limits their connection.
-      if (isRefusal(error)) this.#warnOfRefusal(error);
-      else if (upSince === this.#upSince) this.#trip(error);
       throw new Error(`Redis failed: ${this.#describe(error)}`);
     }
   }
@@ -99,32 +98,66 @@ export class Link {
     this.#drop();
   }
 
+  async #call<T>(limitMs: number, work: (connection: Connection) => Promise<T>): Promise<T> {
+    const upSince = this.#upSince;
+    const replacing = this.#replacing;
+    const begin = (): Promise<T> =>
+      this.#connection && this.isUp
+        ? work(this.#connection)
+        : Promise.reject(new Error('it is out of reach'));
+    try {
+      return await within(limitMs, replacing ? replacing.then(begin) : begin());
+    } catch (error) {
+      if (isRefusal(error)) this.#noteRefusal(error);
+      else {
+        this.#errors.add();
+        // A call that went down with its connection says nothing of the next one.
+        if (upSince === this.#upSince && replacing === this.#replacing) this.#trip(error);
+      }
+      throw error;
+    }
+  }
+
   #trip(error: unknown): void {
     if (!this.isUp) return;
     this.#markDown(error);
-    this.#recoverAfter(performance.now() - this.#upSince > STEADY_MS ? 0 : FIRST_PAUSE_MS);
+    // The replacement goes on, and ends the outage if it succeeds.
+    if (this.#replacing) return;
+    this.#recoverAfter(performance.now() - this.#upSince > STEADY_MS ? 0 : this.#backoff.next());
   }
 
-  #warnOfRefusal(error: unknown): void {
+  #noteRefusal(error: unknown): undefined {
+    this.#errors.add();
     if (performance.now() - this.#warnedAt < REFUSAL_WARNING_INTERVAL_MS) return;
     this.#warnedAt = performance.now();
     this.#options.log.warn({ store: 'counters', error: this.#describe(error) }, 'Redis refused a script');
   }
 
-  #recoverAfter(pauseMs: number): void {
-    this.#retry = setTimeout(() => this.#recover(pauseMs), pauseMs).unref();
+  /** Servers and proxies close idle connections. That is an outage only if no new one can be made. */
+  #replace(cause: Error): void {
+    if (!this.isUp || this.#replacing) return;
+    if (performance.now() - this.#upSince < SHORTEST_LIFE_MS) this.#trip(cause);
+    else {
+      this.#replacing = this.#recover().finally(() => {
+        this.#replacing = undefined;
+      });
+    }
   }
 
-  async #recover(lastPauseMs: number): Promise<void> {
+  #recoverAfter(pauseMs: number): void {
+    this.#retry = setTimeout(() => this.#recover(), pauseMs).unref();
+  }
+
+  async #recover(): Promise<void> {
     try {
       await this.#probe();
       if (this.#state !== 'closed') this.#markUp();
     } catch (error) {
       if (this.#state === 'closed') return;
       this.#errors.add();
-      if (this.#state === 'starting') this.#markDown(error);
+      if (this.#state !== 'down') this.#markDown(error);
       else this.#options.log.debug({ error: this.#describe(error) }, 'Redis is still out of reach');
-      this.#recoverAfter(Math.min(Math.max(2 * lastPauseMs, FIRST_PAUSE_MS), LONGEST_PAUSE_MS));
+      this.#recoverAfter(this.#backoff.next());
     }
   }
 
@@ -132,16 +165,15 @@ export class Link {
   async #probe(): Promise<void> {
     if (this.#state === 'closed') return;
     const { target, probeKey } = this.#options;
-    const ask = (connection: Connection): Promise<unknown> => connection.run([probeKey], [[OPERATION.probe]]);
     let connection: Connection;
     try {
       connection = this.#connection ?? (await this.#open());
-      await within(Math.max(SILENCE_MS, target.timeoutMs), ask(connection));
+      await within(Math.max(SILENCE_MS, target.timeoutMs), connection.probe(probeKey));
     } catch (error) {
       this.#drop();
       throw error;
     }
-    await within(target.timeoutMs, ask(connection));
+    await within(target.timeoutMs, connection.probe(probeKey));
     if (connection !== this.#connection) throw new Error('the connection was closed');
   }
 
@@ -150,7 +182,7 @@ export class Link {
     const connection = new Connection(target, script, this.#attempts++, (cause) => {
       if (this.#connection !== connection) return;
       this.#drop();
-      this.#trip(cause);
+      this.#replace(cause);
     });
     this.#connection = connection;
     await within(OPEN_TIMEOUT_MS, connection.open());
@@ -167,6 +199,7 @@ export class Link {
     if (this.#state === 'down') this.#options.log.info({ store: 'counters' }, 'Redis is back');
     this.#state = 'up';
     this.#upSince = performance.now();
+    this.#backoff.reset();
     this.#gauge.set(1);
     this.#options.onUp();
   }

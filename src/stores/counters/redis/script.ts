@@ -8,7 +8,7 @@ export const OPERATION = { charge: 1, peek: 2, release: 3, claim: 4, probe: 5 } 
  *   [charge or peek, slot, then for each key: algorithm, period, segments, quota, capacity, shadow]
  *   [release, slot]   [claim, time to live]   [probe]
  *
- * The reply is Redis's time, then a list for each operation; or the time alone, if it was too late to run any.
+ * The reply is Redis's time, then a list or an error's text for each operation; or the time alone, if it was too late.
  * For each key, a charge gives what remains (-1 if it refuses) and the time until that grows.
  */
 export const COUNTER_SCRIPT = `
@@ -105,17 +105,11 @@ local algorithms = {
   fixedWindow = fixedWindow, slidingWindow = slidingWindow, tokenBucket = tokenBucket, concurrency = concurrency,
 }
 
-local keysTaken = 0
-local function nextKey()
-  keysTaken = keysTaken + 1
-  return KEYS[keysTaken]
-end
-
-local function chargeAll(operation)
+local function chargeAll(operation, keys)
   local charges, adding = {}, operation[1] == ${OPERATION.charge}
   for at = 3, #operation, 6 do
     local charge = {
-      key = nextKey(), algorithm = algorithms[operation[at]], period = operation[at + 1],
+      key = keys[#charges + 1], algorithm = algorithms[operation[at]], period = operation[at + 1],
       segments = operation[at + 2], quota = operation[at + 3], capacity = operation[at + 4],
     }
     charge.used = charge.algorithm.used(charge)
@@ -137,25 +131,34 @@ local function chargeAll(operation)
   return reply
 end
 
-local replies = { now }
-for index, operation in ipairs(cjson.decode(ARGV[2])) do
-  local kind, reply = operation[1], {}
+local function perform(operation, keys)
+  local kind = operation[1]
   if kind == ${OPERATION.release} then
-    redis.call('ZREM', nextKey(), whole(operation[2]))
+    redis.call('ZREM', keys[1], whole(operation[2]))
   elseif kind == ${OPERATION.claim} then
-    reply[1] = redis.call('SET', nextKey(), '1', 'PX', whole(operation[2]), 'NX') and 1 or 0
+    return { redis.call('SET', keys[1], '1', 'PX', whole(operation[2]), 'NX') and 1 or 0 }
   elseif kind == ${OPERATION.probe} then
     -- A write, which a replica or a full server refuses.
-    local key = nextKey()
-    redis.call('SET', key, '1', 'PX', '1000')
-    redis.call('DEL', key)
+    redis.call('SET', keys[1], '1', 'PX', '1000')
+    redis.pcall('DEL', keys[1])
   else
-    reply = chargeAll(operation)
+    return chargeAll(operation, keys)
   end
-  replies[index + 1] = reply
+  return {}
+end
+
+local replies, keysTaken = { now }, 0
+for index, operation in ipairs(cjson.decode(ARGV[2])) do
+  local isCharge = operation[1] == ${OPERATION.charge} or operation[1] == ${OPERATION.peek}
+  local keyCount = isCharge and (#operation - 2) / 6 or 1
+  -- An operation that Redis refuses, as for a missing ACL right, must not fail the rest of the batch.
+  local done, reply = pcall(perform, operation, { unpack(KEYS, keysTaken + 1, keysTaken + keyCount) })
+  replies[index + 1] = done and reply or tostring(type(reply) == 'table' and reply.err or reply)
+  keysTaken = keysTaken + keyCount
 end
 return replies
 `;
 
 export type Operation = readonly (number | string | boolean)[];
-export type ScriptReply = [now: number, ...replies: number[][]];
+export type OperationReply = number[] | string;
+export type ScriptReply = [now: number, ...replies: OperationReply[]];
