@@ -317,7 +317,7 @@ test('--cluster says which authorizer is postern', async () => {
 });
 
 test('shadow_mode, which newer Envoys have, fails open', async () => {
-  const dump = (await dumpWith('failing open')).replace('failure_mode_allow', 'shadow_mode');
+  const dump = (await dumpWith('failing open')).replaceAll('failure_mode_allow', 'shadow_mode');
   expect(examine(new Dump(dump)).findings).toMatchObject([
     { code: 'fails-open', message: expect.stringContaining('shadow mode') },
   ]);
