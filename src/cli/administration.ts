@@ -6,7 +6,7 @@ import { topShape } from '../compile/schema.js';
 import type { Build } from '../config/build.js';
 import type { Setting } from '../config/setting.js';
 import { type Log, silentLog } from '../core/environment.js';
-import { type Audit, compileAudit } from '../observers/audit/index.js';
+import { type Audit, auditSchema, compileAudit } from '../observers/audit/index.js';
 import { logSchema } from '../observers/telemetry/log-settings.js';
 import { type KeySource, keySourcesOf } from '../stores/api-keys/sources.js';
 import type { Actor } from '../stores/records/event.js';
@@ -19,8 +19,15 @@ export interface Administration {
   readonly name: string;
   readonly records: Records | undefined;
   readonly audit: Audit;
+  /** The kinds of decision in `audit.store`. */
+  readonly stored: readonly string[];
+  readonly masking: Masking;
   readonly authenticators: ReadonlyMap<string, { readonly type: string }>;
   readonly keySources: readonly KeySource[];
+  /** Those of `api.authenticate`. */
+  readonly apiAuthenticators: readonly string[];
+  /** Whether any setting names the claim that a key's rate limit becomes. */
+  readonly readsRateLimit: boolean;
   readonly actor: Actor;
 }
 
@@ -52,10 +59,18 @@ async function compileSections(root: Setting, environment: Omit<Build, 'name'>):
     name: build.name,
     records,
     audit: compileAudit(root.at('audit'), { build, records, masking }),
+    stored: auditSchema.safeParse(root.at('audit').value).data?.store ?? ['failures'],
+    masking,
     authenticators: new Map(
       section.entries().map(([name, each]) => [name, { type: String(each.at('type').value) }]),
     ),
     keySources: keySourcesOf(section, root.has('records')),
+    apiAuthenticators: root
+      .at('api')
+      .at('authenticate')
+      .items()
+      .map(({ value }) => String(value)),
+    readsRateLimit: /\brate_limit\b/.test(JSON.stringify(root.value)),
     actor: { subject: process.env.POSTERN_ACTOR || `cli:${localUser()}`, userAgent: 'postern command' },
   };
 }

@@ -52,8 +52,14 @@ export function collect(value: string, earlier: readonly string[] = []): string[
   return [...earlier, value];
 }
 
-export function addressOption(text: string): string {
-  const address = normalizeAddress(text);
+/** For an option whose earlier value would be dropped in silence, as if both had been acted on. */
+export function single(text: string, earlier: string | undefined): string {
+  if (earlier !== undefined) throw new InvalidArgumentError('Give this option once.');
+  return text;
+}
+
+export function addressOption(text: string, earlier?: string): string {
+  const address = normalizeAddress(single(text, earlier));
   if (address === undefined) throw new InvalidArgumentError('Write an IPv4 or IPv6 address.');
   return address;
 }

@@ -1,8 +1,9 @@
 import type { ReplayCounts, ReplayReport } from './replay/index.js';
-import type { ChangeGroup, UnknownGroup } from './replay/tally.js';
+import type { ChangeGroup } from './replay/tally.js';
 import { printable, styled } from './terminal.js';
 
 const COUNT_WIDTH = 9;
+const MAX_ROUTES_NAMED = 10;
 const INDENT = ' '.repeat(COUNT_WIDTH + 2);
 
 function number(count: number): string {
@@ -31,10 +32,20 @@ function changeLines(title: string, groups: readonly ChangeGroup[]): string[] {
   return lines.length > 0 ? [title, ...lines, ''] : [];
 }
 
-function unknownLines(groups: readonly UnknownGroup[]): string[] {
-  const lines = groups.map(({ count, route, detail }) =>
-    countLine(count, route ? `${route}: ${detail}` : detail),
-  );
+function routesLine(routes: readonly string[]): string {
+  const more =
+    routes.length > MAX_ROUTES_NAMED ? `, and ${number(routes.length - MAX_ROUTES_NAMED)} more` : '';
+  return printable(`  no request was replayed on: ${routes.slice(0, MAX_ROUTES_NAMED).join(', ')}${more}`);
+}
+
+function notReplayedLines({ notReplayedCauses, routesNotReplayed, warnings }: ReplayReport): string[] {
+  const lines = [
+    ...notReplayedCauses.map(({ count, route, detail }) =>
+      countLine(count, route ? `${route}: ${detail}` : detail),
+    ),
+    ...(routesNotReplayed.length > 0 ? [routesLine(routesNotReplayed)] : []),
+    ...warnings.map((warning) => `  ${warning}`),
+  ];
   return lines.length > 0 ? [styled('yellow', 'Not replayed'), ...lines, ''] : [];
 }
 
@@ -46,22 +57,22 @@ export function countsText({
   notReplayed,
 }: ReplayCounts): string {
   const parts = [
+    `${number(notReplayed)} not replayed`,
     `${number(changed)} changed`,
     ...(shadowChanged > 0 ? [`${number(shadowChanged)} changed in shadow only`] : []),
     `${number(unchanged)} unchanged`,
-    `${number(notReplayed)} not replayed`,
   ];
   return `${number(decisions)} decision${decisions === 1 ? '' : 's'}: ${parts.join(', ')}`;
 }
 
 export function replayReportLines(report: ReplayReport): string[] {
-  const { changes, notReplayedCauses, assumptions, otherLines } = report;
+  const { changes, assumptions, otherLines } = report;
   const whose = (shadowOnly: boolean): ChangeGroup[] =>
     changes.filter((group) => group.shadowOnly === shadowOnly);
   return [
+    ...notReplayedLines(report),
     ...changeLines(styled('red', 'Changed'), whose(false)),
     ...changeLines(styled('yellow', 'Changed in shadow only'), whose(true)),
-    ...unknownLines(notReplayedCauses),
     ...assumptions.map((assumption) => styled('dim', `assumed: ${assumption}`)),
     ...(otherLines > 0 ? [styled('dim', `other lines skipped: ${number(otherLines)}`)] : []),
     countsText(report),

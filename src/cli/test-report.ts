@@ -1,9 +1,9 @@
 import { explanationLines } from './explanation-text.js';
-import type { Reach } from './policy-tests/coverage.js';
+import type { CoverageCount } from './policy-tests/coverage.js';
 import type { CaseResult, TestReport } from './policy-tests/index.js';
 import { printable, styled } from './terminal.js';
 
-/** One slip in a shared policy can fail every cell of a matrix. */
+/** One error in a shared policy can fail every cell of a matrix. */
 const MAX_FAILURES_EXPLAINED = 20;
 
 function heading({ name, file, line, passed }: CaseResult): string {
@@ -16,7 +16,7 @@ export function failureLines({ request, problems, explanation }: CaseResult): st
   return explanation.length > 0 ? [...summary, '', ...explanationLines(explanation)] : summary;
 }
 
-function reachLines(what: string, { total, unreached }: Reach): string[] {
+function coverageLines(what: string, { total, unreached }: CoverageCount): string[] {
   if (total === 0) return [];
   return [
     `${total - unreached.length} of ${total} ${what} reached`,
@@ -39,8 +39,8 @@ export function testReportLines(report: TestReport, verbose: boolean): string[] 
   return [
     ...(verbose ? cases.filter((result) => result.passed).map(heading) : []),
     ...failures,
-    ...reachLines('routes', coverage.routes),
-    ...reachLines('policies', coverage.policies),
+    ...coverageLines('routes', coverage.routes),
+    ...coverageLines('policies', coverage.policies),
     ...(enforce ? [] : ['`enforce: false` allows every request; --enforce tests what it would refuse']),
     styled(failed > 0 ? 'red' : 'green', `${passed} passed, ${failed} failed`),
   ];

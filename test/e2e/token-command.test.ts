@@ -34,7 +34,7 @@ async function token(args: string) {
 describe('postern token', () => {
   it('signs for the first authenticator whose key it holds', async () => {
     const { postern, stdout } = await token(
-      '--sub alice --role A --role B --scope read --claim age=40 --ttl 2m',
+      '--subject alice --role A --role B --scope read --claim age=40 --ttl 2m',
     );
     postern.now = Date.now();
     const identity = await postern.ask({ token: stdout.trim() });

@@ -12,9 +12,9 @@ import {
   type EventType,
 } from '../../stores/records/event.js';
 import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';
-import { administer, storeWarnings } from '../administration.js';
+import { type Administration, administer, storeWarnings } from '../administration.js';
 import { type Columns, printJsonArray, printPages, printTable, timeText } from '../listing.js';
-import { addressOption, timeOption } from '../options.js';
+import { addressOption, single, timeOption } from '../options.js';
 import { warn } from '../terminal.js';
 
 interface Options extends Omit<EventFilter, 'types'> {
@@ -45,9 +45,9 @@ function typeOption(text: string, earlier: readonly EventType[] = []): EventType
   return [...earlier, type];
 }
 
-function codeOption(text: string): string {
+function codeOption(text: string, earlier: string | undefined): string {
   const codes = Object.keys(DENIALS);
-  if (!codes.includes(text))
+  if (!codes.includes(single(text, earlier)))
     throw new InvalidArgumentError(`No denial has that code${suggestion(text, codes)}`);
   return text;
 }
@@ -71,11 +71,24 @@ async function* matches(audit: Audit, options: Options): AsyncGenerator<AuditEve
   }
 }
 
+/** Why the filters may miss requests that did happen. */
+function filterWarnings({ type = [], address }: Options, { stored, masking }: Administration): string[] {
+  const lacks = (kind: string, types: RegExp): string | false =>
+    type.some((each) => types.test(each)) &&
+    !stored.includes(kind) &&
+    `${kind} are not stored: \`audit.store\` lacks them`;
+  return [
+    lacks('successes', /_success$/),
+    lacks('failures', /_failure$|_exceeded$/),
+    address !== undefined && masking.hidesAddress && 'addresses are not stored: `log.mask` hides them',
+  ].filter((warning) => warning !== false);
+}
+
 function run(options: Options, command: Command): Promise<void> {
   const { since = Number.NEGATIVE_INFINITY, until = Number.POSITIVE_INFINITY } = options;
   if (since >= until) throw new UsageError('--since must be earlier than --until');
   return administer(command, async (parts) => {
-    warn(await storeWarnings(parts));
+    warn([...(await storeWarnings(parts)), ...filterWarnings(options, parts)]);
     const pages = matches(parts.audit, options);
     if (options.format === 'json') return printJsonArray(pages, eventJson);
     if (options.format === 'table') return printTable(pages, COLUMNS, 'No event matches.');
@@ -95,15 +108,19 @@ export function register(program: Command): void {
     .option('--since <time>', 'from this time, or this long ago: 2027-03-29T07:30:00Z, 15m', momentOption)
     .option('--until <time>', 'before this time, or this long ago', momentOption)
     .option('--type <type>', `one of ${EVENT_TYPES.join(', ')}; may repeat`, typeOption)
-    .option('--subject <subject>', 'the whole subject, unmasked')
-    .option('--subject-hash <hash>', 'the subject of an event that you have, by its subjectHash')
-    .option('--authenticator <name>', 'callers that this authenticator verified')
+    .option('--subject <subject>', 'the whole subject, unmasked', single)
+    .option('--subject-hash <hash>', 'the subject of an event that you have, by its subjectHash', single)
+    .option('--authenticator <name>', 'callers that this authenticator verified', single)
     .option('--address <ip>', "the client's address", addressOption)
     .option('--code <code>', 'a denial code, such as forbidden', codeOption)
-    .option('--route <name>', 'a route')
-    .option('--decision-id <id>', 'the decisionId of a denial or a log line')
-    .option('--trace-id <id>', 'a trace')
-    .option('--search <text>', 'a decision id, trace id or subject, or any text in the event as it is stored')
+    .option('--route <name>', 'a route', single)
+    .option('--decision-id <id>', 'the decisionId of a denial or a log line', single)
+    .option('--trace-id <id>', 'a trace', single)
+    .option(
+      '--search <text>',
+      'a decision id, trace id or subject, or any text in the event as it is stored',
+      single,
+    )
     .option('--limit <count>', 'at most this many (default: every match)', limitOption)
     .option('--oldest-first', 'reverse the order')
     .addOption(new Option('--format <format>', 'how to print them').choices(formats).default('table'))

@@ -74,6 +74,9 @@ function footnotes({ explanation }: CheckReport): string[] {
 }
 
 async function check(url: string, options: Options, command: Command): Promise<void> {
+  const { server, serverCa, clientCert, clientKey } = options;
+  if (!server && (server ?? serverCa ?? clientCert ?? clientKey) !== undefined)
+    throw new UsageError('give --server an address; without one, no running postern is asked');
   const request = requestFromUrl(url, {
     method: options.method ?? (options.data === undefined ? 'GET' : 'POST'),
     headers: options.header?.map(headerPair),
@@ -82,8 +85,8 @@ async function check(url: string, options: Options, command: Command): Promise<v
     peer: options.peer,
     certificate: optionalFile(options.peerCert),
   });
-  const report = await (options.server
-    ? askServer(options.server, request, options)
+  const report = await (server
+    ? askServer(server, request, options)
     : decideHere(request, options.at, command));
   if (options.json) printJson(report);
   else console.log([...reportLines(report), ...footnotes(report)].join('\n'));

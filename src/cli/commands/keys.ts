@@ -1,14 +1,14 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
+import { keyWarnings } from '../../server/api/grants.js';
 import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../stores/api-keys/manager.js';
 import { keyManagers } from '../../stores/api-keys/managers.js';
-import type { Actor } from '../../stores/records/event.js';
 import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';
-import { administer } from '../administration.js';
+import { type Administration, administer } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
-import { claimOption, collect, durationOption, printJson } from '../options.js';
-import { printable } from '../terminal.js';
+import { claimOption, collect, durationOption, printJson, single } from '../options.js';
+import { printable, warn } from '../terminal.js';
 
 interface Options {
   readonly authenticator?: string;
@@ -53,13 +53,14 @@ function rateOption(text: string): number {
 /** Runs `work` with the managers that the command may use: the one named, or else all. */
 function withManagers(
   command: Command,
-  work: (managers: Managers, actor: Actor) => Promise<void>,
+  work: (managers: Managers, parts: Administration) => Promise<void>,
 ): Promise<void> {
-  return administer(command, ({ keySources, records, audit, actor }) => {
+  return administer(command, (parts) => {
+    const { keySources, records, audit } = parts;
     const all = keyManagers(keySources, { records, trail: audit, clock: Date.now });
     const named = command.opts<Options>().authenticator;
     const [first, ...rest] = named === undefined ? all.values() : [all.get(named)];
-    if (first) return work([first, ...rest.filter((manager) => manager !== undefined)], actor);
+    if (first) return work([first, ...rest.filter((manager) => manager !== undefined)], parts);
     throw new UsageError(
       named === undefined
         ? 'the configuration has no authenticator of `type: apiKey`'
@@ -68,11 +69,11 @@ function withManagers(
   });
 }
 
-function only(managers: readonly KeyManager[], doubt: string): KeyManager {
+function only(managers: readonly KeyManager[], problem: string): KeyManager {
   const [first, second] = managers;
   if (first && !second) return first;
   const names = managers.map(({ authenticator }) => authenticator).join(', ');
-  throw new UsageError(`${doubt}; add --authenticator with one of: ${names}`);
+  throw new UsageError(`${problem}; add --authenticator with one of: ${names}`);
 }
 
 async function holderOf(id: string, managers: Managers): Promise<KeyManager> {
@@ -93,12 +94,25 @@ function printIssued(issued: IssuedKey, { json }: Options, note: string): void {
   console.log(issued.key);
 }
 
+function warningsFor(
+  grant: Parameters<typeof keyWarnings>[0] & { readonly rateLimit?: number | null | undefined },
+  { authenticator }: KeyManager,
+  { apiAuthenticators, readsRateLimit }: Administration,
+): string[] {
+  const warnings = keyWarnings(grant, authenticator, apiAuthenticators);
+  if (typeof grant.rateLimit === 'number' && !readsRateLimit)
+    warnings.push('--rate-limit has no effect until a limit has the tier `{ claim: rate_limit }`');
+  return warnings;
+}
+
 function create(options: Options, command: Command): Promise<void> {
   const { subject = '', name, role: roles, scope: scopes, claim: claims, rateLimit, expires } = options;
-  return withManagers(command, async (managers, actor) => {
+  return withManagers(command, async (managers, parts) => {
     const manager = only(managers, 'several authenticators take API keys');
     const request = { subject, name, roles, scopes, claims, rateLimit, expiresInMs: expires };
-    const issued = await manager.create(request, actor);
+    const warnings = warningsFor(request, manager, parts);
+    const issued = await manager.create(request, parts.actor);
+    warn(warnings);
     printIssued(issued, options, `Created ${issued.id} for ${subject}.`);
   });
 }
@@ -116,12 +130,18 @@ function list({ subject, json }: Options, command: Command): Promise<void> {
       }
       yield joined;
     }
-    return json ? printJsonArray(pages(), keyJson) : printTable(pages(), COLUMNS, 'There are no keys.');
+    return json
+      ? printJsonArray(pages(), keyJson)
+      : printTable(
+          pages(),
+          COLUMNS,
+          subject === undefined ? 'There are no keys.' : 'No key has this subject.',
+        );
   });
 }
 
 function rotate(id: string, options: Options, command: Command): Promise<void> {
-  return withManagers(command, async (managers, actor) => {
+  return withManagers(command, async (managers, { actor }) => {
     const manager = await holderOf(id, managers);
     const request = { overlapMs: options.overlap, expiresInMs: options.expires };
     const { issued, old } = await manager.rotate(id, request, actor);
@@ -130,8 +150,11 @@ function rotate(id: string, options: Options, command: Command): Promise<void> {
 }
 
 function revoke(id: string, { json }: Options, command: Command): Promise<void> {
-  return withManagers(command, async (managers, actor) => {
+  return withManagers(command, async (managers, { actor, keySources }) => {
     const key = await (await holderOf(id, managers)).revoke(id, actor);
+    const { file } = keySources.find(({ authenticator }) => authenticator === key.authenticator) ?? {};
+    if (file) warn([`the key works wherever postern reads another copy of ${file}; deploy the file`]);
+    if (key.replacedBy) warn([`the key was rotated, and its successor ${key.replacedBy} is not affected`]);
     if (json) printJson(keyJson(key));
     else console.log(printable(`Revoked ${id} of ${key.subject}.`));
   });
@@ -147,7 +170,7 @@ export function register(program: Command): void {
       .option('--json', 'print one JSON value');
 
   subcommand('create', 'make a key and print it, once')
-    .requiredOption('--subject <subject>', 'who holds the key')
+    .requiredOption('--subject <subject>', 'who holds the key', single)
     .option('--name <name>', 'a label for people')
     .option('--role <role>', 'a role; may repeat', collect)
     .option('--scope <scope>', 'a scope; may repeat', collect)
@@ -156,7 +179,7 @@ export function register(program: Command): void {
     .option('--expires <duration>', 'how long it works, such as 90d (default: for ever)', durationOption)
     .action(create);
   subcommand('list', 'list keys, newest first')
-    .option('--subject <subject>', 'only this holder')
+    .option('--subject <subject>', 'only this holder', single)
     .action(list);
   subcommand('rotate <id>', 'replace a key by a new one with the same rights')
     .option('--overlap <duration>', 'how long the old key still works (default: 24h)', durationOption)

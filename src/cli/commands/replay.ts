@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { UsageError } from '../../common/errors.js';
 import { configFiles, printJson } from '../options.js';
 import { type ReplayCounts, replayLogs } from '../replay/index.js';
 import { type LogSource, logSource } from '../replay/log-lines.js';
@@ -40,6 +41,8 @@ async function replay(logs: string[], options: Options, command: Command): Promi
   }).finally(() => progress && process.stderr.isTTY && redraw(''));
   if (json) printJson(report);
   else console.log(replayReportLines(report).join('\n'));
+  if (report.notReplayed === report.decisions)
+    throw new UsageError('no decision could be replayed, so nothing is known about this configuration');
   // Under `enforce: false`, what is reported is all that a configuration decides.
   const changes = report.changed + (report.enforce ? 0 : report.shadowChanged);
   process.exitCode = changes > 0 || (strict && report.notReplayed > 0) ? 1 : 0;

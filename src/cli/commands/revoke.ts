@@ -6,7 +6,7 @@ import type { Revocation } from '../../stores/records/revocation-list.js';
 import { listRevocations, revoke } from '../../stores/records/revoke.js';
 import { administer, storeWarnings } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
-import { durationOption, printJson } from '../options.js';
+import { durationOption, printJson, single } from '../options.js';
 import { printable, warn } from '../terminal.js';
 
 interface Options {
@@ -75,9 +75,9 @@ export function register(program: Command): void {
   program
     .command('revoke')
     .description("refuse a token, or a subject's keys and tokens issued until now, on every replica")
-    .addOption(new Option('--jti <id>', "the token's id").conflicts('subject'))
-    .option('--subject <subject>', 'the subject, exactly as its credentials spell it')
-    .option('--authenticator <name>', 'only credentials of this authenticator (default: all)')
+    .addOption(new Option('--jti <id>', "the token's id").argParser(single).conflicts('subject'))
+    .option('--subject <subject>', 'the subject, exactly as its credentials spell it', single)
+    .option('--authenticator <name>', 'only credentials of this authenticator (default: all)', single)
     .option('--expires <duration>', 'with --jti: forget it once the token must have expired', durationOption)
     .option('--reason <text>', 'why, for the audit trail')
     .addOption(

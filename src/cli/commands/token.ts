@@ -1,14 +1,18 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { decodeJwt } from 'jose/jwt/decode';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
+import { checkApiScopes, wildcardWarnings } from '../../server/api/grants.js';
 import type { AuthenticatorInfo } from '../../stages/authn/index.js';
-import { claimOption, collect, durationOption, printJson, withConfiguration } from '../options.js';
+import { claimOption, collect, durationOption, printJson, single, withConfiguration } from '../options.js';
+import { warn } from '../terminal.js';
 
 const DEFAULT_LIFETIME_MS = 3_600_000;
 
 interface Options {
-  readonly sub: string;
+  readonly subject?: string;
+  readonly sub?: string;
   readonly role?: readonly string[];
   readonly scope?: readonly string[];
   readonly claim?: Readonly<Record<string, unknown>>;
@@ -37,12 +41,22 @@ function issuingAuthenticator(
 }
 
 async function printToken(options: Options, command: Command): Promise<void> {
-  const { sub: subject, role: roles = [], scope: scopes = [], claim: claims = {} } = options;
+  const { sub, subject = sub, role: roles = [], scope: scopes = [], claim: claims = {} } = options;
   const { ttl: lifetimeMs = DEFAULT_LIFETIME_MS } = options;
-  if (subject === '') throw new UsageError('--sub must not be empty');
+  if (!subject) throw new UsageError('say who the token names: --subject S');
+  checkApiScopes(scopes.flatMap((scope) => scope.split(' ')));
   await withConfiguration(command, async ({ authenticators, clock }) => {
-    const { name, issueToken } = issuingAuthenticator(authenticators.all, options.authenticator);
+    const { name, issueToken, identityFrom } = issuingAuthenticator(
+      authenticators.all,
+      options.authenticator,
+    );
     const token = await issueToken({ subject, roles, scopes, claims, now: clock(), lifetimeMs });
+    const identity = identityFrom(decodeJwt(token));
+    const unread = (kind: 'roles' | 'scopes', given: readonly string[]): string[] =>
+      given.length > 0 && !('code' in identity) && identity[kind].length === 0
+        ? [`${quoted(name)} reads no ${kind} from this token; see its \`claims.${kind}\``]
+        : [];
+    warn([...wildcardWarnings({ roles, scopes }), ...unread('roles', roles), ...unread('scopes', scopes)]);
     if (options.json) printJson({ token, authenticator: name });
     else console.log(token);
   });
@@ -52,7 +66,8 @@ export function register(program: Command): void {
   program
     .command('token')
     .description('print a development token that this configuration accepts')
-    .requiredOption('--sub <subject>', 'who the token names')
+    .option('--subject <subject>', 'who the token names', single)
+    .addOption(new Option('--sub <subject>', 'the same as --subject').conflicts('subject'))
     .option('--role <role>', 'a role; may repeat', collect)
     .option('--scope <scope>', 'a scope; may repeat', collect)
     .option('--claim <name=value>', 'another claim, as text or JSON; may repeat', claimOption)

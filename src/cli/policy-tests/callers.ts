@@ -3,7 +3,7 @@ import { isMap } from '../../common/values.js';
 import type { Setting } from '../../config/setting.js';
 import type { CredentialLocation, Identity } from '../../core/identity.js';
 import type { AuthenticatorInfo } from '../../stages/authn/index.js';
-import { type Circumstances, identitySchema } from './schema.js';
+import { identitySchema, type RequestOptions } from './schema.js';
 
 /** Stands for a valid token or key. */
 export interface GivenCredential {
@@ -15,10 +15,10 @@ export interface GivenCredential {
 export interface Caller {
   readonly name: string;
   readonly credential: GivenCredential | undefined;
-  readonly circumstances: Circumstances;
+  readonly requestOptions: RequestOptions;
 }
 
-export const NOBODY: Caller = { name: 'anonymous', credential: undefined, circumstances: {} };
+export const ANONYMOUS: Caller = { name: 'anonymous', credential: undefined, requestOptions: {} };
 
 type Authenticators = ReadonlyMap<string, AuthenticatorInfo>;
 
@@ -39,8 +39,8 @@ function authenticatorOf(setting: Setting, all: Authenticators): AuthenticatorIn
 function readCaller(setting: Setting, name: string, all: Authenticators): Caller | undefined {
   const written = setting.parse(identitySchema);
   if (!written) return undefined;
-  const { authenticator: named, claims, from, ...circumstances } = written;
-  if (!setting.has('claims') && !named && !from) return { name, credential: undefined, circumstances };
+  const { authenticator: named, claims, from, ...requestOptions } = written;
+  if (!setting.has('claims') && !named && !from) return { name, credential: undefined, requestOptions };
 
   const authenticator = authenticatorOf(setting.at('authenticator'), all);
   if (!authenticator) return undefined;
@@ -49,7 +49,7 @@ function readCaller(setting: Setting, name: string, all: Authenticators): Caller
   if (!location) return setting.at('from').mistake(`is not in the \`from\` of "${authenticator.name}"`);
   const identity = authenticator.identityFrom(claims);
   if ('code' in identity) return setting.at('claims').mistake(identity.reason);
-  return { name, credential: { identity, location }, circumstances };
+  return { name, credential: { identity, location }, requestOptions };
 }
 
 /** A file's `identities`, which cases and the matrix refer to. */
@@ -61,10 +61,11 @@ export class Callers {
   constructor(section: Setting, authenticators: Authenticators) {
     this.#authenticators = authenticators;
     for (const [name, setting] of section.entries()) {
-      if (name === NOBODY.name || name === 'everyone') setting.keyMistake('is built in; choose another name');
+      if (name === ANONYMOUS.name || name === 'everyone')
+        setting.keyMistake('is built in; choose another name');
       else this.#byName.set(name, readCaller(setting, name, authenticators));
     }
-    this.#byName.set(NOBODY.name, NOBODY);
+    this.#byName.set(ANONYMOUS.name, ANONYMOUS);
   }
 
   get all(): Caller[] {
@@ -80,10 +81,10 @@ export class Callers {
 
   /** A name, an identity written in place, or nobody. */
   of(setting: Setting): Caller | undefined {
-    if (!setting.present) return NOBODY;
+    if (!setting.present) return ANONYMOUS;
     if (!isMap(setting.value)) return this.named(setting);
     const caller = readCaller(setting, '', this.#authenticators);
-    const name = caller?.credential?.identity.subject ?? caller?.circumstances.peer ?? NOBODY.name;
+    const name = caller?.credential?.identity.subject ?? caller?.requestOptions.peer ?? ANONYMOUS.name;
     return caller && { ...caller, name };
   }
 }

@@ -1,9 +1,9 @@
 import { isMap } from '../../common/values.js';
 import type { Compiled } from '../../compile/compile.js';
 import type { Setting } from '../../config/setting.js';
-import type { Trial } from './test-snapshot.js';
+import type { CaseRun } from './test-snapshot.js';
 
-export interface Reach {
+export interface CoverageCount {
   readonly total: number;
   readonly unreached: readonly string[];
 }
@@ -48,7 +48,7 @@ export class Coverage {
     this.#uses = uses;
   }
 
-  add({ decision, explanation }: Trial): void {
+  add({ decision, explanation }: CaseRun): void {
     this.#routes.add(decision.route);
     for (const { stage, name } of explanation) {
       if (name === undefined) continue;
@@ -58,8 +58,8 @@ export class Coverage {
     }
   }
 
-  of({ routes, policies }: Compiled): { routes: Reach; policies: Reach } {
-    const reach = (names: readonly string[], reached: ReadonlySet<string | undefined>): Reach => ({
+  of({ routes, policies }: Compiled): { routes: CoverageCount; policies: CoverageCount } {
+    const count = (names: readonly string[], reached: ReadonlySet<string | undefined>): CoverageCount => ({
       total: names.length,
       unreached: names.filter((name) => !reached.has(name)),
     });
@@ -67,6 +67,6 @@ export class Coverage {
     const policyNames = policies.names.filter(
       (name) => this.#policies.has(name) || !this.#uses.api.has(name),
     );
-    return { routes: reach(routeNames, this.#routes), policies: reach(policyNames, this.#policies) };
+    return { routes: count(routeNames, this.#routes), policies: count(policyNames, this.#policies) };
   }
 }

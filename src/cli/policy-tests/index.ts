@@ -1,10 +1,10 @@
 import type { Variables } from '../../config/substitution.js';
 import type { ExplanationStep } from '../../core/explanation.js';
 import { loadForSimulation } from '../simulation/load.js';
-import { Coverage, policyUsesOf, type Reach } from './coverage.js';
+import { Coverage, type CoverageCount, policyUsesOf } from './coverage.js';
 import type { TestCase } from './test-case.js';
 import { findTestFiles, readTestFiles, type TestFile } from './test-file.js';
-import { type Rehearse, rehearsal } from './test-snapshot.js';
+import { type Simulate, simulator } from './test-snapshot.js';
 
 export interface CaseResult {
   readonly name: string;
@@ -22,7 +22,7 @@ export interface TestReport {
   readonly failed: number;
   /** Whether denials were enforced. */
   readonly enforce: boolean;
-  readonly coverage: { readonly routes: Reach; readonly policies: Reach };
+  readonly coverage: { readonly routes: CoverageCount; readonly policies: CoverageCount };
   readonly cases: readonly CaseResult[];
 }
 
@@ -36,25 +36,25 @@ export interface TestOptions {
 
 async function runCase(
   testCase: TestCase,
-  rehearse: Rehearse,
+  simulate: Simulate,
   coverage: Coverage,
 ): Promise<Pick<CaseResult, 'request' | 'problems' | 'explanation'>> {
   if ('problem' in testCase) return { problems: [testCase.problem], explanation: [] };
-  const trial = await rehearse(testCase.scenario);
-  coverage.add(trial);
-  const problems = trial.gap === undefined ? testCase.judge(trial.decision) : [trial.gap];
-  return { request: testCase.request, problems, explanation: problems.length > 0 ? trial.explanation : [] };
+  const run = await simulate(testCase.scenario);
+  coverage.add(run);
+  const problems = run.missingInput === undefined ? testCase.check(run.decision) : [run.missingInput];
+  return { request: testCase.request, problems, explanation: problems.length > 0 ? run.explanation : [] };
 }
 
 async function runFile(
   { source, cases }: TestFile,
-  rehearse: Rehearse,
+  simulate: Simulate,
   coverage: Coverage,
 ): Promise<CaseResult[]> {
   const positions = await source.locate(cases.map(({ path }) => ({ path, part: 'key' })));
   const results: CaseResult[] = [];
   for (const [index, testCase] of cases.entries()) {
-    const result = await runCase(testCase, rehearse, coverage);
+    const result = await runCase(testCase, simulate, coverage);
     const passed = result.problems.length === 0;
     results.push({ name: testCase.name, file: source.name, line: positions[index]?.line, passed, ...result });
   }
@@ -69,16 +69,16 @@ export async function runPolicyTests(
   const { files = [], variables } = options;
   const configuration = await loadForSimulation(configFiles, {
     runsPlugins: true,
-    study: policyUsesOf,
+    inspect: policyUsesOf,
     variables,
   });
   try {
     const enforce = options.enforce || configuration.enforce;
-    const rehearse = rehearsal({ ...configuration, enforce });
+    const simulate = simulator({ ...configuration, enforce });
     const coverage = new Coverage(configuration.facts);
     const byFile: CaseResult[][] = [];
     for (const file of await readTestFiles(findTestFiles(files, configFiles), configuration))
-      byFile.push(await runFile(file, rehearse, coverage));
+      byFile.push(await runFile(file, simulate, coverage));
     const cases = byFile.flat();
     const passed = cases.filter((each) => each.passed).length;
     return { passed, failed: cases.length - passed, enforce, coverage: coverage.of(configuration), cases };

@@ -7,17 +7,17 @@ import type { Decision } from '../../core/decision.js';
 import { DENIALS } from '../../core/denial.js';
 import type { RouteEntry } from '../../stages/routing/router.js';
 import { outcomeText } from '../simulation/outcome.js';
-import { type Caller, type Callers, NOBODY } from './callers.js';
+import { ANONYMOUS, type Caller, type Callers } from './callers.js';
 import { mismatches } from './expectation.js';
 import { routeNameFor, type Sample, samplesFor } from './sample-requests.js';
 import { merged, readTarget, type Scenario, scenarioOf, type Target } from './scenario.js';
-import { type Circumstances, matrixRequestSchema, matrixSchema } from './schema.js';
+import { matrixRequestSchema, matrixSchema, type RequestOptions } from './schema.js';
 import type { TestCase } from './test-case.js';
 
 export interface FileParts {
   readonly configuration: Compiled;
   readonly callers: Callers;
-  readonly defaults: Circumstances;
+  readonly defaults: RequestOptions;
 }
 
 interface Row {
@@ -25,10 +25,10 @@ interface Row {
   readonly allowed: ReadonlySet<Caller>;
   /** From `matrix.requests`. */
   readonly target: Target | undefined;
-  readonly circumstances: Circumstances;
+  readonly requestOptions: RequestOptions;
 }
 
-function judgeCell(route: string, isListed: boolean, decision: Decision): string[] {
+function checkCell(route: string, isListed: boolean, decision: Decision): string[] {
   const { code } = decision;
   const remedy = 'give the route a request in matrix.requests';
   if (decision.route !== route)
@@ -47,11 +47,12 @@ function cellsOf(row: Row, columns: readonly Caller[], { configuration, defaults
   // What a browser sends from the site's own pages, which no guard refuses.
   const harmless = { 'sec-fetch-site': 'same-origin' };
   const scenario = (sample: Sample, caller: Caller): Scenario => {
-    const given = merged(defaults, caller.circumstances, { headers: sample.headers }, row.circumstances);
+    const given = merged(defaults, caller.requestOptions, { headers: sample.headers }, row.requestOptions);
     const headers = given.body === undefined ? { ...harmless, 'content-length': '0' } : harmless;
     return scenarioOf(sample, caller, merged({ headers }, given));
   };
-  const reaches = (sample: Sample): boolean => routeNameFor(configuration, scenario(sample, NOBODY)) === name;
+  const reaches = (sample: Sample): boolean =>
+    routeNameFor(configuration, scenario(sample, ANONYMOUS)) === name;
   const samples = row.target
     ? [{ ...row.target, headers: {} }]
     : samplesFor(row.entry, defaults.headers?.host ?? 'localhost', reaches);
@@ -66,7 +67,7 @@ function cellsOf(row: Row, columns: readonly Caller[], { configuration, defaults
       path,
       request: `${sample.method} ${sample.url}`,
       scenario: scenario(sample, caller),
-      judge: (decision: Decision) => judgeCell(name, row.allowed.has(caller), decision),
+      check: (decision: Decision) => checkCell(name, row.allowed.has(caller), decision),
     })),
   );
 }
@@ -81,11 +82,11 @@ function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[],
   });
   const given = matrix.at('requests').at(entry.route.name);
   const isShort = typeof given.value === 'string';
-  const { request: _, ...circumstances } =
+  const { request: _, ...requestOptions } =
     (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
   const request = isShort ? given : given.at('request');
   const target = request.present ? readTarget(request) : undefined;
-  return { entry, allowed: new Set(allowed), target, circumstances };
+  return { entry, allowed: new Set(allowed), target, requestOptions };
 }
 
 export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {

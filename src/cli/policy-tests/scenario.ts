@@ -7,7 +7,7 @@ import type { Setting } from '../../config/setting.js';
 import type { Request } from '../../core/request.js';
 import { requestFromUrl } from '../../core/request-from-url.js';
 import type { Caller, GivenCredential } from './callers.js';
-import type { Circumstances } from './schema.js';
+import type { RequestOptions } from './schema.js';
 
 export interface Target {
   readonly method: string;
@@ -38,17 +38,21 @@ export function readTarget(setting: Setting): Target | undefined {
 }
 
 /** Later layers win, and headers merge by name. */
-export function merged(...layers: readonly Circumstances[]): Circumstances {
+export function merged(...layers: readonly RequestOptions[]): RequestOptions {
   const given = layers.flatMap(Object.entries).filter(([, value]) => value !== undefined);
   const headers = Object.fromEntries(layers.flatMap((layer) => Object.entries(layer.headers ?? {})));
   return { ...Object.fromEntries(given), headers };
 }
 
-export function scenarioOf({ method, url }: Target, caller: Caller, circumstances: Circumstances): Scenario {
-  const { ip, peer, time, body, resource } = circumstances;
+export function scenarioOf(
+  { method, url }: Target,
+  caller: Caller,
+  requestOptions: RequestOptions,
+): Scenario {
+  const { ip, peer, time, body, resource } = requestOptions;
   const isJson = body !== undefined && typeof body !== 'string';
   // A URL's own host outranks one that is only a default.
-  const { host, ...others } = circumstances.headers ?? {};
+  const { host, ...others } = requestOptions.headers ?? {};
   const headers = {
     ...(isJson && { 'content-type': 'application/json' }),
     ...(host !== undefined && !/^https?:/i.test(url) && { host }),

@@ -16,7 +16,7 @@ const connectionShape = {
   headers: z.record(headerName, headerValue).optional(),
 };
 
-const circumstancesSchema = z.strictObject({
+const requestOptionsSchema = z.strictObject({
   ...connectionShape,
   time: parsedText(parseInstant, 'must be a time such as 2027-03-29T07:30:00Z, or a date').optional(),
   body: anything,
@@ -24,7 +24,7 @@ const circumstancesSchema = z.strictObject({
 });
 
 /** All of a request but its method, URL and caller. */
-export type Circumstances = z.output<typeof circumstancesSchema>;
+export type RequestOptions = z.output<typeof requestOptionsSchema>;
 
 export const identitySchema = z.strictObject({
   ...connectionShape,
@@ -47,20 +47,20 @@ export const expectationSchema = z.strictObject({
 
 export type Expectation = z.output<typeof expectationSchema>;
 
-export const caseSchema = circumstancesSchema.extend({
+export const caseSchema = requestOptionsSchema.extend({
   name: text.optional(),
   request: anything,
   identity: anything,
   expect: anything,
 });
 
-export const matrixRequestSchema = circumstancesSchema.extend({ request: anything });
+export const matrixRequestSchema = requestOptionsSchema.extend({ request: anything });
 
 export const matrixSchema = z.strictObject({ identities: anything, requests: map.optional(), allow: map });
 
 export const fileSchema = z.strictObject({
   version: parsedText((written) => (written === '1' ? 1 : undefined), 'must be 1, the only version so far'),
-  defaults: circumstancesSchema.optional(),
+  defaults: requestOptionsSchema.optional(),
   identities: map.optional(),
   cases: z.array(z.unknown()).optional(),
   matrix: anything,

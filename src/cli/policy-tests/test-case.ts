@@ -13,7 +13,7 @@ export interface RunnableCase extends Named {
   readonly request: string;
   readonly scenario: Scenario;
   /** What is wrong with the decision; nothing if the case passes. */
-  readonly judge: (decision: Decision) => string[];
+  readonly check: (decision: Decision) => string[];
 }
 
 /** A row of the matrix for which there is no request. It fails. */

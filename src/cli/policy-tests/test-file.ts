@@ -64,8 +64,8 @@ function readCase(
       name: written.name ?? `${request} as ${caller.name}`,
       path: ['cases', index],
       request,
-      scenario: scenarioOf(target, caller, merged(defaults, caller.circumstances, written)),
-      judge: (decision) => mismatches(expected, decision),
+      scenario: scenarioOf(target, caller, merged(defaults, caller.requestOptions, written)),
+      check: (decision) => mismatches(expected, decision),
     },
   ];
 }

@@ -12,29 +12,29 @@ import { credentialReader, describeSource } from '../../stages/authn/credential.
 import type { AuthenticatorInfo } from '../../stages/authn/index.js';
 import { readsOf } from '../../stages/policy/index.js';
 import { resourceStageFrom } from '../../stages/resource/index.js';
-import { swappingRoutes } from '../simulation/load.js';
+import { withMappedRoutes } from '../simulation/load.js';
 import type { GivenCredential } from './callers.js';
 import type { Scenario } from './scenario.js';
 
-export interface Trial {
+export interface CaseRun {
   readonly decision: Decision;
   readonly explanation: readonly ExplanationStep[];
   /** What the scenario lacks. Its decision then proves nothing. */
-  readonly gap: string | undefined;
+  readonly missingInput: string | undefined;
 }
 
-const gaps = new WeakMap<object, string>();
+const missingInputs = new WeakMap<object, string>();
 
-function lacking({ request }: Context, gap: string): Denial {
-  gaps.set(request, gap);
-  return { code: 'internal_error', reason: gap };
+function abortWithout({ request }: Context, missingInput: string): Denial {
+  missingInputs.set(request, missingInput);
+  return { code: 'internal_error', reason: missingInput };
 }
 
-function scenarioIn(context: Context): Scenario {
+function scenarioFrom(context: Context): Scenario {
   return context.request as Scenario;
 }
 
-function presenting(
+function authenticateAs(
   { identity, location }: GivenCredential,
   { readers }: CredentialPlace<AuthenticatorInfo>,
   context: Context,
@@ -62,24 +62,24 @@ function givenAuthentication(real: Authentication, { authenticators }: Compiled)
       const sent = places.find(({ source }) => credentialReader(source)(context));
       if (sent) {
         const place = describeSource(sent.source);
-        return lacking(
+        return abortWithout(
           context,
           `no credential is verified in a test: give \`identity\` in place of ${place}`,
         );
       }
-      const { credential } = scenarioIn(context);
+      const { credential } = scenarioFrom(context);
       const place = credential && places.find(({ name }) => name === placeName(credential.location.source));
       // Without a credential, the real stage asks nobody: it is left with the peer and `anonymous`.
-      return place ? presenting(credential, place, context) : real.authenticate(context);
+      return place ? authenticateAs(credential, place, context) : real.authenticate(context);
     },
   };
 }
 
 function givenResource(real: Stage): Stage {
   return resourceStageFrom(real, (_url, context) => {
-    const { resource } = scenarioIn(context);
+    const { resource } = scenarioFrom(context);
     if (resource === undefined)
-      lacking(
+      abortWithout(
         context,
         'the route fetches a resource: give `resource`, or `resource: null` for a missing one',
       );
@@ -91,28 +91,31 @@ function givenResource(real: Stage): Stage {
 function atGivenTime(policy: Stage): Stage {
   if (!readsOf(policy).time) return policy;
   return (context) =>
-    scenarioIn(context).time === undefined
-      ? lacking(context, 'a policy of the route reads the time: give `time`, here or in `defaults`')
+    scenarioFrom(context).time === undefined
+      ? abortWithout(context, 'a policy of the route reads the time: give `time`, here or in `defaults`')
       : policy(context);
 }
 
-export type Rehearse = (scenario: Scenario) => Promise<Trial>;
+export type Simulate = (scenario: Scenario) => Promise<CaseRun>;
 
 /** Limits stay, for their tiers and headers: outside a server they count nothing. */
-export function rehearsal(configuration: Compiled): Rehearse {
-  const swap = ({ authentication, resource, policy, ...route }: Route): Route => ({
+export function simulator(configuration: Compiled): Simulate {
+  const mapRoute = ({ authentication, resource, policy, ...route }: Route): Route => ({
     ...route,
     authentication: authentication && givenAuthentication(authentication, configuration),
     resource: resource && givenResource(resource),
     policy: policy && atGivenTime(policy),
   });
-  const snapshot: Snapshot = { ...configuration, findRoute: swappingRoutes(configuration.findRoute, swap) };
+  const snapshot: Snapshot = {
+    ...configuration,
+    findRoute: withMappedRoutes(configuration.findRoute, mapRoute),
+  };
   return async (scenario) => {
     const explanation: ExplanationStep[] = [];
     const decision = await decide(snapshot, scenario, {
       now: scenario.time,
       explain: (step) => explanation.push(step),
     });
-    return { decision, explanation, gap: gaps.get(scenario) };
+    return { decision, explanation, missingInput: missingInputs.get(scenario) };
   };
 }

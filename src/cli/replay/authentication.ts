@@ -7,7 +7,7 @@ import type { Denial } from '../../core/denial.js';
 import type { Identity } from '../../core/identity.js';
 import type { Authentication } from '../../core/snapshot.js';
 import { type AuthenticatorInfo, authenticatorSchema } from '../../stages/authn/index.js';
-import { type LoggedRequest, loggedIn } from './logged-request.js';
+import { type LoggedRequest, loggedRequestOf } from './logged-request.js';
 import { TokenReader } from './logged-token.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
@@ -30,7 +30,7 @@ export interface AuthenticatorFacts {
   readonly peers: ReadonlyMap<string, boolean>;
 }
 
-export function studyAuthenticators(section: Setting): AuthenticatorFacts {
+export function inspectAuthenticators(section: Setting): AuthenticatorFacts {
   const facts = { tokens: new Map<string, TokenReader>(), peers: new Map<string, boolean>() };
   for (const [name, definition] of section.entries()) {
     const settings = authenticatorSchema.safeParse(definition.value).data;
@@ -46,14 +46,18 @@ function mayHoldCredential({ name, source }: Place, { line: { replay } }: Logged
   return isSent && !replay.empty?.includes(name);
 }
 
-/** Whether `rival`, which reads the same place as the authenticator that accepted the credential, might take it. */
-function contends(rival: AuthenticatorInfo, request: LoggedRequest, { tokens }: AuthenticatorFacts): boolean {
+/** Whether `competitor`, which reads the same place as the authenticator that accepted the credential, might take it. */
+function mayAccept(
+  competitor: AuthenticatorInfo,
+  request: LoggedRequest,
+  { tokens }: AuthenticatorFacts,
+): boolean {
   const { caller } = request.line.replay;
   if (caller?.type !== 'jwt') return true;
-  if (rival.type !== 'jwt') return false;
+  if (competitor.type !== 'jwt') return false;
   return (
     request.lacks('identity', 'claims', 'iss') ||
-    tokens.get(rival.name)?.rules.acceptsIssuer(caller.claims) !== false
+    tokens.get(competitor.name)?.rules.acceptsIssuer(caller.claims) !== false
   );
 }
 
@@ -69,10 +73,10 @@ function identityAt(
   if (!caller) return REFUSED;
   const readers = place.readers.map((reader) => reader.authenticator);
   if (!readers.some(({ name, type }) => name === authenticator && type === caller.type)) return OTHER;
-  const rivals = readers.filter(
-    (reader) => reader.name !== authenticator && contends(reader, request, facts),
+  const competitors = readers.filter(
+    (reader) => reader.name !== authenticator && mayAccept(reader, request, facts),
   );
-  if (rivals.length > 0 && replay.authenticators?.join() !== names.join()) return OTHER;
+  if (competitors.length > 0 && replay.authenticators?.join() !== names.join()) return OTHER;
 
   const token = facts.tokens.get(authenticator);
   const { claims, client, roles = [], scopes = [] } = caller;
@@ -96,19 +100,19 @@ export function loggedAuthentication(
     request: LoggedRequest,
   ): ReturnType<Authentication['authenticate']> => {
     if (readsPeer && request.lacks('request', 'peer'))
-      return request.giveUp(withheld('an mtls authenticator', 'the peer'));
-    if (isPinned && request.peer) return request.giveUp(PINNED);
+      return request.abort(withheld('an mtls authenticator', 'the peer'));
+    if (isPinned && request.peer) return request.abort(PINNED);
     // With no credential the real stage asks nobody: it is left with the peer and `anonymous`.
     return real.authenticate(context);
   };
   return {
     ...real,
     authenticate(context) {
-      const request = loggedIn(context);
+      const request = loggedRequestOf(context);
       const place = places.find((each) => mayHoldCredential(each, request));
       if (!place) return withoutCredential(context, request);
       const outcome = identityAt(place, real.names, request, facts);
-      if (outcome instanceof UnknownOutcome) return request.giveUp(outcome);
+      if (outcome instanceof UnknownOutcome) return request.abort(outcome);
       if ('code' in outcome) return outcome;
       context.identity = outcome;
       context.credential = place.readers.find(

@@ -21,7 +21,7 @@ export interface Change {
   readonly reason: string | undefined;
 }
 
-function unknownAbout(
+function unknownOutcomeOf(
   { code, shadow, reason }: LoggedDecision,
   skipPlugins: boolean,
 ): UnknownOutcome | undefined {
@@ -45,17 +45,24 @@ function changeOf(line: LoggedDecision, decision: Decision): Change | undefined 
   return { shadowOnly, route: decision.route ?? line.route, before, after, reason };
 }
 
-/** Decides a logged request again. Undefined if it ends as it did. */
+export interface Comparison {
+  /** The candidate's. */
+  readonly route: string | undefined;
+  /** Undefined if the request ends as it did. */
+  readonly change: Change | undefined;
+}
+
+/** Decides a logged request again. */
 export function compare(
   snapshot: Snapshot,
   line: LoggedDecision,
   skipPlugins: boolean,
-): MaybePromise<Change | UnknownOutcome | undefined> {
-  const doubt = unknownAbout(line, skipPlugins);
-  if (doubt) return doubt;
+): MaybePromise<Comparison | UnknownOutcome> {
+  const unknownOutcome = unknownOutcomeOf(line, skipPlugins);
+  if (unknownOutcome) return unknownOutcome;
   const request = new LoggedRequest(line);
   return andThen(
     decide(snapshot, request, { now: line.replay.at }),
-    (decision) => request.doubt ?? changeOf(line, decision),
+    (decision) => request.unknownOutcome ?? { route: decision.route, change: changeOf(line, decision) },
   );
 }

@@ -3,10 +3,13 @@ import type { Variables } from '../../config/substitution.js';
 import { loadForSimulation } from '../simulation/load.js';
 import { compare } from './compare.js';
 import { type LogSource, linesOf } from './log-lines.js';
-import { NO_INPUTS, readLine } from './logged-decision.js';
-import { replaySnapshot, studyCandidate } from './replay-snapshot.js';
+import { type LoggedDecision, NO_INPUTS, readLine } from './logged-decision.js';
+import { inspectCandidate, replaySnapshot } from './replay-snapshot.js';
 import { type ChangeGroup, Tally, type UnknownGroup } from './tally.js';
 import { UnknownOutcome } from './unknown-outcome.js';
+
+const ONLY_DENIALS =
+  'the log holds only denials, as under `log.decisions: denied`, so it cannot show what would newly be refused';
 
 export interface ReplayCounts {
   /** The sum of the next four. */
@@ -25,6 +28,9 @@ export interface ReplayReport extends ReplayCounts {
   readonly assumptions: readonly string[];
   readonly changes: readonly ChangeGroup[];
   readonly notReplayedCauses: readonly UnknownGroup[];
+  /** The candidate's routes that no replayed request reached. */
+  readonly routesNotReplayed: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 export interface ReplayOptions {
@@ -42,32 +48,41 @@ export async function replayLogs(
 ): Promise<ReplayReport> {
   const candidate = await loadForSimulation(configFiles, {
     runsPlugins: false,
-    study: studyCandidate,
+    inspect: inspectCandidate,
     variables,
   });
   const snapshot = replaySnapshot(candidate, candidate.facts, skipPlugins);
   const counts = { decisions: 0, unchanged: 0, changed: 0, shadowChanged: 0, notReplayed: 0, otherLines: 0 };
   const tally = new Tally();
+  const replayedRoutes = new Set<string | undefined>();
+  let hasPlainAllow = false;
   let withoutInputs = 0;
   let bytesRead = 0;
   const onBytes = (count: number): void => {
     bytesRead += count;
   };
 
+  const countUnknown = (outcome: UnknownOutcome, route: string | undefined): void => {
+    counts.notReplayed++;
+    tally.addUnknown(outcome, route);
+  };
+  const replayDecision = async (line: LoggedDecision): Promise<void> => {
+    hasPlainAllow ||= line.allowed && line.shadow === undefined;
+    const result = await compare(snapshot, line, skipPlugins);
+    if (result instanceof UnknownOutcome) return countUnknown(result, line.route);
+    const { route, change } = result;
+    replayedRoutes.add(route);
+    counts[change ? (change.shadowOnly ? 'shadowChanged' : 'changed') : 'unchanged']++;
+    if (change) tally.addChange(change, line);
+  };
   const replayLines = async (texts: readonly string[]): Promise<void> => {
     for (const text of texts) {
       const line = readLine(text);
       counts[line ? 'decisions' : 'otherLines']++;
       if (!line) continue;
       if (line === NO_INPUTS) withoutInputs++;
-      const result = line instanceof UnknownOutcome ? line : await compare(snapshot, line, skipPlugins);
-      if (result instanceof UnknownOutcome) {
-        counts.notReplayed++;
-        tally.addUnknown(result, line instanceof UnknownOutcome ? undefined : line.route);
-      } else if (result && !(line instanceof UnknownOutcome)) {
-        counts[result.shadowOnly ? 'shadowChanged' : 'changed']++;
-        tally.addChange(result, line);
-      } else counts.unchanged++;
+      if (line instanceof UnknownOutcome) countUnknown(line, undefined);
+      else await replayDecision(line);
     }
     onProgress?.(counts, bytesRead);
   };
@@ -91,5 +106,15 @@ export async function replayLogs(
     skipPlugins && 'plugins let through what they did not refuse before',
   ].filter((assumption) => assumption !== false);
   const { enforce } = candidate;
-  return { ...counts, enforce, assumptions, changes: tally.changes, notReplayedCauses: tally.doubts };
+  return {
+    ...counts,
+    enforce,
+    assumptions,
+    changes: tally.changes,
+    notReplayedCauses: tally.unknownOutcomes,
+    routesNotReplayed: candidate.routes
+      .map(({ route }) => route.name)
+      .filter((name) => !replayedRoutes.has(name)),
+    warnings: !hasPlainAllow && replayedRoutes.size > 0 ? [ONLY_DENIALS] : [],
+  };
 }

@@ -31,7 +31,7 @@ function unreadable(name: string, error: unknown): UsageError {
   return new UsageError(`cannot read ${name}: ${CAUSES.get(systemCodeOf(error) ?? '') ?? messageOf(error)}`);
 }
 
-/** `-` is standard input. A file is looked for at once, so that a slip in the last name costs no wait. */
+/** `-` is standard input. A file is looked for at once, so that a typing error in the last name costs no wait. */
 export function logSource(name: string): LogSource {
   if (name === '-') return { name: 'standard input', bytes: undefined, open: () => process.stdin };
   try {

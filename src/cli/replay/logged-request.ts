@@ -7,13 +7,16 @@ import type { LoggedDecision } from './logged-decision.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
 const BODY = new UnknownOutcome('body', 'input.schema checks the body, which is not logged');
-const ENDED: Denial = { code: 'internal_error', reason: 'the request cannot be replayed' };
+const ABORTED: Denial = { code: 'internal_error', reason: 'the request cannot be replayed' };
 
 /** Stands for a withheld value. Routing refuses a comma in a value that it reads, and so shows that it did. */
-const STAND_IN = 'withheld,';
+const PLACEHOLDER = 'withheld,';
 
-function filled(fields: readonly LoggedField[], standIn: string): [string, string][] {
-  return fields.map(([name, value]) => [name, value === true ? `${standIn}<script>` : (value ?? standIn)]);
+function filled(fields: readonly LoggedField[], placeholder: string): [string, string][] {
+  return fields.map(([name, value]) => [
+    name,
+    value === true ? `${placeholder}<script>` : (value ?? placeholder),
+  ]);
 }
 
 function withheldIn(place: string, fields: readonly LoggedField[]): ValuePath[] {
@@ -41,19 +44,20 @@ export class LoggedRequest implements Request {
   readonly body: Uint8Array | undefined;
 
   readonly line: LoggedDecision;
-  /** The values that are stand-ins. */
+  /** The values that are placeholders. */
   readonly unknown: ValuePath[];
   /** The first thing that the decision needed and the line lacks. Once it is set, the decision means nothing. */
-  doubt: UnknownOutcome | undefined;
+  unknownOutcome: UnknownOutcome | undefined;
 
-  constructor(line: LoggedDecision, standIn = STAND_IN) {
+  constructor(line: LoggedDecision, placeholder = PLACEHOLDER) {
     const { headers, query = [], refererOrigin, bodyBytes, ...inputs } = line.replay;
     this.line = line;
     this.method = line.method;
     this.host = inputs.authority ?? line.host;
-    this.path = query.length > 0 ? `${line.path}?${new URLSearchParams(filled(query, standIn))}` : line.path;
+    this.path =
+      query.length > 0 ? `${line.path}?${new URLSearchParams(filled(query, placeholder))}` : line.path;
     this.scheme = inputs.scheme;
-    this.headers = new WatchedHeaders(filled(headers, standIn));
+    this.headers = new WatchedHeaders(filled(headers, placeholder));
     if (refererOrigin) this.headers.set('referer', `${refererOrigin}/${this.headers.get('referer')}`);
     this.address = inputs.address ?? '';
     this.peer = line.peer;
@@ -70,17 +74,17 @@ export class LoggedRequest implements Request {
   }
 
   /** Ends the decision at the stage that returns this. */
-  giveUp(doubt: UnknownOutcome): Denial {
-    this.doubt ??= doubt;
-    return ENDED;
+  abort(unknownOutcome: UnknownOutcome): Denial {
+    this.unknownOutcome ??= unknownOutcome;
+    return ABORTED;
   }
 
-  /** Runs `work`, and gives up if that asks for a withheld header. */
+  /** Runs `work`, and aborts if that asks for a withheld header. */
   watching<T>(reader: string, work: () => T): T {
     this.headers.onRead = (name) => {
       // Guards need only the origin of a Referer.
       if (name === 'referer' && this.line.replay.refererOrigin !== undefined) return;
-      if (this.lacks('request', 'headers', name)) this.giveUp(withheld(reader, `the header ${name}`));
+      if (this.lacks('request', 'headers', name)) this.abort(withheld(reader, `the header ${name}`));
     };
     try {
       return work();
@@ -92,12 +96,12 @@ export class LoggedRequest implements Request {
   /** Its length is known. Whoever asks for its bytes gets none. */
   #bodyOf(length: number): Uint8Array {
     const buffer = (): never => {
-      throw new Error(this.giveUp(BODY).reason);
+      throw new Error(this.abort(BODY).reason);
     };
     return Object.defineProperties(new Uint8Array(), { length: { value: length }, buffer: { get: buffer } });
   }
 }
 
-export function loggedIn(context: Context): LoggedRequest {
+export function loggedRequestOf(context: Context): LoggedRequest {
   return context.request as LoggedRequest;
 }

@@ -12,19 +12,19 @@ import type { LoggedRequest } from './logged-request.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
 /** No issuer's text. Where it turns up in the identity, that field was made from a withheld claim. */
-const TRACER = '\0withheld';
+const WITHHELD_MARKER = '\0withheld';
 
 /** Marks the withheld claims in place. `onMapRead` is called if one that was a map is read. */
-function traceWithheld(claims: Claims, request: LoggedRequest, onMapRead: () => void): void {
+function markWithheld(claims: Claims, request: LoggedRequest, onMapRead: () => void): void {
   for (const [variable, field, ...steps] of request.unknown) {
     const name = steps.pop();
     const holder = variable === 'identity' && field === 'claims' ? valueAt(claims, steps) : undefined;
     if (name === undefined || !isMap(holder) || !Object.hasOwn(holder, name)) continue;
     const get = (): string => {
       onMapRead();
-      return TRACER;
+      return WITHHELD_MARKER;
     };
-    Object.defineProperty(holder, name, isMap(holder[name]) ? { get } : { value: TRACER });
+    Object.defineProperty(holder, name, isMap(holder[name]) ? { get } : { value: WITHHELD_MARKER });
   }
 }
 
@@ -53,7 +53,7 @@ export class TokenReader {
     const lacking = this.#checked.find((claim) => request.lacks('identity', 'claims', claim));
     if (lacking !== undefined) return withheld(this.#reader, `the claim ${lacking}`);
     let readsMap = false;
-    traceWithheld(claims, request, () => {
+    markWithheld(claims, request, () => {
       readsMap = true;
     });
     const token = this.rules.read(claims);
@@ -63,7 +63,7 @@ export class TokenReader {
       return new UnknownOutcome('authenticator', `${this.#reader} has another binding than the token`);
     const { identity } = token;
     for (const field of ['subject', 'client', 'roles', 'scopes'] as const) {
-      if (identity[field]?.includes(TRACER)) request.unknown.push(['identity', field]);
+      if (identity[field]?.includes(WITHHELD_MARKER)) request.unknown.push(['identity', field]);
     }
     return lifetimeFault(token, request.line.replay.at, clockSkew) ?? identity;
   }

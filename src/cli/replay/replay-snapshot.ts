@@ -7,9 +7,9 @@ import type { Middleware, Route, RouteLimits, Snapshot, Stage } from '../../core
 import { readsOf } from '../../stages/policy/index.js';
 import { pathText, touches } from '../../stages/policy/reads.js';
 import { trustedProxiesSchema } from '../../stages/routing/client.js';
-import { swappingRoutes } from '../simulation/load.js';
-import { type AuthenticatorFacts, loggedAuthentication, studyAuthenticators } from './authentication.js';
-import { LoggedRequest, loggedIn } from './logged-request.js';
+import { withMappedRoutes } from '../simulation/load.js';
+import { type AuthenticatorFacts, inspectAuthenticators, loggedAuthentication } from './authentication.js';
+import { LoggedRequest, loggedRequestOf } from './logged-request.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
 const LIMITED = new UnknownOutcome('limit', 'the request was over a limit, and counts are not logged');
@@ -21,28 +21,28 @@ export interface CandidateFacts {
   readonly trustsProxiesBy: 'peer' | 'address' | undefined;
 }
 
-export function studyCandidate(root: Setting): CandidateFacts {
+export function inspectCandidate(root: Setting): CandidateFacts {
   const proxies = trustedProxiesSchema.safeParse(root.at('trustedProxies').value).data;
   return {
-    authenticators: studyAuthenticators(root.at('authenticators')),
+    authenticators: inspectAuthenticators(root.at('authenticators')),
     trustsProxiesBy: proxies && (proxies.peers ? 'peer' : 'address'),
   };
 }
 
-/** A client that gives up when it is asked for what a withheld value decides. */
+/** A client that aborts when it is asked for what a withheld value decides. */
 function watchedClient(
   client: Client,
   request: LoggedRequest,
   by: CandidateFacts['trustsProxiesBy'],
 ): Client {
   const lacksAddress = request.line.replay.address === undefined;
-  const unsure = by === 'peer' ? request.lacks('request', 'peer') : by === 'address' && lacksAddress;
+  const lacksProxy = by === 'peer' ? request.lacks('request', 'peer') : by === 'address' && lacksAddress;
   const lacksHeader = (name: string): boolean => client.proxied && request.lacks('request', 'headers', name);
-  const lacksIp = unsure || (client.proxied ? lacksHeader('x-forwarded-for') : lacksAddress);
-  const lacksScheme = unsure || lacksHeader('x-forwarded-proto');
+  const lacksIp = lacksProxy || (client.proxied ? lacksHeader('x-forwarded-for') : lacksAddress);
+  const lacksScheme = lacksProxy || lacksHeader('x-forwarded-proto');
   if (!lacksIp && !lacksScheme) return client;
   const unless = <T>(isLacking: boolean, value: T): T => {
-    if (isLacking) request.giveUp(withheld('a rule', "the client's address or proxy"));
+    if (isLacking) request.abort(withheld('a rule', "the client's address or proxy"));
     return value;
   };
   return {
@@ -51,7 +51,7 @@ function watchedClient(
       return unless(lacksIp, client.ip);
     },
     get proxied() {
-      return unless(unsure, client.proxied);
+      return unless(lacksProxy, client.proxied);
     },
     get scheme() {
       return unless(lacksScheme, client.scheme);
@@ -61,44 +61,44 @@ function watchedClient(
 
 function watchedRouting({ findRoute }: Snapshot): Snapshot['findRoute'] {
   return (context) => {
-    const request = loggedIn(context);
+    const request = loggedRequestOf(context);
     const found = request.watching('routing', () => findRoute(context));
     if (!('code' in found) || found.code !== 'invalid_request') return found;
-    // If the refusal goes with the commas in the stand-ins, a route's condition reads a withheld value.
+    // If the refusal goes with the commas in the placeholders, a route's condition reads a withheld value.
     const again = findRoute(
       new Context(new LoggedRequest(request.line, 'withheld'), context.client, context.now, {}),
     );
     if ('code' in again && again.code === found.code) return found;
-    return request.giveUp(withheld("a route's condition", 'a header or parameter'));
+    return request.abort(withheld("a route's condition", 'a header or parameter'));
   };
 }
 
 function watchedGuard(guard: Stage | undefined): Stage | undefined {
-  return guard && ((context) => loggedIn(context).watching('a guard', () => guard(context)));
+  return guard && ((context) => loggedRequestOf(context).watching('a guard', () => guard(context)));
 }
 
 function watchedPolicy(policy: Stage): Stage {
   const { paths } = readsOf(policy);
   return (context) => {
-    const request = loggedIn(context);
+    const request = loggedRequestOf(context);
     const unknown = request.unknown.find((path) => touches(paths, ...path));
     const read = unknown && paths.find((path) => touches([path], ...unknown));
-    return read ? request.giveUp(withheld('a policy', pathText(read))) : policy(context);
+    return read ? request.abort(withheld('a policy', pathText(read))) : policy(context);
   };
 }
 
 /** Counts are not logged. A request that no limit refused is taken to be within the candidate's limits too. */
 const charge: RouteLimits['chargeFailure'] = (context) => {
-  const request = loggedIn(context);
+  const request = loggedRequestOf(context);
   const { code, shadow } = request.line;
-  return code === 'rate_limited' || shadow === 'rate_limited' ? request.giveUp(LIMITED) : undefined;
+  return code === 'rate_limited' || shadow === 'rate_limited' ? request.abort(LIMITED) : undefined;
 };
 const LOGGED_LIMITS: RouteLimits = { charge, chargeFailure: charge, hasFailedTooOften: () => false };
 
 export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipPlugins: boolean): Snapshot {
   const stop = (plugins: readonly Middleware[]): Middleware[] =>
-    plugins.length === 0 || skipPlugins ? [] : [(context) => loggedIn(context).giveUp(PLUGIN)];
-  const swap = ({ guards, authentication, plugins, ...route }: Route): Route => ({
+    plugins.length === 0 || skipPlugins ? [] : [(context) => loggedRequestOf(context).abort(PLUGIN)];
+  const mapRoute = ({ guards, authentication, plugins, ...route }: Route): Route => ({
     ...route,
     guards: {
       answersPreflights: guards.answersPreflights,
@@ -109,7 +109,7 @@ export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipP
       authentication &&
       loggedAuthentication(authentication, candidate.authenticators.all, facts.authenticators),
     limits: route.limits && LOGGED_LIMITS,
-    resource: route.resource && ((context) => loggedIn(context).giveUp(RESOURCE)),
+    resource: route.resource && ((context) => loggedRequestOf(context).abort(RESOURCE)),
     policy: route.policy && watchedPolicy(route.policy),
     plugins: {
       beforeAuthentication: stop(plugins.beforeAuthentication),
@@ -125,6 +125,6 @@ export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipP
     withPeer: undefined,
     identifyClient: (request: Request) =>
       watchedClient(candidate.identifyClient(request), request as LoggedRequest, facts.trustsProxiesBy),
-    findRoute: swappingRoutes(watchedRouting(candidate), swap),
+    findRoute: withMappedRoutes(watchedRouting(candidate), mapRoute),
   };
 }

@@ -3,7 +3,7 @@ import type { Change } from './compare.js';
 import type { LoggedDecision } from './logged-decision.js';
 import type { Cause, UnknownOutcome } from './unknown-outcome.js';
 
-/** Of changes, and again of doubts. What fits in none is still counted, in one more. */
+/** Of changes, and again of unknown outcomes. What fits in none is still counted, in one more. */
 export const MAX_GROUPS = 1000;
 /** Reasons can quote a request, and so be endless. Further ones for a route and change share a group. */
 export const MAX_REASONS = 10;
@@ -25,7 +25,7 @@ export interface UnknownGroup {
   count: number;
 }
 
-function kept(text: string): string {
+function bounded(text: string): string {
   return detached(shortened(text, MAX_TEXT_LENGTH));
 }
 
@@ -33,56 +33,56 @@ function largestFirst<Group extends { count: number }>(groups: ReadonlyMap<strin
   return [...groups.values()].sort((a, b) => b.count - a.count);
 }
 
-/** Counts changes and doubts in groups, in bounded memory. */
+/** Counts changes and unknown outcomes in groups, in bounded memory. */
 export class Tally {
   readonly #changes = new Map<string, ChangeGroup>();
   readonly #reasonCounts = new Map<string, number>();
-  readonly #doubts = new Map<string, UnknownGroup>();
+  readonly #unknownOutcomes = new Map<string, UnknownGroup>();
 
   get changes(): ChangeGroup[] {
     return largestFirst(this.#changes);
   }
 
-  get doubts(): UnknownGroup[] {
-    return largestFirst(this.#doubts);
+  get unknownOutcomes(): UnknownGroup[] {
+    return largestFirst(this.#unknownOutcomes);
   }
 
   addChange(change: Change, line: LoggedDecision): void {
     const group = this.#groupOf(change, line);
     group.count++;
     if (group.callers.length === MAX_SAMPLE_CALLERS) return;
-    const caller = kept(line.subject ?? `anonymous from ${line.ip ?? line.peer ?? 'an unknown address'}`);
+    const caller = bounded(line.subject ?? `anonymous from ${line.ip ?? line.peer ?? 'an unknown address'}`);
     if (!group.callers.includes(caller)) group.callers.push(caller);
   }
 
   addUnknown({ cause, detail }: UnknownOutcome, loggedRoute: string | undefined): void {
-    const route = loggedRoute && kept(loggedRoute);
+    const route = loggedRoute && bounded(loggedRoute);
     const own = `${detail}\0${route}`;
-    const fits = this.#doubts.has(own) || this.#doubts.size < MAX_GROUPS;
+    const fits = this.#unknownOutcomes.has(own) || this.#unknownOutcomes.size < MAX_GROUPS;
     const key = fits ? own : cause;
-    const group = this.#doubts.get(key) ?? {
+    const group = this.#unknownOutcomes.get(key) ?? {
       cause,
       detail: fits ? detail : OTHERS,
       route: fits ? route : undefined,
       count: 0,
     };
     group.count++;
-    this.#doubts.set(key, group);
+    this.#unknownOutcomes.set(key, group);
   }
 
   #groupOf(change: Change, { method, path, decisionId }: LoggedDecision): ChangeGroup {
     const { shadowOnly, after } = change;
     const [route, reason, before] = [
-      change.route && kept(change.route),
-      change.reason && kept(change.reason),
-      kept(change.before),
+      change.route && bounded(change.route),
+      change.reason && bounded(change.reason),
+      bounded(change.before),
     ];
     const kind = `${route}\0${before}\0${after}`;
     const known = this.#changes.get(`${kind}\0${reason}`);
     if (known) return known;
 
     const grouped = (key: string, shared: Change): ChangeGroup => {
-      const example = { method: kept(method), path: kept(path), decisionId: kept(decisionId) };
+      const example = { method: bounded(method), path: bounded(path), decisionId: bounded(decisionId) };
       const group = this.#changes.get(key) ?? { ...shared, count: 0, callers: [], example };
       this.#changes.set(key, group);
       return group;

@@ -3,12 +3,12 @@ import { compileFiles, type Lifecycle } from '../../compile/load.js';
 import type { Setting } from '../../config/setting.js';
 import type { Variables } from '../../config/substitution.js';
 import type { Route, Snapshot } from '../../core/snapshot.js';
-import { ReadingWithoutSecrets, withStandIns } from './without-secrets.js';
+import { ReadingWithoutSecrets, withPlaceholders } from './without-secrets.js';
 
 export interface SimulationOptions<Facts> {
   readonly runsPlugins: boolean;
   /** Takes from the settings what a compiled configuration does not keep. */
-  readonly study: (root: Setting, apiRequire: unknown) => Facts;
+  readonly inspect: (root: Setting, apiRequire: unknown) => Facts;
   readonly variables?: Variables | undefined;
 }
 
@@ -20,13 +20,13 @@ export type Simulation<Facts> = Compiled & Lifecycle & { readonly facts: Facts }
  */
 export function loadForSimulation<Facts>(
   files: readonly string[],
-  { runsPlugins, study, variables = process.env }: SimulationOptions<Facts>,
+  { runsPlugins, inspect, variables = process.env }: SimulationOptions<Facts>,
 ): Promise<Simulation<Facts>> {
   const reading = new ReadingWithoutSecrets(runsPlugins);
   return compileFiles(
     async (written, environment) => {
-      const root = withStandIns(written, reading);
-      return { ...(await compile(root, environment)), facts: study(root, reading.apiRequire) };
+      const root = withPlaceholders(written, reading);
+      return { ...(await compile(root, environment)), facts: inspect(root, reading.apiRequire) };
     },
     files,
     { serving: false, variables },
@@ -34,16 +34,16 @@ export function loadForSimulation<Facts>(
   );
 }
 
-/** A `findRoute` that gives each route as `swap` remakes it, which it does once. */
-export function swappingRoutes(
+/** A `findRoute` that gives each route as `mapRoute` remakes it, which it does once. */
+export function withMappedRoutes(
   findRoute: Snapshot['findRoute'],
-  swap: (route: Route) => Route,
+  mapRoute: (route: Route) => Route,
 ): Snapshot['findRoute'] {
-  const swapped = new Map<Route, Route>();
+  const mapped = new Map<Route, Route>();
   return (context) => {
     const found = findRoute(context);
     if ('code' in found) return found;
-    if (!swapped.has(found)) swapped.set(found, swap(found));
-    return swapped.get(found) as Route;
+    if (!mapped.has(found)) mapped.set(found, mapRoute(found));
+    return mapped.get(found) as Route;
   };
 }

@@ -20,11 +20,11 @@ const VERIFICATION_KEYS = [
 const PATH_PARAMETER = /(?<!\$)\{(?:\*\*)?[\w-]+\}/g;
 
 /** Nothing is ever started or asked, so this name is never looked up. */
-const NOWHERE = 'https://unused.invalid';
+const UNUSED_URL = 'https://unused.invalid';
 
-const STAND_INS: Readonly<Record<string, Values>> = {
-  jwt: { keys: { url: NOWHERE } },
-  introspection: { url: NOWHERE, clientId: 'unused', clientSecret: 'unused' },
+const PLACEHOLDERS: Readonly<Record<string, Values>> = {
+  jwt: { keys: { url: UNUSED_URL } },
+  introspection: { url: UNUSED_URL, clientId: 'unused', clientSecret: 'unused' },
 };
 
 function without(value: unknown, keys: readonly string[]): unknown {
@@ -41,10 +41,10 @@ function changed(value: unknown, change: (inner: unknown) => unknown, ...keys: s
   );
 }
 
-/** Only the parameters that a URL takes can sway a decision. */
+/** Only the parameters that a URL takes can change a decision. */
 function urlWithoutVariables(url: unknown): unknown {
   if (typeof url !== 'string' || !url.includes('${')) return url;
-  return [NOWHERE, ...(url.match(PATH_PARAMETER) ?? [])].join('/');
+  return [UNUSED_URL, ...(url.match(PATH_PARAMETER) ?? [])].join('/');
 }
 
 function routesWithoutSecrets(route: unknown): unknown {
@@ -89,19 +89,19 @@ function throwawayKey(): string {
 }
 
 /** Fills the gaps that ReadingWithoutSecrets left, once the files are merged and each authenticator has a type. */
-export function withStandIns(root: Setting, reading: Reading): Setting {
+export function withPlaceholders(root: Setting, reading: Reading): Setting {
   const authenticators = root.at('authenticators').entries();
-  const standIns = authenticators.flatMap(([name, definition]) => {
-    const standIn = STAND_INS[String(definition.at('type').value)];
-    return standIn ? [[name, standIn] as const] : [];
+  const placeholders = authenticators.flatMap(([name, definition]) => {
+    const placeholder = PLACEHOLDERS[String(definition.at('type').value)];
+    return placeholder ? [[name, placeholder] as const] : [];
   });
   const value = {
     // For API keys, whose files were taken out. It is never opened.
     records: { url: 'sqlite:unused.db' },
-    authenticators: standIns.length > 0 ? Object.fromEntries(standIns) : undefined,
+    authenticators: placeholders.length > 0 ? Object.fromEntries(placeholders) : undefined,
     signing: isMap(root.at('signing').value) ? { keys: throwawayKey() } : undefined,
   };
-  const layer: Layer = { file: { name: 'stand-ins', locate: async () => [] }, path: [], value };
+  const layer: Layer = { file: { name: 'placeholders', locate: async () => [] }, path: [], value };
   // Beneath the user's files, so that a mistake is reported in those.
   return new Setting([layer], layer, reading).overlaidWith(root);
 }

@@ -1,6 +1,7 @@
 // The kinds of input that operations share.
 import * as z from 'zod';
 import { normalizeAddress } from '../../common/addresses.js';
+import { UsageError } from '../../common/errors.js';
 import { parseInstant } from '../../common/instants.js';
 import { parseDuration } from '../../common/quantities.js';
 import type { Identity } from '../../core/identity.js';
@@ -40,7 +41,10 @@ export function rangeOf(
   { since, until }: { readonly since?: Moment | undefined; readonly until?: Moment | undefined },
   now: number,
 ): { since: number | undefined; until: number | undefined } {
-  return { since: since?.(now), until: until?.(now) };
+  const range = { since: since?.(now), until: until?.(now) };
+  if (range.since !== undefined && range.until !== undefined && range.since >= range.until)
+    throw new UsageError('the range must end after it starts');
+  return range;
 }
 
 export const pageShape = {

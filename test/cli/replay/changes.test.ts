@@ -154,7 +154,7 @@ test('property: a replay says what the candidate really decides, or that it cann
     const real = await compile(after, { files: FILES });
     const candidate = await loadForSimulation([real.folder.path('postern.yaml')], {
       runsPlugins: false,
-      study: studyCandidate,
+      inspect: studyCandidate,
     });
     const snapshot = replaySnapshot(candidate, candidate.facts, false);
     const text = (outcome, shadow): string =>

@@ -79,6 +79,16 @@ test('a log that cannot be replayed never passes for one without changes', async
   );
 });
 
+test('the report names the routes without a replayed request, and a log of denials alone', async () => {
+  const config = shop([{ match: '/a' }, { match: '/b' }]);
+  expect(await replay(config, await record(config, ['/a']))).toMatchObject({
+    routesNotReplayed: ['/b'],
+    warnings: [expect.stringContaining('only denials')],
+  });
+  const whole = await record(config, ['/a', ['/b', as({})]]);
+  expect(await replay(config, whole)).toMatchObject({ routesNotReplayed: [], warnings: [] });
+});
+
 test('the command reads files and standard input, and exits 1 on a change', async () => {
   const folder = tempFolder({
     'a.log.gz': gzipSync(line),
@@ -89,8 +99,16 @@ test('the command reads files and standard input, and exits 1 on a change', asyn
   const changed = await run('a.log.gz', '-');
   expect(changed.code).toBe(1);
   expect(changed.stdout).toMatch(/all\n +2 {2}allow → 403 forbidden\n.*Admin.*\n +callers: Åsa\\u001b\[2J\n/);
-  expect(await run('masked.log', '--json')).toMatchObject({ code: 0, json: { notReplayed: 1 } });
-  expect((await run('masked.log', '--strict')).code).toBe(1);
+  expect(await run('masked.log', '--json')).toMatchObject({
+    code: 2,
+    json: { notReplayed: 1 },
+    stderr: expect.stringContaining('no decision could be replayed'),
+  });
+  writeConfig(folder, lax);
+  const partly = await run('masked.log', '-');
+  expect(partly.code).toBe(0);
+  expect(partly.stdout).toMatch(/^Not replayed\n.*\n2 decisions: 1 not replayed, 0 changed, 1 unchanged\n$/s);
+  expect((await run('masked.log', '-', '--strict')).code).toBe(1);
   expect(await run('a.log.gz', 'gone.log')).toMatchObject({
     code: 2,
     stderr: 'cannot read gone.log: no such file\n',

@@ -31,6 +31,19 @@ describe('keys and revocations over the HTTP API', () => {
     expect(changes[0]).toMatchObject({ authenticator: 'users', address: '127.0.0.1' });
   });
 
+  it('refuses a key or a revocation that would do nothing, and warns of one that may not', async () => {
+    const api = await startApi();
+    const token = api.token({ scope: 'postern:keys.write postern:*' });
+    expect((await api.post('/v1/keys', { subject: 'x', scopes: ['postern:*'] }, { token })).status).toBe(400);
+    expect((await api.post('/v1/revocations', { subject: 'ma***@example.com' })).status).toBe(400);
+    expect((await api.post('/v1/keys', { subject: 'x', scopes: ['a b'] })).json.warnings).toEqual([
+      expect.stringContaining('is one scope'),
+    ]);
+    expect((await api.post('/v1/revocations', { subject: 'X' })).json.warnings).toEqual([
+      expect.stringContaining('spelling'),
+    ]);
+  });
+
   it('gives no key a postern: scope that its creator lacks, by creation or rotation', async () => {
     const api = await startApi();
     const token = api.token({ sub: 'kim', scope: 'postern:keys.write' });

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { oneOrMany } from '../../../config/schemas.js';
+import { DENIALS } from '../../../core/denial.js';
 import { CSV_HEADER, eventCsv } from '../../../observers/audit/formats.js';
 import type { Audit } from '../../../observers/audit/index.js';
 import { type AuditEvent, EVENT_TYPES, type EventFilter } from '../../../stores/records/event.js';
@@ -19,7 +20,7 @@ const filters = z.strictObject({
   subjectHash: text.optional().describe("An event's `subjectHash`, for the others of that subject."),
   authenticator: text.optional(),
   address: address.optional(),
-  code: text.optional().describe('A denial code.'),
+  code: z.enum(Object.keys(DENIALS)).optional().describe('A denial code.'),
   route: text.optional(),
   decisionId: text.optional(),
   traceId: text.optional(),

@@ -6,6 +6,7 @@ import { keyManagers } from '../../../stores/api-keys/managers.js';
 import { keyRequestSchema } from '../../../stores/api-keys/requests.js';
 import { type Page, type PageRequest, pageOfList } from '../../../stores/records/paging.js';
 import { checkDelegation } from '../delegation.js';
+import { keyWarnings } from '../grants.js';
 import { type Call, operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
@@ -14,6 +15,7 @@ import * as shapes from '../shapes.js';
 const authenticator = text
   .optional()
   .describe('Needed only where several `apiKey` authenticators could be meant.');
+const warnings = z.array(z.string()).describe('Rights that the key seems to have, and does not.');
 const whose = z.strictObject({ authenticator });
 
 /** Kept, since each remembers its parsed file. */
@@ -84,14 +86,15 @@ export const keyOperations = [
       expiresIn: duration.optional().describe('Such as `90d`. The default is never.'),
     }),
     status: 201,
-    response: shapes.issuedKey,
-    run(call) {
+    response: shapes.issuedKey.extend({ warnings }),
+    async run(call) {
       const { authenticator: named, expiresIn, ...grant } = call.body;
       const managers = managersOf(call.configuration, named);
       const [manager] = managers;
       if (!manager || managers.length > 1) throw ambiguity(managers);
+      const warnings = keyWarnings(grant, manager.authenticator, call.api.authentication.names);
       checkDelegation(grant, manager.authenticator, call);
-      return manager.create({ ...grant, expiresInMs: expiresIn }, call.actor);
+      return { ...(await manager.create({ ...grant, expiresInMs: expiresIn }, call.actor)), warnings };
     },
   }),
   operation({
