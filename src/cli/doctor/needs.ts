@@ -28,7 +28,7 @@ function levelsUnder(parent: Setting): Setting[] {
     .flatMap((level) => [level, ...levelsUnder(level)]);
 }
 
-function study(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> {
+function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> {
   const levels = [root.at('defaults'), ...levelsUnder(root)];
   const each = (section: string, ...keys: string[]): { setting: string; value: unknown }[] =>
     root
@@ -68,7 +68,7 @@ function study(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> {
 
 /** It needs none of the configuration's secrets, and opens no store. */
 export async function readNeeds(files: readonly string[]): Promise<Needs> {
-  const configuration = await loadForSimulation(files, { runsPlugins: false, study });
+  const configuration = await loadForSimulation(files, { runsPlugins: false, inspect });
   await configuration.close();
   const { facts, authenticators, policies, readsPeer, withPeer, enforce } = configuration;
   const carriers = authenticators.locations.map(({ source }) => carrierOf(source));
