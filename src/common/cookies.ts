@@ -18,7 +18,12 @@ export function cookieValues(header: string, name: string): string[] {
     );
 }
 
-/** The header less the cookies in `names`; the others keep their text. */
+/** Whether it had bytes that are not UTF-8. They are lost in decoding, and Envoy takes only UTF-8 back. */
+export function hasLostBytes(text: string): boolean {
+  return text.includes('\ufffd');
+}
+
+/** The header less the cookies in `names` and those that lost bytes; the others keep their text. */
 export function withoutCookies(header: string, names: ReadonlySet<string>): string {
   const kept: string[] = [];
   let position = 0;
@@ -26,7 +31,7 @@ export function withoutCookies(header: string, names: ReadonlySet<string>): stri
   for (const pair of header.split(SEPARATOR)) {
     const separator = afterRemoval ? ';' : (header[position - 1] ?? '');
     position += pair.length + 1;
-    afterRemoval = names.has(nameOf(pair));
+    afterRemoval = names.has(nameOf(pair)) || hasLostBytes(pair);
     if (!afterRemoval) kept.push(kept.length === 0 ? pair : separator + pair);
   }
   return kept.join('').trim();

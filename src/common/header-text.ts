@@ -37,3 +37,18 @@ export function joinHeaders(
     joined.set(name, joined.has(name) ? `${joined.get(name)}, ${value}` : value);
   return joined;
 }
+
+/** A name of n parts has 2^(n-1) spellings. */
+const MAX_PARTS_SPELLED_OUT = 4;
+
+/** The names that a CGI-style server reads as this one. Of a long name, only the two that do not mix `-` and `_`. */
+export function spellingsOf(name: string): string[] {
+  const parts = name.split(/[-_]/);
+  if (parts.length > MAX_PARTS_SPELLED_OUT) return [parts.join('-'), parts.join('_')];
+  return parts
+    .slice(1)
+    .reduce(
+      (starts, part) => starts.flatMap((start) => [`${start}-${part}`, `${start}_${part}`]),
+      parts.slice(0, 1),
+    );
+}

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Denial, Header } from './denial.js';
 import type { Span } from './environment.js';
 import type { Explain } from './explanation.js';
-import type { CredentialLocation, Identity } from './identity.js';
+import type { CredentialLocation, CredentialSource, Identity } from './identity.js';
 import { type Client, normalizeHost, type Request } from './request.js';
 
 /** Tells a stage that waits when nobody wants its answer any more. An AbortSignal per request would cost too much. */
@@ -59,6 +59,8 @@ export class Context {
   identity: Identity | undefined;
   /** Where the deciding credential came from; undefined for mTLS and anonymous callers. */
   credential: CredentialLocation | undefined;
+  /** The route's other places that hold a credential too. Nobody verified those, so `forward` removes them. */
+  uncheckedCredentials: readonly CredentialSource[] | undefined;
   lease: string | undefined;
   resource: unknown;
   /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */
@@ -68,6 +70,7 @@ export class Context {
 
   readonly upstreamHeaders: Header[] = [];
   readonly removedHeaders: string[] = [];
+  readonly trustedHeaders: string[] = [];
   /** They go to the client whether the request is allowed or refused. */
   readonly responseHeaders: Header[] = [];
 

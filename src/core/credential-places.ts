@@ -1,13 +1,25 @@
 import type { CredentialLocation, CredentialSource } from './identity.js';
 
-/** What may stand before a credential in a header. Reading and stripping must agree on it. */
+/** What may stand before a credential in a header. */
 export const CREDENTIAL_SCHEME = /^(?:bearer|dpop)(?:[ \t]+|$)/i;
 /** How the API keys that postern makes begin. */
 export const OWN_KEY_PREFIX = 'pst_';
 
-/** As `from` names it: `bearer`, `header x-api-key`, `cookie session` or `query token`. */
+/** As `from` names it: `bearer`, `header x-api-key`, `header authorization apikey` or `cookie session`. */
 export function placeName(source: CredentialSource): string {
-  return source.in === 'bearer' ? 'bearer' : `${source.in} ${source.name}`;
+  if (source.in === 'bearer') return 'bearer';
+  const scheme = source.in === 'header' && source.scheme ? ` ${source.scheme.toLowerCase()}` : '';
+  return `${source.in} ${source.name}${scheme}`;
+}
+
+/**
+ * Matches a header that holds a credential for `source`; undefined if any value is one. Reading and stripping must
+ * agree on it. A match after the start is a second header, which Envoy has joined to the first with a comma.
+ */
+export function schemePattern(source: CredentialSource): RegExp | undefined {
+  const own = source.in === 'header' ? source.scheme?.replaceAll('.', '\\.') : undefined;
+  const scheme = source.in === 'bearer' ? 'bearer|dpop' : own;
+  return scheme === undefined ? undefined : new RegExp(`(?:^|,[ \\t]*)(?:${scheme})(?:[ \\t]+|$)`, 'i');
 }
 
 /** The header or query parameter in which a credential from `source` travels. */

@@ -123,6 +123,7 @@ function allowed(context: Context): Allowed {
     responseHeaders: context.responseHeaders,
     upstreamHeaders: context.upstreamHeaders,
     removedHeaders: context.removedHeaders,
+    trustedHeaders: context.trustedHeaders,
     lease: context.lease,
   };
 }
@@ -134,7 +135,13 @@ function refused(snapshot: Snapshot, route: Fallback, context: Context, refusal:
   const common = context.responseHeaders.filter(
     ({ name, merge }) => merge === 'add' || !headers.some((header) => header.name === name),
   );
-  const { upstreamHeaders: _set, removedHeaders: _removed, lease: _lease, ...facts } = allowed(context);
+  const {
+    upstreamHeaders: _set,
+    removedHeaders: _removed,
+    trustedHeaders: _trusted,
+    lease: _lease,
+    ...facts
+  } = allowed(context);
   return {
     ...facts,
     allowed: false,

@@ -29,6 +29,8 @@ export interface Allowed extends DecisionFacts {
   /** Set on the request, replacing the client's own. */
   readonly upstreamHeaders: readonly Header[];
   readonly removedHeaders: readonly string[];
+  /** The upstream believes these, so a copy that the proxy did not show (see Envoy's `allowed_headers`) must go too. */
+  readonly trustedHeaders?: readonly string[];
   /** Names the concurrency slots that the request holds; give it to `Snapshot.release` when the request ends. */
   readonly lease: string | undefined;
 }

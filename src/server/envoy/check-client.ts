@@ -101,6 +101,11 @@ export function remoteDecisionOf({
   };
 }
 
+/** A reply also names headers that Envoy may have hidden, but this client has shown all that it has. */
+function withRemovalsFrom({ headers }: Request, decision: RemoteDecision): RemoteDecision {
+  return { ...decision, removedHeaders: decision.removedHeaders.filter((name) => headers.has(name)) };
+}
+
 /** Asks a running ext_authz server, as Envoy would. */
 export class CheckClient {
   readonly #method = checkMethod<object, CheckResponse>(loadProtos());
@@ -128,7 +133,7 @@ export class CheckClient {
         options,
         (error, reply) =>
           reply
-            ? resolve(remoteDecisionOf(reply))
+            ? resolve(withRemovalsFrom(request, remoteDecisionOf(reply)))
             : reject(new UsageError(`no answer from ${this.#address}: ${error?.details}`)),
       );
     });

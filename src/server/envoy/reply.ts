@@ -33,7 +33,8 @@ function writeStatus(code: number): void {
   writer.close(status);
 }
 
-function writeAllowed({ upstreamHeaders, removedHeaders, responseHeaders }: Allowed): void {
+function writeAllowed(decision: Allowed): void {
+  const { request, upstreamHeaders, removedHeaders, trustedHeaders = [], responseHeaders } = decision;
   writeStatus(OK);
   const response = writer.open(3);
   for (const header of upstreamHeaders) {
@@ -44,6 +45,11 @@ function writeAllowed({ upstreamHeaders, removedHeaders, responseHeaders }: Allo
     writer.close(option);
   }
   for (const name of removedHeaders) writer.text(5, name);
+  for (const name of trustedHeaders) {
+    // Envoy removes after it sets, so a header that postern sets must not be named.
+    if (!request.headers.has(name) && !upstreamHeaders.some((header) => header.name === name))
+      writer.text(5, name);
+  }
   for (const header of responseHeaders) {
     const option = openHeader(6, header);
     writer.number(3, APPEND_ACTION[header.merge ?? 'replace']);

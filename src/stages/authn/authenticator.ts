@@ -58,6 +58,10 @@ export interface CredentialAuthenticator extends AuthenticatorInfo {
   readonly binding?: 'dpop' | 'certificate' | undefined;
   /** Sets `credential.known` if the token is cached, which saves `fit` from parsing it. */
   readonly recall?: (credential: Credential) => void;
+  /** Whether the token's `iss` is one that its settings name. */
+  readonly namesIssuer?: (credential: Credential) => boolean;
+  /** Whether a revocation for this authenticator names the token, if it is authentic. */
+  readonly isRevoked?: (credential: Credential) => boolean;
   fit(credential: Credential): number;
   verify(credential: Credential, context: Context): MaybePromise<Outcome>;
 }
@@ -72,6 +76,15 @@ export interface PeerAuthenticator extends AuthenticatorInfo {
 }
 
 export type Authenticator = CredentialAuthenticator | PeerAuthenticator;
+
+/** The authenticator has no key that signed the token. Another one for the same issuer may have it. */
+export interface NoKey extends Denial {
+  readonly noKey: true;
+}
+
+export function noKey(denial: Denial): NoKey {
+  return { ...denial, noKey: true };
+}
 
 export function invalidToken(reason: string): Denial {
   return { code: 'invalid_token', reason };

@@ -8,7 +8,7 @@ type Reader = (claims: Claims) => unknown;
 
 const ASP_NET_SUBJECT = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims/nameidentifier';
 const ASP_NET_ROLE = 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role';
-const ZITADEL_PROJECT = 'urn:zitadel:iam:org:project';
+export const ZITADEL_PROJECT = 'urn:zitadel:iam:org:project';
 
 const USUAL_SUBJECT = [['sub'], ['nameid'], [ASP_NET_SUBJECT]];
 const USUAL_CLIENT = [['azp'], ['client_id'], ['appid'], ['cid']];
@@ -55,9 +55,9 @@ function usualRoles(audiences: readonly string[]): Reader {
     const lists = keycloakPaths.map((path) => claimAt(claims, path)).filter((list) => list !== undefined);
     return lists.length > 0 ? [...new Set(lists.flatMap(listOf))] : undefined;
   };
+  // Never Zitadel's claim without a project id: it holds the roles in the project of whichever client asked.
   const others = firstOf([
     ['cognito:groups'],
-    [`${ZITADEL_PROJECT}:roles`],
     ...audiences.map((project) => [`${ZITADEL_PROJECT}:${project}:roles`]),
   ]);
   return (claims) => plain(claims) ?? keycloak(claims) ?? others(claims);

@@ -1,11 +1,13 @@
 import { cookieValues } from '../../common/cookies.js';
 import type { Context } from '../../core/context.js';
-import { CREDENTIAL_SCHEME, OWN_KEY_PREFIX } from '../../core/credential-places.js';
+import { CREDENTIAL_SCHEME, carrierOf, OWN_KEY_PREFIX, schemePattern } from '../../core/credential-places.js';
 import type { Claims, CredentialSource } from '../../core/identity.js';
 import { parseJwt, type UnverifiedJwt } from './jwt/parse.js';
 import type { VerifiedToken } from './tokens/verified-token.js';
 
 export const MAX_CREDENTIAL_LENGTH = 64 * 1024;
+
+const DPOP_SCHEME = /^dpop\s*$/i;
 
 /** A token or key as the caller sent it. */
 export class Credential {
@@ -42,10 +44,15 @@ export class Credential {
   }
 }
 
-function afterScheme(header: string | undefined): Credential | undefined {
-  const scheme = header && CREDENTIAL_SCHEME.exec(header)?.[0];
-  if (!header || !scheme) return undefined;
-  return new Credential(header.slice(scheme.length), scheme[0] === 'D' || scheme[0] === 'd');
+function afterScheme(header: string | undefined, scheme: RegExp): Credential | undefined {
+  const match = header === undefined ? null : scheme.exec(header);
+  if (!match) return undefined;
+  const [prefix] = match;
+  return new Credential(
+    match.input.slice(match.index + prefix.length),
+    DPOP_SCHEME.test(prefix),
+    match.index > 0,
+  );
 }
 
 function amongRepeats(values: readonly string[]): Credential | undefined {
@@ -64,12 +71,15 @@ export type CredentialReader = (context: Context) => Credential | undefined;
 export function credentialReader(source: CredentialSource): CredentialReader {
   switch (source.in) {
     case 'bearer':
-      return ({ request }) => afterScheme(request.headers.get('authorization'));
-    case 'header':
+    case 'header': {
+      const { name } = carrierOf(source);
+      const scheme = schemePattern(source);
+      if (scheme) return ({ request }) => afterScheme(request.headers.get(name), scheme);
       return ({ request }) => {
-        const value = request.headers.get(source.name);
-        return value ? (afterScheme(value) ?? new Credential(value)) : undefined;
+        const value = request.headers.get(name);
+        return value ? (afterScheme(value, CREDENTIAL_SCHEME) ?? new Credential(value)) : undefined;
       };
+    }
     case 'cookie':
       return ({ request }) => {
         const header = request.headers.get('cookie');
@@ -82,5 +92,6 @@ export function credentialReader(source: CredentialSource): CredentialReader {
 
 export function describeSource(source: CredentialSource): string {
   if (source.in === 'bearer') return 'Authorization: Bearer';
+  if (source.in === 'header' && source.scheme) return `the header ${source.name}, after ${source.scheme}`;
   return `the ${source.in === 'query' ? 'query parameter' : source.in} ${source.name}`;
 }

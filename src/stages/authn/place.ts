@@ -72,6 +72,24 @@ function settle(
   return undefined;
 }
 
+/** The other candidates that may know a credential which `chosen` does not. */
+function standIns(
+  chosen: Candidate,
+  denial: Denial,
+  candidates: Candidates,
+  credential: Credential,
+): Candidate[] {
+  const others = candidates.filter((other) => other !== chosen);
+  // A key's shape does not say whose it is.
+  if (denial.code === 'invalid_api_key' && !denial.expiredKey)
+    return others.filter(({ authenticator }) => authenticator.fit(credential) >= Fit.introspectable);
+  if (!('noKey' in denial) || chosen.authenticator.isRevoked?.(credential)) return [];
+  return others.filter(
+    ({ authenticator }) =>
+      authenticator.namesIssuer?.(credential) || authenticator.fit(credential) === Fit.issuer,
+  );
+}
+
 function verifyAmong(
   candidates: Candidates,
   credential: Credential,
@@ -79,19 +97,17 @@ function verifyAmong(
 ): MaybePromise<Denial | undefined> {
   const chosen = bestFit(candidates, credential);
   return andThen(chosen.authenticator.verify(credential, context), (outcome) => {
-    const isUnknownKey = 'code' in outcome && outcome.code === 'invalid_api_key' && !outcome.expiredKey;
-    if (!isUnknownKey) return settle(chosen, outcome, context);
-    // A key's shape does not say whose it is, so the others that could know it are asked too.
-    const [next, ...rest] = candidates.filter(
-      (other) => other !== chosen && other.authenticator.fit(credential) >= Fit.introspectable,
-    );
+    if (!('code' in outcome)) return settle(chosen, outcome, context);
+    const [next, ...rest] = standIns(chosen, outcome, candidates, credential);
     if (!next) return settle(chosen, outcome, context);
     const { name } = chosen.authenticator;
     context.explain?.({ stage: 'authenticate', outcome: 'note', name, text: outcome.reason });
-    return andThen(
-      verifyAmong([next, ...rest], credential, context),
-      (denial) => denial && { ...denial, reason: `${name}: ${outcome.reason}; ${denial.reason}` },
-    );
+    return andThen(verifyAmong([next, ...rest], credential, context), (denial) => {
+      if (!denial) return undefined;
+      // The token may be good for the one whose keys are out of reach, and a 401 would sign its holder out.
+      const isUndecided = outcome.code === 'unavailable' && denial.code === 'invalid_token';
+      return { ...(isUndecided ? outcome : denial), reason: `${name}: ${outcome.reason}; ${denial.reason}` };
+    });
   });
 }
 

@@ -1,11 +1,27 @@
 import type { Context } from '../../core/context.js';
+import { carrierOf } from '../../core/credential-places.js';
 import type { Denial } from '../../core/denial.js';
 import type { Authentication } from '../../core/snapshot.js';
 import { ANONYMOUS } from './anonymous.js';
 import type { Authenticator } from './authenticator.js';
 import { challengeFor } from './challenge.js';
-import { describeSource } from './credential.js';
-import { placesOf, verifyAt } from './place.js';
+import { type Credential, describeSource } from './credential.js';
+import { type Place, placesOf, verifyAt } from './place.js';
+
+/** The upstream may prefer another place than postern did, so a different credential there must not reach it. */
+function noteUnchecked(places: readonly Place[], checked: Credential, context: Context): void {
+  const unchecked = places.filter(({ read }) => {
+    const other = read(context);
+    return other !== undefined && (other.ambiguous || other.text !== checked.text);
+  });
+  if (unchecked.length === 0) return;
+  context.uncheckedCredentials = unchecked.map(({ source }) => source);
+  context.explain?.({
+    stage: 'authenticate',
+    outcome: 'note',
+    text: `the credential in ${unchecked.map(({ source }) => describeSource(source)).join(' and ')} is not verified, and is removed`,
+  });
+}
 
 /** A route's alternatives: what the caller sent, then its certificate, then nobody. */
 export function authenticationOf(
@@ -15,6 +31,8 @@ export function authenticationOf(
   const readers = authenticators.filter((each) => each.type !== 'mtls');
   const peers = authenticators.filter((each) => each.type === 'mtls');
   const places = placesOf(readers);
+  const carriers = places.map(({ source }) => carrierOf(source));
+  const headers = [...new Set(carriers.flatMap((carrier) => (carrier.in === 'headers' ? carrier.name : [])))];
   const nothingSent =
     places.length > 0
       ? [`no credential in ${places.map(({ source }) => describeSource(source)).join(' or ')}`]
@@ -57,9 +75,12 @@ export function authenticationOf(
     takesCredential: authenticators.length > 0,
     challenge: challengeFor(readers, realm),
     authenticate(context) {
+      context.trustedHeaders.push(...headers);
       for (const place of places) {
         const credential = place.read(context);
-        if (credential) return verifyAt(place, credential, context);
+        if (!credential) continue;
+        if (places.length > 1) noteUnchecked(places, credential, context);
+        return verifyAt(place, credential, context);
       }
       return withoutCredential(context);
     },

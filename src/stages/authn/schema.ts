@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { HMAC_ALGORITHMS, PUBLIC_KEY_ALGORITHMS } from '../../common/jwk.js';
 import { clientTlsShape } from '../../config/client-tls.js';
-import { duration, headerName, httpUrl, name, oneOrMany, orFalse, text } from '../../config/schemas.js';
+import { duration, flag, headerName, httpUrl, name, oneOrMany, orFalse, text } from '../../config/schemas.js';
 import type { CredentialSource } from '../../core/identity.js';
 
 const HOUR_MS = 3_600_000;
@@ -11,15 +11,28 @@ const namedSource = z
     header: headerName.optional().describe('The header that holds the credential.'),
     cookie: text.optional().describe('The cookie that holds the credential.'),
     query: text.optional().describe('The query parameter that holds the credential.'),
+    scheme: z
+      .string()
+      .regex(/^[\w.-]+$/, 'must be one word, such as ApiKey')
+      .optional()
+      .describe(
+        'The word before the credential, in any letter case. The header is Authorization by default.',
+      ),
   })
-  .transform((written, context): CredentialSource => {
+  .transform(({ scheme, ...written }, context): CredentialSource => {
     const [only, second] = (['header', 'cookie', 'query'] as const).flatMap((kind) =>
       written[kind] === undefined ? [] : { in: kind, name: written[kind] },
     );
-    if (only && !second) return only;
+    if (scheme !== undefined && !written.cookie && !written.query) {
+      const name = written.header ?? 'authorization';
+      return name === 'authorization' && /^bearer$/i.test(scheme)
+        ? { in: 'bearer' }
+        : { in: 'header', name, scheme };
+    }
+    if (only && !second && scheme === undefined) return only;
     context.addIssue({
       code: 'custom',
-      message: 'must have one of header, cookie and query; list several places apart',
+      message: 'must have one of header, scheme, cookie and query; list several places apart',
     });
     return z.NEVER;
   });
@@ -54,6 +67,7 @@ const tokenShape = {
     .record(text, oneOrMany(z.union([z.string(), z.number(), z.boolean()])))
     .optional()
     .describe('Claims that every token must have, each with its accepted values.'),
+  requireExpiry: flag.optional().describe('`false` accepts a token that has no `exp`. The default is true.'),
   clockSkew: duration({ max: HOUR_MS })
     .optional()
     .describe("How far the issuer's clock may differ. The default is 0s."),
@@ -87,6 +101,7 @@ const jwtSchema = z.strictObject({
     'The exact `iss`, in one or more spellings; `false` leaves it unchecked.',
   ),
   ...tokenShape,
+  typ: oneOrMany(text).optional().describe("The `typ` that a token's header must have, such as at+jwt."),
   keys: keys.optional().describe('Where the keys come from. The default is OpenID Connect discovery.'),
   algorithms: oneOrMany(z.enum([...HMAC_ALGORITHMS, ...PUBLIC_KEY_ALGORITHMS]))
     .optional()

@@ -1,21 +1,23 @@
 import { unescape as decodeLeniently } from 'node:querystring';
-import { cookieValues, withoutCookies } from '../../common/cookies.js';
+import { cookieValues, hasLostBytes, withoutCookies } from '../../common/cookies.js';
 import type { Context } from '../../core/context.js';
-import { CREDENTIAL_SCHEME, carrierOf, OWN_KEY_PREFIX, placeName } from '../../core/credential-places.js';
+import { carrierOf, OWN_KEY_PREFIX, placeName, schemePattern } from '../../core/credential-places.js';
 import type { CredentialLocation, CredentialSource } from '../../core/identity.js';
+
+const ANY_SCHEME = /^\S+[ \t]+/;
 
 type Strip = (context: Context) => void;
 
 function removeHeader({ request, upstreamHeaders, removedHeaders }: Context, name: string): void {
   // Envoy removes after it sets, so a header that postern replaces must not be named.
-  if (request.headers.has(name) && !upstreamHeaders.some((header) => header.name === name))
-    removedHeaders.push(name);
+  const isReplaced = upstreamHeaders.some((header) => header.name === name);
+  if (request.headers.has(name) && !isReplaced && !removedHeaders.includes(name)) removedHeaders.push(name);
 }
 
 function stripCookies(context: Context, names: ReadonlySet<string>): void {
-  const cookies = context.request.headers.get('cookie');
-  const rest = cookies && withoutCookies(cookies, names);
-  if (rest === cookies) return;
+  const cookies = context.request.headers.get('cookie') ?? '';
+  if (![...names].some((name) => cookieValues(cookies, name).length > 0)) return;
+  const rest = withoutCookies(cookies, names);
   if (rest) context.upstreamHeaders.push({ name: 'cookie', value: rest.replaceAll('\t', ' ') });
   else removeHeader(context, 'cookie');
 }
@@ -35,13 +37,15 @@ function stripParameters(context: Context, names: ReadonlySet<string>): void {
 function stripping(sources: readonly CredentialSource[]): Strip {
   const namesIn = (place: CredentialSource['in']): Set<string> =>
     new Set(sources.flatMap((source) => (source.in === place && 'name' in source ? source.name : [])));
-  const [headers, cookies, parameters] = [namesIn('header'), namesIn('cookie'), namesIn('query')];
-  const bearer = sources.some((source) => source.in === 'bearer');
+  const [cookies, parameters] = [namesIn('cookie'), namesIn('query')];
+  const headers = sources
+    .filter((source) => source.in === 'header' || source.in === 'bearer')
+    .map((source) => ({ name: carrierOf(source).name, scheme: schemePattern(source), source }));
   return (context) => {
-    for (const name of headers) removeHeader(context, name);
-    if (bearer && CREDENTIAL_SCHEME.test(context.request.headers.get('authorization') ?? '')) {
-      removeHeader(context, 'authorization');
-      removeHeader(context, 'dpop');
+    for (const { name, scheme, source } of headers) {
+      if (scheme && !scheme.test(context.request.headers.get(name) ?? '')) continue;
+      removeHeader(context, name);
+      if (source.in === 'bearer') removeHeader(context, 'dpop');
     }
     if (cookies.size > 0) stripCookies(context, cookies);
     if (parameters.size > 0) stripParameters(context, parameters);
@@ -58,31 +62,48 @@ function showsOwnKey(context: Context, source: CredentialSource): boolean {
   const header = context.request.headers.get(carrierOf(source).name) ?? '';
   return source.in === 'cookie'
     ? cookieValues(header, source.name).some(isOwnKey)
-    : isOwnKey(header.replace(CREDENTIAL_SCHEME, ''));
+    : isOwnKey(header.replace(ANY_SCHEME, ''));
 }
 
-/** Keeps credentials from the upstream: all of them, or by default the API keys, used on this route or not. */
-export function compileStripping(
-  mode: 'strip' | 'keep' | undefined,
-  locations: readonly CredentialLocation[],
-): Strip | undefined {
-  const sourcesOf = (holds: CredentialLocation['holds']): CredentialSource[] =>
-    locations.filter((location) => location.holds === holds).map(({ source }) => source);
-  const [keys, tokens] = [sourcesOf('apiKey'), sourcesOf('token')];
-  if (mode === 'strip') return stripping([...keys, ...tokens]);
-  if (mode === 'keep' || keys.length === 0) return undefined;
+/** The places to strip on one request. It gives the same list for the same choice. */
+type Choice = (context: Context) => readonly CredentialSource[];
 
+/** API keys, used on this route or not. */
+function usualChoice(keys: readonly CredentialSource[], tokens: readonly CredentialSource[]): Choice {
   // Where a token may travel too, a key is known only by having been accepted, or by its prefix.
   const isShared = (source: CredentialSource): boolean =>
     source.in === 'bearer' || tokens.some((token) => placeName(token) === placeName(source));
-  const shared = keys.filter(isShared);
-  const [allKeys, unsharedKeys] = [stripping(keys), stripping(keys.filter((source) => !isShared(source)))];
-  if (shared.length === 0) return allKeys;
+  const [shared, unshared] = [keys.filter(isShared), keys.filter((source) => !isShared(source))];
+  const readsCookies = keys.some((source) => source.in === 'cookie');
   return (context) => {
-    const { credential } = context;
+    const { credential, request } = context;
     const showsSharedKey =
-      (credential?.holds === 'apiKey' && isShared(credential.source)) ||
+      (shared.length > 0 && credential?.holds === 'apiKey' && isShared(credential.source)) ||
       shared.some((source) => showsOwnKey(context, source));
-    (showsSharedKey ? allKeys : unsharedKeys)(context);
+    const chosen = showsSharedKey ? keys : unshared;
+    // Nobody asked for this stripping, so it is not worth the loss of another cookie.
+    const sparesCookies = readsCookies && hasLostBytes(request.headers.get('cookie') ?? '');
+    return sparesCookies ? chosen.filter((source) => source.in !== 'cookie') : chosen;
+  };
+}
+
+/** Keeps credentials from the upstream: those that `mode` names, and always those that nobody verified. */
+export function compileStripping(
+  mode: 'strip' | 'keep' | undefined,
+  locations: readonly CredentialLocation[],
+): Strip {
+  const sourcesOf = (holds: CredentialLocation['holds']): CredentialSource[] =>
+    locations.filter((location) => location.holds === holds).map(({ source }) => source);
+  const [keys, tokens] = [sourcesOf('apiKey'), sourcesOf('token')];
+  const fixed = mode === 'strip' ? [...keys, ...tokens] : [];
+  const choose: Choice = mode === undefined && keys.length > 0 ? usualChoice(keys, tokens) : () => fixed;
+  const compiled = new WeakMap<readonly CredentialSource[], Strip>();
+  return (context) => {
+    // Without an identity the request passes only under `enforce: false`, where it should work as before.
+    const unchecked = context.identity && context.uncheckedCredentials;
+    const sources = unchecked ? [...choose(context), ...unchecked] : choose(context);
+    if (sources.length === 0) return;
+    if (!compiled.has(sources)) compiled.set(sources, stripping(sources));
+    compiled.get(sources)?.(context);
   };
 }

@@ -1,4 +1,3 @@
-import { withHyphens } from '../../common/header-text.js';
 import type { Expressions } from '../../config/build.js';
 import type { RouteSettings } from '../../config/route-settings.js';
 import type { Header } from '../../core/denial.js';
@@ -9,6 +8,7 @@ import { compileStripping } from './credentials.js';
 import { forwardSchema } from './schema.js';
 import { compileServiceToken } from './service-token.js';
 import { type ComputedHeader, forwardStage } from './stage.js';
+import { TrustedHeaders } from './trusted-headers.js';
 
 export { compileDeny, denySchema } from './deny.js';
 export { forwardSchema };
@@ -25,10 +25,11 @@ interface Parts {
 export class Forwarding {
   readonly #parts: Parts;
   /** Every header that any route forwards. It is complete once all routes are compiled. */
-  readonly #trusted = new Set<string>();
+  readonly #trusted: TrustedHeaders;
 
   constructor(parts: Parts) {
     this.#parts = parts;
+    this.#trusted = new TrustedHeaders(parts.locations);
   }
 
   forRoute(route: RouteSettings): Stage {
@@ -42,7 +43,7 @@ export class Forwarding {
       const expression =
         typeof source.value === 'string' && source.value ? expressions.text(source) : undefined;
       if (expression) computed.push([name.toLowerCase(), expression]);
-      trusted.add(withHyphens(name.toLowerCase()));
+      trusted.add(name.toLowerCase());
     }
     const responseHeaders = Object.entries(forward.responseHeaders || {}).flatMap(
       ([name, value]): Header[] =>
@@ -61,7 +62,7 @@ export class Forwarding {
   ): Stage | undefined {
     const { signing, hasSigning } = this.#parts;
     const setting = route.merged('forward').at('token');
-    if (header !== undefined) this.#trusted.add(withHyphens(header));
+    if (header !== undefined) this.#trusted.add(header);
     if (!route.isRoute) return undefined;
     if (route.isPublic) {
       // One that is only inherited is dropped, as `defaults.require` is.

@@ -1,9 +1,10 @@
-import { encodeHeaderValue, RESERVED_PREFIX, withHyphens } from '../../common/header-text.js';
+import { encodeHeaderValue } from '../../common/header-text.js';
 import { andThen } from '../../common/maybe-promise.js';
 import type { Context } from '../../core/context.js';
 import type { Header } from '../../core/denial.js';
 import type { Stage, TextExpression } from '../../core/snapshot.js';
 import { HeaderSet, identityHeaders } from './identity-headers.js';
+import type { TrustedHeaders } from './trusted-headers.js';
 
 export type ComputedHeader = readonly [name: string, expression: TextExpression];
 
@@ -32,34 +33,19 @@ function addHeaders(context: Context, computed: readonly ComputedHeader[]): void
   if (omitted.length > 0) upstreamHeaders.push({ name: 'x-postern-omitted', value: omitted.join(',') });
 }
 
-/** Removes the client's copies of the headers that upstreams trust. Those that postern sets are replaced instead. */
-function removeForged(
-  { request, upstreamHeaders, removedHeaders }: Context,
-  trusted: ReadonlySet<string>,
-): void {
-  for (const name of request.headers.keys()) {
-    const spelling = withHyphens(name);
-    const isForged =
-      spelling.startsWith(RESERVED_PREFIX) ||
-      trusted.has(spelling) ||
-      (spelling !== name && upstreamHeaders.some((header) => withHyphens(header.name) === spelling));
-    if (isForged && !upstreamHeaders.some((header) => header.name === name)) removedHeaders.push(name);
-  }
-}
-
 interface Plan {
   readonly computed: readonly ComputedHeader[];
   readonly responseHeaders: readonly Header[];
-  readonly strip: ((context: Context) => void) | undefined;
+  readonly strip: (context: Context) => void;
   readonly addToken: Stage | undefined;
-  readonly trusted: ReadonlySet<string>;
+  readonly trusted: TrustedHeaders;
 }
 
 export function forwardStage({ computed, responseHeaders, strip, addToken, trusted }: Plan): Stage {
   const forward = (context: Context): undefined => {
     addHeaders(context, computed);
-    strip?.(context);
-    removeForged(context, trusted);
+    strip(context);
+    trusted.removeForged(context);
     context.responseHeaders.push(...responseHeaders);
     context.forwarded = true;
   };

@@ -14,12 +14,25 @@ const files = { 'a.yaml': keyFile('key-a'), 'b.yaml': keyFile('pst_k1_b') };
 
 describe('finding the credential', () => {
   const token = shop.token();
-  const from = ['bearer', { header: 'X-Token' }, { cookie: 'session' }, { query: 'ticket' }];
+  const from = [
+    'bearer',
+    { header: 'X-Token' },
+    { cookie: 'session' },
+    { query: 'ticket' },
+    { scheme: 'Token' },
+  ];
 
   it.each([
     ['a scheme in another case', { headers: { authorization: `bEaReR   ${token}` } }, 'users'],
     ['a header', { headers: { 'x-token': token } }, 'users'],
     ['a header with a scheme', { headers: { 'x-token': `Bearer ${token}` } }, 'users'],
+    ['a scheme of its own', { headers: { authorization: `TOKEN ${token}` } }, 'users'],
+    ['a longer scheme', { headers: { authorization: `Tokens ${token}` } }, 'anonymous'],
+    [
+      'a second header after Basic',
+      { headers: { authorization: `Basic dTpw,Bearer ${token}` } },
+      'invalid_token',
+    ],
     ['a cookie', { headers: { cookie: `a=1; session=${token}; b=2` } }, 'users'],
     ['a parameter', { path: `/?a=1&ticket=${token}` }, 'users'],
     [
@@ -126,6 +139,7 @@ describe('challenges', () => {
     ],
     [['partners', 'users'], 'invalid_api_key', /^Bearer realm="shop", ApiKey realm="shop"$/],
     ['bound', 'missing_credentials', /^DPoP realm="shop", algs="RS256 [^"]+"$/],
+    ['own', 'invalid_api_key', /^Token realm="shop"$/],
     ['mesh', 'missing_credentials', /^ClientCertificate realm="shop"$/],
   ])('of %s for %s', async (via, code, expected) => {
     const section = {
@@ -133,6 +147,7 @@ describe('challenges', () => {
       mesh,
       bound: { ...users, binding: 'dpop' },
       partners: { type: 'apiKey', file: 'a.yaml' },
+      own: { type: 'apiKey', file: 'a.yaml', from: { scheme: 'Token' } },
     };
     expect((await harness(section, files)).route(via).challenge(code)).toMatch(expected);
   });

@@ -29,6 +29,19 @@ describe('DPoP', () => {
   });
 
   it.each([
+    ['/%7Eann/%61', '/~ann/a', 'bound'],
+    ['/auth0|1^2', '/auth0%7C1%5E2', 'bound'],
+    ['/caf%c3%a9/a%2fb', '/caf%C3%A9/a%2Fb', 'bound'],
+    ['/a//b/../c', '/a/c', 'bound'],
+    ['/a/b', '/a//b', 'invalid_token'],
+    ['/a%2Fb', '/a/b', 'invalid_token'],
+    ['/%2561', '/%61', 'invalid_token'],
+  ])('takes a proof for %s, which Envoy gave as %s: %s', async (sent, path, outcome) => {
+    const headers = holder.headers(token, { htu: `https://shop.example.com${sent}` });
+    expect(await (await harness(section)).outcome({ headers, path })).toBe(outcome);
+  });
+
+  it.each([
     ['another method', { htm: 'POST' }, {}, /htm/],
     ['another path', { htu: `${htu}x` }, {}, /is for ".*\/x"/],
     ['another host', { htu: 'https://other.example.com/' }, {}, /is for/],

@@ -34,6 +34,21 @@ describe('introspection', () => {
     expect(requests.map(({ headers }) => headers.authorization)).toEqual([`Basic ${btoa('postern:a%3Ab')}`]);
   });
 
+  it('warns that comparing the client lets unmarked refresh tokens in, and its advice keeps them out', async () => {
+    const refresh = active({ aud: undefined, client_id: 'shop-api' });
+    const answers = { refresh, access: { ...refresh, token_type: 'Bearer' } };
+    const advice = /requiredClaims: \{ token_type: Bearer \}/;
+    const ask = async (settings) => (await introspecting(answers, settings)).postern;
+    expect(await (await ask({})).ask({ token: 'access' })).toEqual(refusal('invalid_token', advice));
+    expect(await (await ask({ audienceClaim: 'client_id' })).findings()).toEqual([
+      expect.stringMatching(advice),
+    ]);
+    const postern = await ask({ audienceClaim: 'client_id', requiredClaims: { token_type: 'Bearer' } });
+    expect(await postern.findings()).toEqual([]);
+    expect(await postern.outcome({ token: 'access' })).toBe('opaque');
+    expect(await postern.outcome({ token: 'refresh' })).toBe('invalid_token');
+  });
+
   it('asks again after `cache`, however often the answer was used', async () => {
     const answers = { t: active() };
     const { postern } = await introspecting(answers, { cache: '20s' });

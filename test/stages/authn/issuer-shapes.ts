@@ -27,6 +27,7 @@ export const SHAPES: Record<string, Shape> = {
       iss: 'https://login.example.com/realms/shop',
       aud: ['account', 'shop-api'],
       sub: 'u1',
+      typ: 'Bearer',
       azp: 'web',
       scope: 'openid read',
       realm_access: { roles: ['Staff'] },
@@ -34,7 +35,7 @@ export const SHAPES: Record<string, Shape> = {
     },
     identity: { subject: 'u1', client: 'web', roles: ['Staff', 'Admin'], scopes: ['openid', 'read'] },
     publish: (jwk) => ({ keys: [{ ...jwk, kid: 'enc', use: 'enc', alg: 'RSA-OAEP' }, jwk] }),
-    refused: [{ aud: 'account' }, { sub: undefined }],
+    refused: [{ aud: 'account' }, { sub: undefined }, { typ: 'ID' }],
   },
   'Microsoft Entra ID, v2 tokens': {
     ...entra,
@@ -105,11 +106,12 @@ export const SHAPES: Record<string, Shape> = {
       iss: 'https://accounts.google.com',
       aud: 'CLIENT_ID.apps.googleusercontent.com',
       sub: '110169484474386276334',
+      hd: 'example.com',
       azp: 'web',
     },
     identity: { subject: '110169484474386276334', client: 'web', roles: [] },
     accepted: [{ iss: 'accounts.google.com' }],
-    refused: [{ aud: 'other.apps.googleusercontent.com' }],
+    refused: [{ aud: 'other.apps.googleusercontent.com' }, { hd: undefined }],
   },
   Firebase: {
     claims: {
@@ -153,6 +155,7 @@ export const SHAPES: Record<string, Shape> = {
       sub: '2345',
       client_id: 'web',
       'urn:zitadel:iam:org:project:PROJECT_ID:roles': { Admin: { 1: 'example.com' } },
+      'urn:zitadel:iam:org:project:roles': { Owner: { 1: 'example.com' } },
       'urn:zitadel:iam:org:project:OTHER:roles': { Owner: { 1: 'example.com' } },
     },
     identity: { subject: '2345', client: 'web', roles: ['Admin'], scopes: [] },
@@ -162,12 +165,8 @@ export const SHAPES: Record<string, Shape> = {
         { ...jwk, n: Buffer.concat([Buffer.of(0), Buffer.from(jwk.n, 'base64url')]).toString('base64url') },
       ],
     }),
-    accepted: [
-      {
-        'urn:zitadel:iam:org:project:PROJECT_ID:roles': undefined,
-        'urn:zitadel:iam:org:project:roles': { Admin: {} },
-      },
-    ],
+    // An organization's own actions can add any claim that does not begin with urn:zitadel:iam.
+    accepted: [{ roles: ['Owner'], scope: 'write' }],
     refused: [{ aud: ['web'] }],
   },
   'ASP.NET Core': {

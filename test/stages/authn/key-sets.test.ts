@@ -1,9 +1,11 @@
-import { generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { mayFollow } from '../../../src/stages/authn/key-sets/fetcher.js';
+import { keyFetcher, mayFollow } from '../../../src/stages/authn/key-sets/fetcher.js';
 import { UNKNOWN_KEY_PAUSE_MS } from '../../../src/stages/authn/key-sets/remote.js';
 import { eventually } from '../../support/eventually.js';
 import { startIssuer } from '../../support/issuer.js';
+import { pki } from '../../support/pki.js';
+import { lacks } from '../../support/programs.js';
 import { SigningKey } from '../../support/tokens.js';
 import { startUpstream } from '../../support/upstream.js';
 import { harness, refusal, usualClaims } from './harness.js';
@@ -176,15 +178,69 @@ describe('what an issuer publishes', () => {
     expect(await postern.outcome({ token })).toBe('users');
   });
 
-  it('keeps good keys when an empty set comes', async () => {
+  it.each([
+    [{ keys: [] }, 'unavailable'],
+    [{ keys: null }, 'unavailable'],
+    [{}, 'unavailable'],
+    [{ keys: [{ ...key.jwk, use: 'enc' }] }, 'unavailable'],
+    [{ error: 'try later' }, 'users'],
+  ])('after the set becomes %j, a cached token is %s', async (body, outcome) => {
     const { postern, served } = await serving({ keys: [key.jwk] });
-    await postern.start();
-    served.body = { keys: [] };
-    expect(await postern.ask({ token: new SigningKey().sign(usualClaims()) })).toEqual(
-      refusal('unavailable', /no usable key/),
-    );
     expect(await postern.outcome({ token })).toBe('users');
+    served.body = body;
+    expect(await postern.outcome({ token: new SigningKey().sign(usualClaims()) })).toBe('unavailable');
+    expect(await postern.outcome({ token })).toBe(outcome);
+    served.body = { keys: [key.jwk] };
+    postern.now += 5000;
+    await eventually(async () => expect(await postern.outcome({ token })).toBe('users'));
   });
+
+  it('drops the last key when its file is emptied', async () => {
+    const section = {
+      users: { type: 'jwt', issuer: 'shop', audience: 'shop-api', keys: { file: 'keys.json' } },
+    };
+    const postern = await harness(section, { 'keys.json': { keys: [key.jwk] } });
+    expect(await postern.outcome({ token })).toBe('users');
+    postern.folder.write('keys.json', { keys: [] });
+    await postern.load(section);
+    expect(await postern.findings()).toEqual([expect.stringMatching(/^warning: .*lists no key/)]);
+    expect(await postern.outcome({ token })).toBe('unavailable');
+  });
+
+  it('stops fetching from a jwks_uri that discovery has not confirmed for maxStale', async () => {
+    let [now, confirms] = [0, true];
+    const { url } = await startUpstream(({ path }, response) =>
+      response.end(
+        JSON.stringify(
+          path === '/keys' ? { keys: [key.jwk] } : { issuer: confirms && url, jwks_uri: `${url}/keys` },
+        ),
+      ),
+    );
+    const fetchKeys = keyFetcher({ url, issuers: [url] }, () => now, 60_000);
+    await fetchKeys();
+    [now, confirms] = [3_660_000, false];
+    expect((await fetchKeys()).keys).toHaveLength(1);
+    now++;
+    await expect(fetchKeys()).rejects.toThrow(/is for the issuer/);
+  });
+
+  it.skipIf(lacks('openssl'))(
+    'reads a key that has only x5c, from a server that insists on its media type',
+    async () => {
+      const { cert, key: pem } = pki().server();
+      const signer = new SigningKey('ES256', { key: createPrivateKey(pem) });
+      const keys = [{ kty: 'EC', kid: signer.kid, x5c: [cert.replace(/-----.*|\s/g, '')] }];
+      const { url } = await startUpstream(({ headers }, response) =>
+        response
+          .writeHead(headers.accept.includes('application/jwk-set+json') ? 200 : 406)
+          .end(JSON.stringify({ keys })),
+      );
+      const postern = await harness({
+        users: { type: 'jwt', issuer: 'shop', audience: 'shop-api', keys: { url } },
+      });
+      expect(await postern.outcome({ token: signer.sign(usualClaims()) })).toBe('users');
+    },
+  );
 
   it.each([
     ['too many bytes', { keys: [key.jwk], pad: 'x'.repeat(2 ** 20) }, 200, /larger than 1MiB/],

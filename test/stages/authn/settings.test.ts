@@ -15,8 +15,8 @@ describe('authenticator settings', () => {
     [{ keys: { secret: 'x', refresh: '1m' } }, /^mistake: .*only to keys that are fetched/],
     [{ keys: { secret: '-----BEGIN PUBLIC KEY-----' } }, /^mistake: .*keys.file/],
     [{ keys: { file: 'missing.pem' } }, /^mistake: .*no such file/],
-    [{ keys: { file: 'empty.json' } }, /^mistake: .*no usable key/],
-    [{ keys: { url: 'https://keys.invalid', ca: 'empty.json' } }, /^mistake: .*no PEM certificate/],
+    [{ keys: { file: 'odd.json' } }, /^mistake: .*no usable key/],
+    [{ keys: { url: 'https://keys.invalid', ca: 'odd.json' } }, /^mistake: .*no PEM certificate/],
     [{ algorithms: 'RS256' }, /^mistake: .*none fits the keys/],
     [{ algorithms: 'none' }, /^mistake: users.algorithms/],
     [{ from: { cookei: 'a' } }, /^mistake: users.from.*cookie/],
@@ -24,11 +24,17 @@ describe('authenticator settings', () => {
     [{ binding: 'dpop', from: { cookie: 'a' } }, /^mistake: .*only in the Authorization header/],
     [{ keys: { secret: 'changeme' } }, /^warning: .*weak/],
     [{ keys: { secret: 'ab'.repeat(32) } }, /^warning: .*weak/],
+    [{ from: { scheme: 'Token', cookie: 'a' } }, /^mistake: users.from: must have one of/],
+    [{ audience: 'account' }, /^warning: .*every client/],
+    [{ audienceClaim: 'azp' }, /^warning: .*ID tokens/],
+    [{ claims: { subject: ['oid', 'email'] } }, /^warning: .*a user can change email/],
+    [{ claims: { roles: { path: ['user_metadata', 'roles'] } } }, /^warning: .*a user can change/],
+    [{ claims: { roles: 'urn:zitadel:iam:org:project:roles' } }, /^warning: .*whichever client/],
     [{ audience: false }, /^warning: .*no audience is checked/],
     [{ keys: { url: 'http://keys.invalid/jwks' } }, /^warning: .*plain http/],
     [{ issuer: 'http://login.invalid', keys: undefined }, /^warning: .*plain http/],
   ])('reports %j', async (change, finding) => {
-    const postern = await harness({ users: { ...users, ...change } }, { 'empty.json': { keys: [] } });
+    const postern = await harness({ users: { ...users, ...change } }, { 'odd.json': { keys: [{}] } });
     expect(await postern.findings()).toContainEqual(expect.stringMatching(finding));
   });
 

@@ -46,8 +46,8 @@ describe('the verified-token cache', () => {
     });
     const token = local.token();
     expect(await postern.outcome({ token, via: 'users' })).toBe('users');
-    for (const via of ['admins', 'twin', ['twin', 'users']])
-      expect(await postern.outcome({ token, via })).toBe('invalid_token');
+    for (const via of ['admins', 'twin']) expect(await postern.outcome({ token, via })).toBe('invalid_token');
+    expect(await postern.outcome({ token, via: ['twin', 'users'] })).toBe('users');
   });
 
   it.each([

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { cookieValues, withoutCookies } from '../../../src/common/cookies.js';
+import { decide } from '../../../src/core/decide.js';
 import { compile, headerMap, mistakesIn } from '../../support/compile.js';
 import { runs } from '../../support/property.js';
 import { nowInSeconds, SigningKey } from '../../support/tokens.js';
@@ -97,6 +98,54 @@ describe('credentials', () => {
     ]);
     expect(await removed('/keep', { headers: { 'x-api-key': API_KEY } })).toEqual([]);
     expect(await removed('/strip', { token: tokenFor() })).toEqual(['authorization']);
+  });
+
+  test('one that nobody verified goes even under `keep`, and a copy of the verified one stays', async () => {
+    const postern = await shop(routes);
+    const token = tokenFor();
+    const send = (other) =>
+      postern.decide(`/keep?a=1&access+token=${other}`, {
+        token,
+        headers: { cookie: `session=${token}; b=2; session=${other}`, 'x-api-key': other, x_api_key: 'any' },
+      });
+    expect(await send('forged')).toMatchObject({ removedHeaders: ['x-api-key', 'x_api_key'] });
+    expect(headerMap((await send('forged')).upstreamHeaders)).toMatchObject({
+      ':path': '/keep?a=1',
+      cookie: 'b=2',
+    });
+    expect((await send(token)).removedHeaders).toEqual(['x_api_key']);
+    expect((await send(token)).upstreamHeaders.filter(({ name }) => !name.startsWith('x-postern'))).toEqual(
+      [],
+    );
+  });
+
+  test('a key under its own scheme goes, and another scheme stays', async () => {
+    const authenticators = { partners: { type: 'apiKey', file: 'keys.yaml', from: { scheme: 'ApiKey' } } };
+    const postern = await shop([{ match: '/' }], {
+      authenticators,
+      defaults: { authenticate: ['partners', 'anonymous'] },
+    });
+    const send = (authorization) => postern.decide('/', { headers: { authorization } });
+    expect(await send(`apikey ${API_KEY}`)).toMatchObject({
+      identity: { subject: 'acme' },
+      removedHeaders: ['authorization'],
+    });
+    expect((await send('Basic dTpw')).removedHeaders).toEqual([]);
+  });
+
+  test('a cookie that is not UTF-8 is never sent on changed', async () => {
+    const authenticators = { partners: { type: 'apiKey', file: 'keys.yaml', from: { cookie: 'key' } } };
+    const postern = await shop(routes, { authenticators, defaults: { authenticate: 'partners' } });
+    const cookieAt = async (path) => {
+      const { request } = await postern.decide(path);
+      request.headers.set('cookie', `key=${API_KEY}; name=Ren\ufffde; b=2`);
+      const { allowed, upstreamHeaders } = await decide(postern.configuration, request);
+      return [allowed, headerMap(upstreamHeaders).cookie];
+    };
+    expect([await cookieAt('/'), await cookieAt('/strip')]).toEqual([
+      [true, undefined],
+      [true, 'b=2'],
+    ]);
   });
 
   test('a credential is stripped however its scheme is spelled', async () => {

@@ -43,6 +43,7 @@ export function compileIntrospection(
     binding,
     locations: tokenLocations(settings),
     identityFrom: rules.identityFrom,
+    namesIssuer: rules.namesIssuer,
     fit(credential) {
       if (credential.isOwnKey) return Fit.none;
       const { claims } = credential;

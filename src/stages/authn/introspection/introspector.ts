@@ -24,7 +24,6 @@ const MAX_REFUSAL_AGE_MS = 5000;
 const INACTIVE = invalidToken(
   'the issuer says that the token is not active: it is unknown, expired or revoked',
 );
-const NOT_FOR_ACCESS = invalidToken('the issuer says that this is a refresh token; send the access token');
 const NOT_ASKED = invalidToken(
   'the address has failed too often, so the issuer was not asked about the token',
 );
@@ -38,13 +37,6 @@ export interface IntrospectorOptions {
   readonly rules: TokenRules;
   readonly cacheMs: number;
   readonly meter: CacheMeter;
-}
-
-/** Issuers call refresh tokens active too, and each has its own way to mark them. */
-function isRefreshToken({ token_type, token_use, typ }: Claims): boolean {
-  return [token_type, token_use, typ].some(
-    (kind) => typeof kind === 'string' && /^(refresh|offline)/i.test(kind),
-  );
 }
 
 /** Asks the issuer about tokens, and remembers its answers. */
@@ -102,7 +94,6 @@ export class Introspector {
 
   #read(answer: Claims, token: string): TokenFacts | Denial {
     if (!answer.active) return INACTIVE;
-    if (isRefreshToken(answer)) return NOT_FOR_ACCESS;
     // Some issuers give the token back as a claim, and claims can be logged and forwarded.
     const claims = Object.entries(answer).filter(([claim, value]) => value !== token || claim === 'sub');
     const facts = this.#options.rules.read(Object.fromEntries(claims));

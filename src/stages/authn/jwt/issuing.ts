@@ -45,7 +45,9 @@ export function tokenIssuer(
     if (alg === undefined) continue;
     return (request) => {
       const payload = Buffer.from(JSON.stringify(claimsFor(settings, request)));
-      return new CompactSign(payload).setProtectedHeader({ alg, typ: 'JWT', kid: id }).sign(privateKey);
+      return new CompactSign(payload)
+        .setProtectedHeader({ alg, typ: settings.typ?.[0] ?? 'JWT', kid: id })
+        .sign(privateKey);
     };
   }
   return undefined;

@@ -1,7 +1,7 @@
 import { quoted } from '../../../common/values.js';
 import type { Context } from '../../../core/context.js';
 import type { Denial } from '../../../core/denial.js';
-import { invalidToken } from '../authenticator.js';
+import { invalidToken, noKey } from '../authenticator.js';
 import type { KeySet, VerificationKey } from '../key-sets/key.js';
 import type { UnverifiedJwt } from './parse.js';
 import { isSignedBy, TOO_MANY_CHECKS } from './signature.js';
@@ -45,7 +45,7 @@ export async function findSigner(
   for (let refetched = false; ; refetched = true) {
     const loading = keySet.current(context);
     const keys = loading instanceof Promise ? await loading : loading;
-    if ('code' in keys) return keys;
+    if ('code' in keys) return noKey(keys);
     const fitting = candidatesOf(keys, kid).filter(({ algorithms }) => algorithms.includes(jwt.algorithm));
     for (const key of fitting.slice(0, MAX_KEYS_TRIED)) {
       if (tried.includes(key)) continue;
@@ -54,8 +54,8 @@ export async function findSigner(
       tried.push(key);
     }
     const keyIsKnown = kid !== undefined && keys.some(({ id }) => id === kid);
-    if (refetched || keyIsKnown || !keySet.lookForNewKey) return invalidToken(whyUnsigned(jwt, keys));
+    if (refetched || keyIsKnown || !keySet.lookForNewKey) return noKey(invalidToken(whyUnsigned(jwt, keys)));
     const failure = await keySet.lookForNewKey(kid, context);
-    if (failure) return failure;
+    if (failure) return noKey(failure);
   }
 }

@@ -7,8 +7,13 @@ import type { KeySet } from '../key-sets/key.js';
 import type { TokenRules } from '../tokens/rules.js';
 import type { VerifiedToken } from '../tokens/verified-token.js';
 import { JwtCache } from './cache.js';
-import { headerFault } from './header.js';
+import { type HeaderRules, headerFault } from './header.js';
 import { findSigner } from './signer-search.js';
+
+const JWE_PARTS = 5;
+const ENCRYPTED = invalidToken(
+  'the token looks encrypted (JWE), which postern does not support; have the issuer only sign it, or use introspection',
+);
 
 /** Establishes that a JWT is authentic and meant for one authenticator, and remembers those that are. */
 export class JwtVerifier {
@@ -17,12 +22,12 @@ export class JwtVerifier {
   readonly #running = new Map<string, Promise<VerifiedToken | Denial>>();
   readonly #rules: TokenRules;
   readonly #keySet: KeySet;
-  readonly #algorithms: readonly string[];
+  readonly #headerRules: HeaderRules;
 
-  constructor(rules: TokenRules, keySet: KeySet, algorithms: readonly string[]) {
+  constructor(rules: TokenRules, keySet: KeySet, headerRules: HeaderRules) {
     this.#rules = rules;
     this.#keySet = keySet;
-    this.#algorithms = algorithms;
+    this.#headerRules = headerRules;
   }
 
   /** The time is not checked here, but afterwards: a forged token must never pass for an expired one. */
@@ -33,20 +38,21 @@ export class JwtVerifier {
 
     const { jwt } = credential;
     if (typeof jwt === 'string') {
+      if (text.split('.').length === JWE_PARTS) return ENCRYPTED;
       return invalidToken(
         `the token is not a JWT: ${jwt}; an opaque token needs an introspection authenticator`,
       );
     }
     const facts = this.#rules.read(jwt.claims);
     if ('code' in facts) return facts;
-    const fault = headerFault(jwt, this.#algorithms);
+    const fault = headerFault(jwt, this.#headerRules);
     if (fault !== undefined) return invalidToken(fault);
 
     const running = findSigner(text, jwt, this.#keySet, context).then(
       (signer) => {
         this.#running.delete(text);
         if ('code' in signer) return signer;
-        const verified = { facts, trust: signer, algorithm: jwt.algorithm };
+        const verified = { facts, trust: signer, algorithm: jwt.algorithm, typ: jwt.header.typ };
         if (facts.expires > context.now) this.cache.offer(text, verified);
         return verified;
       },

@@ -1,14 +1,16 @@
 import { createSecretKey } from 'node:crypto';
 import { messageOf } from '../../../common/errors.js';
+import { HMAC_ALGORITHMS, PUBLIC_KEY_ALGORITHMS } from '../../../common/jwk.js';
 import type { Build } from '../../../config/build.js';
 import { CLIENT_TLS_KEYS, compileClientTls } from '../../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../../config/outside-url.js';
 import { httpUrl } from '../../../config/schemas.js';
 import type { Setting } from '../../../config/setting.js';
+import { unavailable } from '../authenticator.js';
 import type { JwtSettings } from '../schema.js';
 import { type KeySource, keyFetcher } from './fetcher.js';
 import { type KeySet, type Signer, VerificationKey } from './key.js';
-import { MAX_KEY_SET_BYTES, parseKeys } from './parse.js';
+import { MAX_KEY_SET_BYTES, NoKeysError, parseKeys } from './parse.js';
 import { RemoteKeySet } from './remote.js';
 
 const DEFAULT_REFRESH_MS = 300_000;
@@ -19,7 +21,14 @@ const MIN_DISTINCT_SECRET_BYTES = 8;
 const ORIGINS = ['url', 'file', 'secret'] as const;
 const ONLY_FOR_FETCHING = [...CLIENT_TLS_KEYS, 'tokenFile', 'refresh', 'maxStale'] as const;
 
+const EMPTY_KEY_SET: KeySet = {
+  algorithms: [...HMAC_ALGORITHMS, ...PUBLIC_KEY_ALGORITHMS],
+  signers: [],
+  current: () => unavailable('keys.file lists no key'),
+};
+
 function fixedKeySet(keys: readonly VerificationKey[]): KeySet {
+  if (keys.length === 0) return EMPTY_KEY_SET;
   return {
     algorithms: [...new Set(keys.flatMap(({ algorithms }) => algorithms))],
     signers: keys.filter((key): key is Signer => key.privateKey !== undefined),
@@ -39,6 +48,11 @@ function fileKeys(setting: Setting, file: string): readonly VerificationKey[] | 
   try {
     return text === undefined ? undefined : parseKeys(text, { published: false }).keys;
   } catch (error) {
+    // A mistake would stop the reload, and so keep the withdrawn keys in use.
+    if (error instanceof NoKeysError && error.isEmpty) {
+      setting.warn(`${file} lists no key, so every token is refused`);
+      return [];
+    }
     return setting.mistake(`cannot use ${file}: ${messageOf(error)}`);
   }
 }
@@ -117,7 +131,7 @@ export function compileKeySet(
     'authenticator',
     'result',
   ]);
-  const fetchKeys = keyFetcher(source, clock);
+  const fetchKeys = keyFetcher(source, clock, maxStaleMs);
   return build.keep(
     ['fetched keys', authenticator, source, refreshMs, maxStaleMs],
     () => new RemoteKeySet({ authenticator, fetchKeys, refreshMs, maxStaleMs, clock, log, fetches }),

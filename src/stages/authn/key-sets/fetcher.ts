@@ -55,7 +55,7 @@ async function read<T>(url: URL, accept: string, source: KeySource, parse: (body
     return parse(body);
   } catch (error) {
     const advice = /self.signed|unable to (verify|get)/i.test(messageOf(error)) ? '; set keys.ca' : '';
-    throw new Error(`${describeUrl(url)}: ${messageOf(error)}${advice}`);
+    throw new Error(`${describeUrl(url)}: ${messageOf(error)}${advice}`, { cause: error });
   }
 }
 
@@ -76,18 +76,20 @@ function discover(source: KeySource, issuers: readonly string[]): Promise<URL> {
 }
 
 /** The function rejects with a message that names the URL, the cause and any fix. */
-export function keyFetcher(source: KeySource, clock: Clock): () => Promise<ParsedKeys> {
+export function keyFetcher(source: KeySource, clock: Clock, maxStaleMs: number): () => Promise<ParsedKeys> {
   const { issuers } = source;
   let keysUrl = new URL(source.url);
-  let discoveredAt: number | undefined;
+  let discoveredAt = Number.NEGATIVE_INFINITY;
+  let mayHaveMoved = false;
   return async () => {
-    if (issuers && (discoveredAt === undefined || clock() - discoveredAt > REDISCOVER_AFTER_MS)) {
+    if (issuers && (mayHaveMoved || clock() - discoveredAt > REDISCOVER_AFTER_MS)) {
       try {
         keysUrl = await discover(source, issuers);
         discoveredAt = clock();
+        mayHaveMoved = false;
       } catch (error) {
-        // The keys may still be where they were.
-        if (discoveredAt === undefined) throw error;
+        // The keys may still be where they were, but an address that the issuer gave up can pass to someone else.
+        if (clock() - discoveredAt > REDISCOVER_AFTER_MS + maxStaleMs) throw error;
       }
     }
     try {
@@ -95,8 +97,7 @@ export function keyFetcher(source: KeySource, clock: Clock): () => Promise<Parse
         parseKeys(decodeText(body), { published: true }),
       );
     } catch (error) {
-      // They may have moved: discover again next time.
-      discoveredAt &&= Number.NEGATIVE_INFINITY;
+      mayHaveMoved = true;
       throw error;
     }
   };

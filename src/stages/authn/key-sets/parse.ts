@@ -15,6 +15,18 @@ export interface ParsedKeys {
   readonly skipped: readonly string[];
 }
 
+/** A well-formed set without a usable key: the issuer's own word that no key is valid, unlike an outage. */
+export class NoKeysError extends Error {
+  readonly isEmpty: boolean;
+
+  constructor(skipped: readonly string[]) {
+    super(['it has no usable key', ...skipped.slice(0, MAX_SKIPPED_SHOWN)].join('; '));
+    this.isEmpty = skipped.length === 0;
+  }
+}
+
+const NO_KEY_SET = 'it is no key set: it has neither a list of keys nor certificates';
+
 type Entry = readonly [label: string, make: () => VerificationKey];
 
 function keyFromPem(pem: string, id?: string): VerificationKey {
@@ -35,8 +47,10 @@ function jsonEntries(text: string): Entry[] {
   } catch {
     throw new Error('it is neither JSON nor PEM');
   }
-  if (!isMap(document)) return [];
+  if (!isMap(document)) throw new Error(NO_KEY_SET);
   const jwks = 'kty' in document ? [document] : document.keys;
+  // Go writes an empty list as null.
+  if (jwks === null) return [];
   if (Array.isArray(jwks)) {
     return jwks.map((jwk, index) => [
       typeof jwk?.kid === 'string' ? quoted(jwk.kid) : `${index + 1}`,
@@ -45,9 +59,11 @@ function jsonEntries(text: string): Entry[] {
   }
   if ('jwks_uri' in document) throw new Error('it is a discovery document; use the URL in its jwks_uri');
   // Firebase publishes a map from kid to certificate.
-  return Object.entries(document).flatMap(([id, pem]): Entry[] =>
+  const entries = Object.entries(document).flatMap(([id, pem]): Entry[] =>
     typeof pem === 'string' && pem.startsWith('-----BEGIN') ? [[quoted(id), () => keyFromPem(pem, id)]] : [],
   );
+  if (entries.length === 0 && Object.keys(document).length > 0) throw new Error(NO_KEY_SET);
+  return entries;
 }
 
 function entriesOf(text: string): Entry[] {
@@ -74,5 +90,5 @@ export function parseKeys(text: string, { published }: { readonly published: boo
     }
   }
   if (keys.length > 0) return { keys, skipped };
-  throw new Error(['it has no usable key', ...skipped.slice(0, MAX_SKIPPED_SHOWN)].join('; '));
+  throw new NoKeysError(skipped);
 }

@@ -8,7 +8,7 @@ import type { Denial } from '../../../core/denial.js';
 import { type Clock, type Log, type Span, traced } from '../../../core/environment.js';
 import { unavailable } from '../authenticator.js';
 import type { KeySet, VerificationKey } from './key.js';
-import type { ParsedKeys } from './parse.js';
+import { NoKeysError, type ParsedKeys } from './parse.js';
 
 export const UNKNOWN_KEY_PAUSE_MS = 10_000;
 const MAX_WAITING_REQUESTS = 1000;
@@ -89,7 +89,8 @@ export class RemoteKeySet implements KeySet, Service {
 
   #usableKeys(): readonly VerificationKey[] | Denial {
     if (this.#options.clock() < this.#trustedUntil) return this.#keys;
-    const state = this.#keys.length > 0 ? 'are older than keys.maxStale' : 'have not been loaded';
+    const state =
+      this.#keys.length > 0 ? 'are older than keys.maxStale' : 'have not been loaded, or were withdrawn';
     return unavailable(`the issuer's keys ${state}: ${this.#failure}`);
   }
 
@@ -126,6 +127,7 @@ export class RemoteKeySet implements KeySet, Service {
       this.#failure = undefined;
       this.#failures = 0;
     } catch (error) {
+      if (error instanceof Error && error.cause instanceof NoKeysError) this.#withdrawKeys();
       const failure = messageOf(error);
       if (failure !== this.#failure)
         log.warn({ authenticator, error: failure }, "cannot fetch the issuer's keys");
@@ -147,11 +149,17 @@ export class RemoteKeySet implements KeySet, Service {
     return Math.min(FIRST_RETRY_MS * 2 ** (this.#failures - 1), longest, refreshMs);
   }
 
+  #withdrawKeys(): void {
+    for (const key of this.#keys) key.trustedUntil = Number.NEGATIVE_INFINITY;
+    this.#keys = [];
+    this.#trustedUntil = Number.NEGATIVE_INFINITY;
+  }
+
   /** Keys that stay keep their object, which the cached tokens that they signed point to. */
   #adopt({ keys, skipped }: ParsedKeys): void {
     const { authenticator, refreshMs, maxStaleMs, clock, log } = this.#options;
     const before = new Map(this.#keys.map((key) => [key.fingerprint, key]));
-    for (const key of this.#keys) key.trustedUntil = Number.NEGATIVE_INFINITY;
+    this.#withdrawKeys();
     this.#keys = keys.map((key) => before.get(key.fingerprint) ?? key);
     this.#trustedUntil = clock() + refreshMs + maxStaleMs;
     for (const key of this.#keys) key.trustedUntil = this.#trustedUntil;

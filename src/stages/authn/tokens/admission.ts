@@ -10,6 +10,7 @@ import { type BindingCheck, checkCertificateBinding, checkUnbound } from './bind
 import { dpopCheck } from './dpop.js';
 import { lifetimeFault } from './lifetime.js';
 import type { TokenFacts } from './verified-token.js';
+import { warnOfTrust } from './warnings.js';
 
 /** The checks that an authentic token faces on every request, cached or not. */
 export type Admit = (token: TokenFacts, credential: Credential, context: Context) => MaybePromise<Outcome>;
@@ -33,11 +34,7 @@ function admission(
 }
 
 export function compileAdmission(settings: TokenSettings, definition: Setting, parts: Parts): Admit {
-  if (settings.audience === false) {
-    definition
-      .at('audience')
-      .warn('no audience is checked, so a token that the issuer made for any other API passes');
-  }
+  warnOfTrust(settings, definition);
   if (settings.binding === 'dpop' && settings.from?.some((source) => source.in !== 'bearer')) {
     definition.at('from').mistake('a DPoP token travels only in the Authorization header; remove `from`');
   }

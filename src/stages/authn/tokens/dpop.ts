@@ -22,12 +22,25 @@ const MAX_CACHED_PROOF_KEYS = 500;
 
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('base64url');
 
-/** Without query or fragment, and normalized. */
+/** These mean something else when they are escaped. Envoy may escape or unescape any other character. */
+const RESERVED = /[%:/?#[\]@!$&'()*+,;=\\]/;
+
+function normalizeEscape(written: string): string {
+  const character = String.fromCharCode(Number.parseInt(written.slice(1), 16));
+  return RESERVED.test(character) || !/[!-~]/.test(character) ? written.toUpperCase() : character;
+}
+
+/** Without query or fragment, and normalized as RFC 3986 section 6.2 asks. */
 function targetOf(url: unknown, path?: string): string | undefined {
   if (typeof url !== 'string' || !URL.canParse(url)) return undefined;
   const target = new URL(url);
   if (path !== undefined) target.pathname = path;
-  return `${target.protocol}//${target.host}${target.pathname}`;
+  return `${target.protocol}//${target.host}${target.pathname.replace(/%[\da-f]{2}/gi, normalizeEscape)}`;
+}
+
+/** As Envoy's `merge_slashes` does. */
+function withMergedSlashes(target: string): string {
+  return target.replace(/(?<!^https?:)\/{2,}/g, '/');
 }
 
 function claimsFault(claims: Claims, token: string, context: Context, clockSkew: number): string | undefined {
@@ -37,7 +50,7 @@ function claimsFault(claims: Claims, token: string, context: Context, clockSkew:
   const named = targetOf(claims.htu);
   const actual = targetOf(`${client.scheme}://${request.host}`, context.path);
   if (named === undefined) return 'has no valid htu';
-  if (named !== actual) {
+  if (named !== actual && withMergedSlashes(named) !== actual) {
     const hint = named.startsWith(`${client.scheme}:`)
       ? ''
       : '; if a proxy ends TLS, list it in trustedProxies';

@@ -1,4 +1,4 @@
-import { quoted } from '../../../common/values.js';
+import { isMap, quoted } from '../../../common/values.js';
 import type { Denial } from '../../../core/denial.js';
 import { type Claims, invalidToken, type Outcome } from '../authenticator.js';
 import { claimAt, claimText, identityMaker } from '../claims.js';
@@ -7,6 +7,18 @@ import type { TokenFacts } from './verified-token.js';
 
 const MAX_VALUES_SHOWN = 5;
 const TIME_CLAIMS = ['exp', 'nbf', 'iat'];
+
+export const BACKCHANNEL_LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
+/** Each issuer has its own claim for the kind of a token. */
+export const KIND_CLAIMS = ['token_type', 'token_use', 'typ'];
+const REFRESH_KIND = /^(refresh|offline)/i;
+
+/** Issuers sign these with the same keys, for the same audience, and call them active. */
+function otherPurpose(claims: Claims): string | undefined {
+  const isRefresh = (kind: unknown): boolean => typeof kind === 'string' && REFRESH_KIND.test(kind);
+  if (KIND_CLAIMS.some((claim) => isRefresh(claims[claim])) || claims.type === 'refresh') return 'refresh';
+  return isMap(claims.events) && BACKCHANNEL_LOGOUT_EVENT in claims.events ? 'logout' : undefined;
+}
 
 function shown(value: unknown): string {
   if (value === undefined) return 'absent';
@@ -36,12 +48,16 @@ function millisecondsOf(seconds: unknown): number | undefined {
 /** What one authenticator asks of a token's claims, apart from the time. */
 export class TokenRules {
   readonly identityFrom: (claims: Claims) => Outcome;
+  readonly #requiresExpiry: boolean;
+  readonly #isIntrospected: boolean;
   readonly #issuers: readonly string[] | undefined;
   readonly #audiences: readonly string[] | undefined;
   readonly #audienceClaim: readonly [string];
   readonly #required: readonly [string, readonly unknown[]][];
 
   constructor(name: string, settings: TokenSettings) {
+    this.#requiresExpiry = settings.requireExpiry ?? true;
+    this.#isIntrospected = settings.type === 'introspection';
     this.#issuers = settings.issuer || undefined;
     this.#audiences = settings.audience || undefined;
     this.#audienceClaim = [settings.audienceClaim ?? 'aud'];
@@ -52,6 +68,9 @@ export class TokenRules {
   acceptsIssuer({ iss }: Claims): boolean {
     return !this.#issuers || (typeof iss === 'string' && this.#issuers.includes(iss));
   }
+
+  readonly namesIssuer = ({ claims }: { readonly claims: Claims | undefined }): boolean =>
+    this.#issuers !== undefined && claims !== undefined && this.acceptsIssuer(claims);
 
   acceptsAudience(claims: Claims): boolean {
     return !this.#audiences || holdsAny(claimAt(claims, this.#audienceClaim), this.#audiences);
@@ -67,9 +86,11 @@ export class TokenRules {
     if (fault !== undefined) return invalidToken(fault);
     const identity = this.identityFrom(claims);
     if ('code' in identity) return identity;
-    const { authenticator, subject, expires } = identity;
+    const { authenticator, subject, expires = this.#requiresExpiry ? undefined : Infinity } = identity;
     if (subject === undefined || expires === undefined) {
-      return invalidToken('the token has no exp; have the issuer give it a lifetime');
+      return invalidToken(
+        'the token has no exp; have the issuer give it a lifetime, or set requireExpiry: false',
+      );
     }
     const issuedAt = millisecondsOf(claims.iat);
     return {
@@ -86,6 +107,8 @@ export class TokenRules {
   }
 
   #faultOf(claims: Claims): string | undefined {
+    const purpose = otherPurpose(claims);
+    if (purpose) return `this is a ${purpose} token; send the access token`;
     if (!this.acceptsIssuer(claims)) return this.#wrongIssuer(claims.iss);
     if (!this.acceptsAudience(claims)) return this.#wrongAudience(claims);
     const unmet = this.unmetRequirement(claims);
@@ -109,9 +132,13 @@ export class TokenRules {
 
   #wrongAudience(claims: Claims): string {
     const value = claimAt(claims, this.#audienceClaim);
+    // Refresh tokens and ID tokens name the client too.
+    const onlyAccess = this.#isIntrospected
+      ? 'requiredClaims: { token_type: Bearer }'
+      : 'typ or requiredClaims';
     const fix =
       value === undefined && this.#audienceClaim[0] === 'aud' && claims.client_id !== undefined
-        ? 'to compare its client_id instead, set audienceClaim: client_id'
+        ? `to compare its client_id instead, set audienceClaim: client_id, with ${onlyAccess} to take only access tokens`
         : 'have the client ask for a token for this API, or correct audience';
     return `the token's ${this.#audienceClaim[0]} is ${shown(value)}, but audience is ${shown(this.#audiences)}; ${fix}`;
   }

@@ -16,6 +16,7 @@ export interface Trust {
 /** What holds of a token whatever the request. Times are milliseconds since 1970, without any tolerance. */
 export interface TokenFacts extends Revocable {
   readonly identity: Identity;
+  /** Infinite for a token without `exp`. */
   readonly expires: number;
   /** The later of `nbf` and `iat`. */
   readonly starts: number;
@@ -26,8 +27,9 @@ export interface TokenFacts extends Revocable {
 export interface VerifiedToken {
   readonly facts: TokenFacts;
   readonly trust: Trust;
-  /** Of a JWT. */
+  /** From a JWT's header. */
   readonly algorithm?: string | undefined;
+  readonly typ?: unknown;
 }
 
 export function createTokenCache<Key extends string | number, Entry extends object>(): LRUCache<Key, Entry> {
