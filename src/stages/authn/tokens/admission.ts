@@ -2,6 +2,7 @@ import { andThen, type MaybePromise } from '../../../common/maybe-promise.js';
 import type { Setting } from '../../../config/setting.js';
 import type { Context } from '../../../core/context.js';
 import type { CredentialLocation } from '../../../core/identity.js';
+import { warnOfEviction } from '../../../stores/counters/index.js';
 import type { Revocations } from '../../../stores/records/index.js';
 import type { Outcome, Parts } from '../authenticator.js';
 import type { Credential } from '../credential.js';
@@ -35,6 +36,8 @@ function admission(
 
 export function compileAdmission(settings: TokenSettings, definition: Setting, parts: Parts): Admit {
   warnOfTrust(settings, definition);
+  if (settings.binding === 'dpop')
+    warnOfEviction(parts.counters, parts.build, 'a used DPoP proof is accepted again');
   if (settings.binding === 'dpop' && settings.from?.some((source) => source.in !== 'bearer')) {
     definition.at('from').mistake('a DPoP token travels only in the Authorization header; remove `from`');
   }
