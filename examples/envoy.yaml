@@ -61,9 +61,9 @@ static_resources:
 
     - name: postern
       connect_timeout: 0.5s
-      # By default Envoy fails Checks beyond 1024 in flight.
+      # Envoy answers 503 to Checks beyond these, so that postern can finish the others in time.
       circuit_breakers:
-        thresholds: [{ max_requests: 65536, max_pending_requests: 65536 }]
+        thresholds: [{ max_requests: 256, max_pending_requests: 256 }]
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions

@@ -248,6 +248,7 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
 
     expect(provider(policy.provider.name).envoyExtAuthzGrpc).toMatchObject(address);
     expect(provider(logs[1].name).envoyHttpAls).toMatchObject(address);
+    expect(named(objects, 'DestinationRule', 'postern').spec.host).toBe(address.service);
     expect(listenerOf(posternIn(deployment), '--grpc')).toEqual({
       host: EVERY_ADDRESS,
       port: spec.ports[0].targetPort,

@@ -12,7 +12,6 @@ spec:
   endpoints:
     - address: 127.0.0.1
 ---
-# A rule for *.local would otherwise make the proxy speak TLS to a plain loopback port.
 apiVersion: networking.istio.io/v1
 kind: DestinationRule
 metadata:
@@ -21,4 +20,8 @@ spec:
   host: postern.local
   exportTo: [.]
   trafficPolicy:
+    # A rule for *.local would otherwise make the proxy speak TLS to a plain loopback port.
     tls: { mode: DISABLE }
+    # Envoy answers 503 to Checks beyond these, so that postern can finish the others in time.
+    connectionPool:
+      http: { http2MaxRequests: 256, http1MaxPendingRequests: 256 }

@@ -1,3 +1,5 @@
+import { UsageError } from '../../common/errors.js';
+import { quoted } from '../../common/values.js';
 import { writeYaml } from './kubernetes-yaml.js';
 import { joinManifests, Manifest, splitManifests } from './manifest.js';
 import { type Fields, Resource, resourcesIn } from './resource.js';
@@ -14,6 +16,10 @@ export class Bundle {
     this.file = file;
     this.#manifests = splitManifests(text, file);
     this.resources = this.#manifests.flatMap(resourcesIn);
+    for (const [line, key] of this.#manifests.flatMap((manifest) => [...manifest.repeatedKeys]))
+      this.notes.add(
+        `${file}:${line} repeats the key ${quoted(key)}. As with kubectl, only the last one counts.`,
+      );
   }
 
   /** The resources of one kind in the same namespace as `neighbour`. */
@@ -29,7 +35,7 @@ export class Bundle {
     const existing = this.beside(dependent, String(kind)).find((other) => other.name === name);
     if (existing) return existing;
     const text = writeYaml({ apiVersion, kind, metadata: { name, namespace: dependent.namespace }, ...body });
-    const added = new Resource(new Manifest(text, dependent.manifest.origin), []);
+    const added = new Resource(new Manifest(text, dependent.manifest.origin), [], String(kind));
     this.#manifests.splice(this.#manifests.indexOf(dependent.manifest), 0, added.manifest);
     this.resources.push(added);
     return added;
@@ -39,8 +45,12 @@ export class Bundle {
     return joinManifests(this.#manifests.map((manifest) => manifest.text));
   }
 
-  toList(): Fields {
-    const items = this.#manifests.flatMap(resourcesIn).map((resource) => resource.get([]));
-    return { apiVersion: 'v1', kind: 'List', items };
+  toJson(): string {
+    const items = this.#manifests.flatMap(resourcesIn).map((resource) => resource.toObject());
+    const exactly = (_key: string, value: unknown): unknown => {
+      if (typeof value !== 'bigint') return value;
+      throw new UsageError(`${this.file} holds ${value}, which --json would round; leave out --json`);
+    };
+    return `${JSON.stringify({ apiVersion: 'v1', kind: 'List', items }, exactly, 2)}\n`;
   }
 }

@@ -1,6 +1,7 @@
 // The Istio resources that send a workload's requests to its sidecar.
 import { isMap } from '../../common/values.js';
 import type { Bundle } from './bundle.js';
+import { capChecks } from './destination-rule.js';
 import {
   companionName,
   GRPC_PORT,
@@ -18,6 +19,8 @@ export interface IstioOptions {
   readonly skipPorts?: readonly number[];
   /** The access-log providers to keep beside postern's. */
   readonly accessLogs?: readonly string[];
+  /** The most Checks that a proxy may have in flight. */
+  readonly maxChecks?: number;
 }
 
 interface Target {
@@ -31,8 +34,8 @@ const MATCH_LABELS = ['spec', 'selector', 'matchLabels'];
 const ACCESS_LOGGING = ['spec', 'accessLogging'];
 const ISTIO_STDOUT_LOG = 'envoy';
 
-export function loopbackServiceEntry(exportTo: '.' | '*'): Fields {
-  return {
+export function ensureLoopbackHost(bundle: Bundle, dependent: Resource, exportTo: '.' | '*'): void {
+  const entry = bundle.ensure(dependent, PROVIDER, {
     apiVersion: 'networking.istio.io/v1',
     kind: 'ServiceEntry',
     spec: {
@@ -42,14 +45,10 @@ export function loopbackServiceEntry(exportTo: '.' | '*'): Fields {
       ports: [{ name: 'grpc', number: GRPC_PORT, protocol: 'GRPC' }],
       endpoints: [{ address: '127.0.0.1' }],
     },
-  };
+  });
+  if (![entry.get(['spec', 'hosts'])].flat().includes(LOOPBACK_HOST))
+    throw entry.error(`postern needs this name for the host ${LOOPBACK_HOST}`);
 }
-
-const PLAINTEXT_LOOPBACK = {
-  apiVersion: 'networking.istio.io/v1',
-  kind: 'DestinationRule',
-  spec: { host: LOOPBACK_HOST, exportTo: ['.'], trafficPolicy: { tls: { mode: 'DISABLE' } } },
-};
 
 const isNamespaceWide = (resource: Resource): boolean =>
   ['selector', 'targetRef', 'targetRefs'].every((key) => !resource.get(['spec', key]));
@@ -89,9 +88,12 @@ function addPolicy(target: Target, skipPorts: readonly number[] | undefined): vo
   });
   if (policy.get(['spec', 'action']) !== 'CUSTOM')
     throw policy.error('postern needs this name for a CUSTOM policy');
-  if (skipPorts) policy.set(['spec', 'rules'], rules);
-
   const providerOf = (resource: Resource): unknown => resource.get(['spec', 'provider', 'name']);
+  if (!String(providerOf(policy)).startsWith(PROVIDER))
+    throw policy.error(`postern needs this name, but this policy asks the provider ${providerOf(policy)}`);
+  // A policy without rules matches no request.
+  if (skipPorts || policy.list(['spec', 'rules']).length === 0) policy.set(['spec', 'rules'], rules);
+
   const namespaceWide = target.bundle.beside(target.workload, kind).filter(isNamespaceWide);
   const rival = [...selecting(target, kind), ...namespaceWide].find(
     (other) => other.get(['spec', 'action']) === 'CUSTOM' && providerOf(other) !== providerOf(policy),
@@ -134,6 +136,11 @@ function logsToKeep({ bundle, workload }: Target, accessLogs: readonly string[] 
 function addAccessLog(target: Target, accessLogs: readonly string[] | undefined): void {
   const [telemetry = ensureSelecting(target, 'telemetry', 'Telemetry', {})] = selecting(target, 'Telemetry');
   const ours = logProviderOf(PROVIDER);
+  if (accessLogs && telemetry.name === companionName(target.name)) {
+    const stays = (entry: Fields): boolean =>
+      providersIn([entry]).every((name) => name === ours || accessLogs.includes(String(name)));
+    telemetry.set(ACCESS_LOGGING, telemetry.list(ACCESS_LOGGING).filter(stays));
+  }
   const named = providersIn(telemetry.list(ACCESS_LOGGING));
   const kept = named.length === 0 || accessLogs ? logsToKeep(target, accessLogs) : [];
   for (const entry of [...kept, { match: { mode: 'SERVER' }, providers: [{ name: ours }] }]) {
@@ -141,9 +148,11 @@ function addAccessLog(target: Target, accessLogs: readonly string[] | undefined)
   }
 }
 
-export function addIstioResources(target: Target, { skipPorts, accessLogs }: IstioOptions): void {
-  target.bundle.ensure(target.workload, PROVIDER, loopbackServiceEntry('.'));
-  target.bundle.ensure(target.workload, PROVIDER, PLAINTEXT_LOOPBACK);
+export function addIstioResources(target: Target, { skipPorts, accessLogs, maxChecks }: IstioOptions): void {
+  const { bundle, workload } = target;
+  ensureLoopbackHost(bundle, workload, '.');
+  const plaintext = { exportTo: ['.'], trafficPolicy: { tls: { mode: 'DISABLE' } } };
+  capChecks(bundle, workload, { name: PROVIDER, host: LOOPBACK_HOST, maxChecks, spec: plaintext });
   addStrictMtls(target);
   addPolicy(target, skipPorts);
   addAccessLog(target, accessLogs);

@@ -1,8 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Document, type ToStringOptions, visit } from 'yaml';
 import { UsageError } from '../../common/errors.js';
+import { flowNodeAt, parseTree } from '../lenient-yaml/index.js';
 import { type Origin, readYaml } from './kubernetes-yaml.js';
-import { type Path, parseTree, setInTree } from './tree-edit.js';
+import { type Path, setInTree } from './tree-edit.js';
+
+const JSON_START = /^(?:---\s+)?\s*\{/;
 
 type Holder = Record<string | number, unknown>;
 
@@ -22,13 +25,17 @@ function layoutOf(text: string): ToStringOptions {
 export class Manifest {
   readonly value: unknown;
   readonly origin: Origin;
+  /** The keys that are written twice in one map, by the line of the one that counts. */
+  readonly repeatedKeys = new Map<number, string>();
   readonly #source: string;
   #tree: Document | undefined;
 
   constructor(source: string, origin: Origin) {
-    this.value = readYaml(source, origin);
+    this.value = readYaml(source, origin, (key, line) => this.repeatedKeys.set(line, key));
     this.origin = origin;
     this.#source = source;
+    // Beside other documents kubectl reads JSON as YAML, and then refuses some of JSON's escapes.
+    if (JSON_START.test(source) && /\\(?:\/|u[dD])/.test(source)) this.#tree = parseTree(source);
   }
 
   get(path: Path): unknown {
@@ -55,7 +62,7 @@ export class Manifest {
 
   get text(): string {
     if (!this.#tree) return this.#source;
-    if (/^(?:---\s+)?\s*\{/.test(this.#source)) {
+    if (JSON_START.test(this.#source)) {
       visit(this.#tree, {
         Collection(_key, node) {
           node.flow = false;
@@ -71,10 +78,30 @@ export class Manifest {
   }
 }
 
+/** Cuts between JSON objects that follow each other, as jq prints them. */
+function splitJsonStream(text: string): string[] {
+  const objects: string[] = [];
+  let rest = text;
+  while (/^\s*\{/.test(rest)) {
+    const last = flowNodeAt(rest, rest.indexOf('{')).at(-1);
+    const end = last ? last.start + last.source.length : rest.length;
+    if (!/^\s*\{/.test(rest.slice(end))) break;
+    objects.push(rest.slice(0, end));
+    rest = rest.slice(end);
+  }
+  return [...objects, rest];
+}
+
 /** Cuts at the lines that start a document, as kubectl does. */
 export function splitManifests(text: string, file: string): Manifest[] {
+  const documents = text
+    // Joined files bring their byte-order marks and directives along.
+    .replace(/^\ufeff|^%YAML 1\.\d *(?=\n---)/gm, '')
+    .replace(/^---#/gm, '--- #')
+    .split(/^(?=---(?:\s|$))/m)
+    .flatMap(splitJsonStream);
   let line = 1;
-  return text.split(/^(?=---(?:\s|$))/m).map((source) => {
+  return documents.map((source) => {
     const manifest = new Manifest(source, { file, line });
     line += source.split('\n').length - 1;
     return manifest;
@@ -87,7 +114,9 @@ export function joinManifests(texts: readonly string[]): string {
     .map((text, index) => {
       // kubectl takes a stream that opens with a brace for JSON throughout.
       const needsMarker = index > 0 ? !text.startsWith('---') : documents.length > 1 && /^\s*\{/.test(text);
-      return `${needsMarker ? '---\n' : ''}${text}${text.endsWith('\n') ? '' : '\n'}`;
+      // kubectl refuses a marker that shares its line with content.
+      const body = text.replace(/^---[ \t]+(?=[^\s#])/, '---\n');
+      return `${needsMarker ? '---\n' : ''}${body}${body.endsWith('\n') ? '' : '\n'}`;
     })
     .join('');
 }

@@ -3,7 +3,7 @@ import { dirname, posix, relative, resolve, sep } from 'node:path';
 import { UsageError } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
 import { isMap } from '../../common/values.js';
-import { readYaml } from './kubernetes-yaml.js';
+import { parseDocumentText } from '../../config/documents.js';
 import { SECRETS_SUBFOLDER } from './names.js';
 
 /** Kubernetes' own limit. */
@@ -36,6 +36,16 @@ function* filesNamedBy(key: string, text: string): Generator<string> {
   for (const [, path = ''] of text.matchAll(/\$\{file:([^}]+)\}/g)) yield path;
 }
 
+/** As the pod will parse it, so that a file that would stop the pod stops the command. */
+function parseConfiguration(file: string, text: string): Record<string, unknown> {
+  const { value, errors } = parseDocumentText(text);
+  const [error] = errors;
+  if (error) throw new UsageError(`${file}:${error.line}: ${error.message}`);
+  const settings = value ?? {};
+  if (isMap(settings) && !('apiVersion' in settings)) return settings;
+  throw new UsageError(`${file} is not a postern configuration; -c takes postern.yaml, not the manifests`);
+}
+
 function commonFolder(files: readonly string[]): string {
   let folder = dirname(resolve(files[0] ?? '.'));
   while (files.some((file) => relative(folder, file).startsWith(`..${sep}`))) folder = dirname(folder);
@@ -62,7 +72,7 @@ export function readPodFiles(configFiles: readonly string[], includes: readonly 
   const variables = new Set<string>();
   const absent = new Set<string>();
   for (const file of configFiles) {
-    for (const [key, text] of textsIn(readYaml(contents.get(inPod(file)) ?? '', { file, line: 1 }))) {
+    for (const [key, text] of textsIn(parseConfiguration(file, contents.get(inPod(file)) ?? ''))) {
       for (const [, name = ''] of text.matchAll(/\$\{(\w+)\}/g)) variables.add(name);
       for (const named of filesNamedBy(key, text)) {
         const path = posix.isAbsolute(named) ? named : posix.join(posix.dirname(inPod(file)), named);

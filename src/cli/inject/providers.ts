@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../../common/errors.js';
 import { isMap } from '../../common/values.js';
 import type { Bundle } from './bundle.js';
-import { loopbackServiceEntry } from './istio.js';
+import { ensureLoopbackHost } from './istio.js';
 import { Manifest } from './manifest.js';
 import { GRPC_PORT, LOOPBACK_HOST, logProviderOf, PROVIDER } from './names.js';
 import type { Fields, Resource } from './resource.js';
@@ -55,6 +55,6 @@ export function registerProviders(bundle: Bundle, sharedService?: string): void 
       }
     }
     configMap.set(['data', 'mesh'], mesh.text);
-    bundle.ensure(configMap, PROVIDER, loopbackServiceEntry('*'));
+    ensureLoopbackHost(bundle, configMap, '*');
   }
 }

@@ -8,15 +8,13 @@ export type Fields = Record<string, unknown>;
 /** A Kubernetes object: a whole document, or an item of a List. */
 export class Resource {
   readonly manifest: Manifest;
+  readonly kind: string;
   readonly #root: Path;
 
-  constructor(manifest: Manifest, root: Path) {
+  constructor(manifest: Manifest, root: Path, kind: string) {
     this.manifest = manifest;
+    this.kind = kind;
     this.#root = root;
-  }
-
-  get kind(): string {
-    return String(this.get(['kind']));
   }
 
   get name(): string | undefined {
@@ -58,16 +56,32 @@ export class Resource {
     this.manifest.append([...this.#root, ...path], item);
   }
 
+  /** The object as kubectl would send it. */
+  toObject(): Fields {
+    return { apiVersion: this.manifest.get(['apiVersion']), kind: this.kind, ...this.map([]) };
+  }
+
   error(cause: string): UsageError {
     const { file, line } = this.manifest.origin;
     return new UsageError(`${file}:${line}: ${this.title}: ${cause}`);
   }
 }
 
-export function resourcesIn(manifest: Manifest): Resource[] {
-  const kind = manifest.get(['kind']);
-  if (typeof kind !== 'string') return [];
-  const items = manifest.get(['items']);
-  if (!kind.endsWith('List') || !Array.isArray(items)) return [new Resource(manifest, [])];
-  return items.map((_item, index) => new Resource(manifest, ['items', index]));
+/** `itemKind` is that of a list's items that name none, as in the API server's DeploymentList. */
+function resourcesAt(manifest: Manifest, root: Path, itemKind?: string): Resource[] {
+  const value = manifest.get(root);
+  if (value === undefined) return [];
+  const kind = isMap(value) && (value.kind || itemKind);
+  if (!isMap(value) || typeof kind !== 'string') {
+    const { file, line } = manifest.origin;
+    const what = root.length > 0 ? root.join('.') : 'this document';
+    throw new UsageError(`${file}:${line}: ${what} is not a Kubernetes object: it has no kind`);
+  }
+  const { items } = value;
+  const isList = Array.isArray(items) && (kind.endsWith('List') || items.some((item) => item?.kind));
+  if (!isList) return kind === 'List' ? [] : [new Resource(manifest, root, kind)];
+  const inherited = kind.replace(/List$/, '') || undefined;
+  return items.flatMap((_item, index) => resourcesAt(manifest, [...root, 'items', index], inherited));
 }
+
+export const resourcesIn = (manifest: Manifest): Resource[] => resourcesAt(manifest, []);

@@ -24,7 +24,16 @@ describe('postern inject', () => {
       'app.yaml',
       Buffer.from(`\ufeff${SHOP.replaceAll('\n', '\r\n')}`, 'utf16le'),
     );
-    const flags = ['--image', 'registry.example/postern:1', '--skip-port', '9090', '--access-log', 'none'];
+    const flags = [
+      '--image',
+      'registry.example/postern:1',
+      '--skip-port',
+      '9090',
+      '--access-log',
+      'none',
+      '--max-checks',
+      '77',
+    ];
     const fromFile = await runCli(['inject', file, ...flags]);
     const objects = parseObjects(fromFile.stdout);
 
@@ -36,6 +45,7 @@ describe('postern inject', () => {
     expect(
       named(objects, 'AuthorizationPolicy', 'shop-postern').spec.rules[0].to[0].operation.notPorts,
     ).toContain('9090');
+    expect(fromFile.stdout).toContain('http2MaxRequests: 77');
     expect(named(objects, 'Telemetry', 'shop-postern').spec.accessLogging).toHaveLength(1);
     expect((await runCli(['inject', '-', '--json', ...flags], { stdin: SHOP })).json.items).toEqual(objects);
   });
@@ -58,6 +68,8 @@ describe('postern inject', () => {
       /^stdin:\d+: Deployment broken: it has no/,
     ],
     [['missing.yaml'], '', /missing.yaml: no such file/],
+    [['-', '--max-checks', '0'], SHOP, /whole number/],
+    [['-', '--mesh', '-c', 'postern.yaml'], SHOP, /-c has no effect/],
     [['-', '--image', ''], SHOP, /cannot be empty/],
   ])('prints nothing to apply, and exits 2, when it cannot finish (%#)', async (args, stdin, cause) => {
     expect(await runCli(['inject', ...args], { stdin })).toMatchObject({

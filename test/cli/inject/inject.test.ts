@@ -7,6 +7,7 @@ import {
   readPodFiles,
   registerProviders,
 } from '../../../src/cli/inject/index.js';
+import { DEFAULT_MAX_CHECKS } from '../../../src/cli/inject/names.js';
 import {
   type Manifest,
   named,
@@ -215,6 +216,33 @@ describe('injecting the sidecar', () => {
     expect(logging(beside('Telemetry', { accessLogging: [theirs] }))).toEqual([[theirs, OUR_LOG], [theirs]]);
     expect(logging(SHOP, { accessLogs: ['otel'] })).toEqual([[{ providers: theirs.providers }, OUR_LOG]]);
     expect(logging(SHOP, { accessLogs: [] })).toEqual([[OUR_LOG]]);
+    expect(logging(inject(SHOP).text, { accessLogs: [] })).toEqual([[OUR_LOG]]);
+  });
+
+  test('caps the Checks in flight, in the one rule for the host', () => {
+    const policies = (text: string, options?: InjectOptions): Manifest[] =>
+      ofKind(inject(text, options).objects, 'DestinationRule').map(({ spec }) => spec.trafficPolicy);
+    const cap = (most: number): object => ({
+      connectionPool: { http: { http2MaxRequests: most, http1MaxPendingRequests: most } },
+    });
+    const tls = { mode: 'DISABLE' };
+    const theirs = (trafficPolicy: object): string =>
+      beside('DestinationRule', { host: 'postern.local', trafficPolicy });
+    const port = { port: { number: 9191 }, tls };
+
+    expect(policies(SHOP)).toEqual([{ tls, ...cap(DEFAULT_MAX_CHECKS) }]);
+    expect(policies(theirs({ tls }))).toEqual([{ tls, ...cap(DEFAULT_MAX_CHECKS) }]);
+    expect(policies(theirs(cap(7)))).toEqual([cap(7)]);
+    expect(policies(theirs(cap(7)), { maxChecks: 9 })).toEqual([cap(9)]);
+    expect(policies(theirs({ portLevelSettings: [port] }), { maxChecks: 9 })).toEqual([
+      { portLevelSettings: [{ ...port, ...cap(9) }] },
+    ]);
+  });
+
+  test('fills a policy of its own name that has no rules, and so matches nothing', () => {
+    const spec = { ...THEIR_PODS, action: 'CUSTOM', provider: { name: 'postern' } };
+    const { objects } = inject(beside('AuthorizationPolicy', spec, 'shop-postern'));
+    expect(named(objects, 'AuthorizationPolicy', 'shop-postern').spec.rules).toHaveLength(1);
   });
 
   test("does not double the user's PeerAuthentication", () => {
@@ -253,6 +281,8 @@ describe('injecting the sidecar', () => {
     expect(inject(text).text).toBe(text);
     expect(inject(SHOP).notes).toContain('will not start without the ConfigMap shop-postern');
     expect(() => readPodFiles(configs, [folder.path('secrets/hmac')])).toThrow('belongs in a Secret');
+    expect(() => readPodFiles([folder.write('app.yaml', SHOP)], [])).toThrow('not a postern configuration');
+    expect(() => readPodFiles([folder.write('twice.yaml', 'a: 1\na: 2')], [])).toThrow(/twice.yaml:2: /);
   });
 
   const marked = (key: string, value: string): string =>
@@ -261,7 +291,18 @@ describe('injecting the sidecar', () => {
   test.each([
     ['', 'app.yaml has no Deployment, StatefulSet or DaemonSet'],
     [SERVICE, 'only Service'],
-    [`${SERVICE}---\na: 1\na: 2\n`, /^app.yaml:9: Map keys must be unique/],
+    [`${SERVICE}---\na: 1\n b: 2\n`, /^app.yaml:8: /],
+    [`${SHOP}---\n- kind: Deployment\n`, 'this document is not a Kubernetes object'],
+    [beside('DestinationRule', { host: 'db' }, 'postern'), 'needs this name for the host postern.local'],
+    [beside('ServiceEntry', { hosts: ['db'] }, 'postern'), 'needs this name for the host postern.local'],
+    [
+      beside(
+        'AuthorizationPolicy',
+        { ...THEIR_PODS, action: 'CUSTOM', provider: { name: 'opa' } },
+        'shop-postern',
+      ),
+      'asks the provider opa',
+    ],
     ['kind: Deployment\n{{- if .Values.x }}\na: 1\n', 'helm template'],
     ['a: &a [*a]', 'app.yaml:1: '],
     [
