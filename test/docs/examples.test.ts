@@ -37,6 +37,7 @@ const NO_CONFIGURATIONS = [
   // Tried in test/common, with certificates.
   blockIn('docs/outbound.md', 'yaml', 'tls/ca.pem'),
   // Istio's.
+  blockIn('docs/deployment.md', 'yaml', 'http2MaxRequests'),
   blockIn('docs/guards.md', 'yaml', 'includeRequestBodyInCheck'),
 ];
 
