@@ -95,6 +95,11 @@ export class Family<S extends Series> {
     return entry.series;
   }
 
+  /** For a label that names a state, whose old value must go when the state changes. */
+  clear(): void {
+    this.#series.clear();
+  }
+
   render(name: string): string[] {
     return [...this.#series.values()].flatMap(({ labels, series }) => series.render(name, labels));
   }

@@ -1,18 +1,21 @@
 import { UsageError } from '../common/errors.js';
 import { Metrics } from '../common/metrics.js';
-import { isMap } from '../common/values.js';
 import type { Build } from '../config/build.js';
 import { type Finding, formatFinding, type Path } from '../config/findings.js';
+import { type BaselineInfo, mergeFiles } from '../config/merge.js';
 import { Reading } from '../config/reading.js';
-import { Setting } from '../config/setting.js';
-import { substitute, type Variables } from '../config/substitution.js';
+import type { Setting } from '../config/setting.js';
+import type { Variables } from '../config/substitution.js';
 import { type Clock, type EmitEvent, type Log, silentLog } from '../core/environment.js';
 import { type Compiled, compile } from './compile.js';
+import { catalogShape } from './schema.js';
 import { Services } from './services.js';
 
 export interface LoadOptions {
   /** For `${VAR}`. The default is `process.env`. */
   readonly variables?: Variables;
+  /** The platform's file, which no other can weaken. The default is the variable `POSTERN_BASELINE`. */
+  readonly baseline?: string | undefined;
   readonly clock?: Clock;
   readonly log?: Log;
   readonly metrics?: Metrics;
@@ -36,28 +39,10 @@ export class ConfigurationError extends UsageError {
   }
 }
 
-async function readRoot(
-  files: readonly string[],
-  reading: Reading,
-  { variables = process.env, needs }: CompileOptions,
-): Promise<Setting | undefined> {
-  const roots: Setting[] = [];
-  for (const file of files) {
-    const layer = await reading.open(file);
-    if (!layer) continue;
-    const written = new Setting([layer], layer, reading);
-    // An empty file changes nothing.
-    const filled = { ...layer, value: substitute(written, variables, needs) ?? {} };
-    if (isMap(filled.value)) roots.push(new Setting([filled], filled, reading));
-    else written.mistake('the file must be a map, beginning with `version: 1`');
-  }
-  // With a file missing, whatever it defines would be reported as missing too.
-  return roots.length === files.length ? roots.reduce((base, later) => base.overlaidWith(later)) : undefined;
-}
-
 /** What comes with anything compiled from the files. */
 export interface Lifecycle {
   readonly warnings: readonly Finding[];
+  readonly baseline: BaselineInfo | undefined;
   readonly services: Services;
   /** Fetches key sets and connects to stores. Resolves when each first attempt has ended, well or not. */
   start(): Promise<void>;
@@ -70,8 +55,12 @@ export interface Configuration extends Compiled, Lifecycle {}
 export type Compiler<T> = (root: Setting, environment: Omit<Build, 'name'>) => Promise<T>;
 
 // Made here so that the closures hold none of the settings.
-function lifecycleOf(services: Services, warnings: readonly Finding[]): Lifecycle {
-  return { warnings, services, start: () => services.start(), close: () => services.close() };
+function lifecycleOf(
+  services: Services,
+  warnings: readonly Finding[],
+  baseline: Lifecycle['baseline'],
+): Lifecycle {
+  return { warnings, baseline, services, start: () => services.start(), close: () => services.close() };
 }
 
 /** Compiles the files, taking over those services of `previous` whose settings have not changed. */
@@ -84,16 +73,19 @@ export async function compileFiles<T extends object>(
 ): Promise<T & Lifecycle> {
   if (files.length === 0) throw new UsageError('no configuration file was named');
   const { clock = Date.now, log = silentLog, metrics = new Metrics(), serving = true } = options;
+  const { variables = process.env, baseline = variables.POSTERN_BASELINE || undefined, needs } = options;
   const services = new Services(log, previous);
   try {
-    const root = await readRoot(files, reading, options);
+    const catalogs = Object.keys(catalogShape);
+    const merged = await mergeFiles({ files, baseline, catalogs, variables, needs }, reading);
     const keep = services.keep.bind(services);
     const compiled =
-      root && (await compiler(root, { serving, clock, log, metrics, emitEvent: options.emitEvent, keep }));
+      merged &&
+      (await compiler(merged.root, { serving, clock, log, metrics, emitEvent: options.emitEvent, keep }));
     const findings = await reading.findings.list();
     const mistakes = findings.filter(({ severity }) => severity === 'mistake');
     if (!compiled || mistakes.length > 0) throw new ConfigurationError(mistakes);
-    return { ...compiled, ...lifecycleOf(services, findings) };
+    return { ...compiled, ...lifecycleOf(services, findings, merged.baseline) };
   } catch (error) {
     await services.without(previous).close();
     throw error;

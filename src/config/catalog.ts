@@ -32,6 +32,8 @@ export class Catalog<T> {
     if (!this.#definitions.has(name)) {
       return reference.mistake(noneNamed(this.#kind, name, this.#definitions.keys()));
     }
+    if (reference.inBaseline && !this.#definitions.get(name)?.inBaseline)
+      return reference.mistake(`names a service's ${this.#kind}, but a baseline may use only its own`);
     this.#used.add(name);
     if (!this.#compiling.includes(name)) return this.#get(name);
     const circle = [...this.#compiling.slice(this.#compiling.indexOf(name)), name];
@@ -46,7 +48,7 @@ export class Catalog<T> {
 
   warnOfUnused(): void {
     for (const [name, definition] of this.#definitions) {
-      if (!this.#used.has(name)) definition.warn(`this ${this.#kind} is not used`);
+      if (!this.#used.has(name) && !definition.inBaseline) definition.warn(`this ${this.#kind} is not used`);
     }
   }
 

@@ -15,8 +15,16 @@ export interface Position {
 export interface SourceFile {
   /** As the user named it. */
   readonly name: string;
+  readonly isBaseline?: boolean;
   /** Where each place is written, or else the nearest thing that holds it. */
   locate(places: readonly Place[]): Promise<Position[]>;
+}
+
+/** A value as one file gives it at one place. */
+export interface Layer {
+  readonly file: SourceFile;
+  readonly path: Path;
+  readonly value: unknown;
 }
 
 interface Remark {

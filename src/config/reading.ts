@@ -1,9 +1,8 @@
 import { statSync } from 'node:fs';
 import { messageOf } from '../common/errors.js';
 import { readTextFile } from '../common/text-file.js';
-import { Findings } from './findings.js';
+import { Findings, type Layer } from './findings.js';
 import { parserFor } from './parser.js';
-import type { Layer } from './setting.js';
 
 /** Changes whenever the file does, also when a symbolic link on the way to it is swapped. */
 export function fileStamp(path: string): string {
@@ -13,6 +12,10 @@ export function fileStamp(path: string): string {
   } catch {
     return 'missing';
   }
+}
+
+export interface OpenedFile extends Layer {
+  readonly text: string;
 }
 
 /** One attempt at reading a configuration: the files that it took, and what was wrong with them. */
@@ -35,9 +38,11 @@ export class Reading {
   }
 
   /** Reads and parses a file that no other file names. Undefined after a mistake, which is reported. */
-  async open(name: string): Promise<Layer | undefined> {
+  async open(name: string): Promise<OpenedFile | undefined> {
     try {
-      return await this.parse(name, this.readFile(name));
+      const text = this.readFile(name);
+      const layer = await this.parse(name, text);
+      return layer && { ...layer, text };
     } catch (error) {
       this.findings.add({ severity: 'mistake', file: name, message: messageOf(error) });
       return undefined;

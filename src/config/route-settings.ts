@@ -8,17 +8,24 @@ import type { Setting } from './setting.js';
 export class RouteSettings {
   /** `defaults`, the groups from the outside in, and the route. */
   readonly levels: readonly Setting[];
-  /** The last of the levels. */
+  /** The last of the levels, but for those that `withLevel` adds. */
   readonly own: Setting;
   /** False for `defaults` and groups, which may leave required settings to their routes. */
   readonly isRoute: boolean;
   readonly isPublic: boolean;
 
-  constructor(outer: readonly Setting[], own: Setting, isRoute: boolean) {
-    this.levels = [...outer, own];
+  constructor(outer: readonly Setting[], own: Setting, isRoute: boolean, inner: readonly Setting[] = []) {
+    this.levels = [...outer, own, ...inner];
     this.own = own;
     this.isRoute = isRoute;
     this.isPublic = isRoute && String(own.at('public').value) === 'true';
+  }
+
+  /** The same route with one more level, which has the last word. */
+  withLevel(level: Setting): RouteSettings {
+    const index = this.levels.indexOf(this.own);
+    const [outer, inner] = [this.levels.slice(0, index), this.levels.slice(index + 1)];
+    return new RouteSettings(outer, this.own, this.isRoute, [...inner, level]);
   }
 
   /** Maps merge by key; anything else, `false` too, replaces what is inherited. */

@@ -2,19 +2,12 @@ import { dirname, isAbsolute, join } from 'node:path';
 import type * as z from 'zod';
 import { messageOf } from '../common/errors.js';
 import { isMap } from '../common/values.js';
-import type { Finding, Path, SourceFile } from './findings.js';
+import type { Finding, Layer, Path } from './findings.js';
 import type { Reading } from './reading.js';
 import { describeIssues, issueWording } from './schema-issues.js';
 
 /** Stands for a value whose mistake is already reported, so that it causes no second one. */
 export const UNREADABLE = Symbol('unreadable');
-
-/** A value as one file gives it at one place. */
-export interface Layer {
-  readonly file: SourceFile;
-  readonly path: Path;
-  readonly value: unknown;
-}
 
 function childOf(value: unknown, key: string | number): unknown {
   if (typeof key === 'number') return Array.isArray(value) ? value[key] : undefined;
@@ -53,6 +46,11 @@ export class Setting {
   get value(): unknown {
     if (this.#layers.length < 2) return this.#layers[0]?.value;
     return Object.fromEntries(this.entries().map(([key, setting]) => [key, setting.value]));
+  }
+
+  /** Whether the baseline has the last word here. */
+  get inBaseline(): boolean {
+    return this.#place.file.isBaseline === true;
   }
 
   /** The last layer alone, for a map that replaces rather than merges. */

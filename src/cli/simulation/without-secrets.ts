@@ -2,8 +2,9 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { isMap } from '../../common/values.js';
 import { CLIENT_TLS_KEYS } from '../../config/client-tls.js';
-import { Reading } from '../../config/reading.js';
-import { type Layer, Setting } from '../../config/setting.js';
+import type { Layer } from '../../config/findings.js';
+import { type OpenedFile, Reading } from '../../config/reading.js';
+import { Setting } from '../../config/setting.js';
 
 type Values = Record<string, unknown>;
 
@@ -67,7 +68,7 @@ export class ReadingWithoutSecrets extends Reading {
     this.#runsPlugins = runsPlugins;
   }
 
-  override async open(name: string): Promise<Layer | undefined> {
+  override async open(name: string): Promise<OpenedFile | undefined> {
     const layer = await super.open(name);
     if (!layer) return undefined;
     const eachWithout = (keys: readonly string[]) => (section: unknown) =>

@@ -13,6 +13,7 @@ const DEFAULT_LEASE_MS = 60_000;
 /** A named limit, compiled. */
 export interface Limit {
   readonly name: string;
+  readonly inBaseline: boolean;
   readonly meter: Meter;
   readonly by: keyof typeof KEY_OF | 'expression';
   readonly keyOf: KeyOf;
@@ -91,6 +92,7 @@ export function compileLimit(
   const meter = createMeter(name, { algorithm, periodMs, segments, onError, shadow: mode === 'shadow' });
   return {
     name,
+    inBaseline: definition.inBaseline,
     meter,
     by: typeof by === 'string' ? by : 'expression',
     keyOf,

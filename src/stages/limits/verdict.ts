@@ -8,8 +8,9 @@ import type { LimitCharge } from './limit.js';
 
 function termsOf({ limit, meter, quota, capacity, tier }: LimitCharge): string {
   const rate = meter.algorithm === 'concurrency' ? 'at once' : `per ${formatDuration(meter.periodMs)}`;
+  const origin = limit.inBaseline ? ', from the baseline' : '';
   const burst = capacity === quota ? '' : `, burst ${capacity}`;
-  return `${quota} ${rate}${burst}, by ${limit.by}${tier ? `, tier ${tier.label}` : ''}`;
+  return `${quota} ${rate}${burst}, by ${limit.by}${tier ? `, tier ${tier.label}` : ''}${origin}`;
 }
 
 /** Undefined unless this limit stands in the request's way. */
