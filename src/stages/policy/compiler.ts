@@ -1,10 +1,13 @@
 import { noneNamed } from '../../common/suggest.js';
 import { isMap } from '../../common/values.js';
 import { Catalog } from '../../config/catalog.js';
+import { warnOfPeerPatterns } from '../../config/peer-settings.js';
 import type { Setting } from '../../config/setting.js';
 import { authenticatorsRule, claimRule, networksRule, peersRule, selectionRule } from './caller-rules.js';
 import { compileExpression, type Expression } from './cel/expression.js';
-import { whenRule } from './cel/results.js';
+import { impossibleAuthenticator } from './cel/impossible.js';
+import { conditionFault, whenRule } from './cel/results.js';
+import { textBut, type Variables, variableTypes } from './cel/types.js';
 import { allOf, anyOf, named, not, type Rule } from './rule.js';
 import { expressionSchema, policyLevelSchema } from './schema.js';
 import { hoursRule, minimumAgeRule } from './time-rules.js';
@@ -21,11 +24,13 @@ export interface Policy {
 export class PolicyCompiler {
   readonly catalog: Catalog<Policy>;
   readonly #authenticators: ReadonlySet<string>;
+  readonly #variables: Variables;
   /** By source: many routes inherit one expression, and parsing is slow. */
   readonly #expressions = new Map<string, Expression | string[]>();
 
   constructor(section: Setting, authenticatorNames: readonly string[]) {
     this.#authenticators = new Set([...authenticatorNames, 'anonymous']);
+    this.#variables = variableTypes(textBut(impossibleAuthenticator([...this.#authenticators])));
     this.catalog = new Catalog('policy', section, (definition, name) => {
       const policy = this.#written(definition);
       return policy && { rule: named(name, policy.rule), shadow: policy.shadow };
@@ -47,14 +52,21 @@ export class PolicyCompiler {
       : policy?.rule;
   }
 
-  expression(setting: Setting): Expression | undefined {
+  /** `resultFault` says why the expression's result does not suit its place. */
+  expression(
+    setting: Setting,
+    resultFault: (expression: Expression) => string | undefined,
+  ): Expression | undefined {
     const source = setting.parse(expressionSchema);
     if (source === undefined) return undefined;
-    const compiled = this.#expressions.get(source) ?? compileExpression(source);
+    const compiled = this.#expressions.get(source) ?? compileExpression(source, this.#variables);
     this.#expressions.set(source, compiled);
-    if (!Array.isArray(compiled)) return compiled;
-    for (const message of compiled) setting.mistake(message);
-    return undefined;
+    if (Array.isArray(compiled)) {
+      for (const message of compiled) setting.mistake(message);
+      return undefined;
+    }
+    for (const fault of [...compiled.faults, resultFault(compiled)]) if (fault) setting.warn(fault);
+    return compiled;
   }
 
   #written(setting: Setting): Policy | undefined {
@@ -67,15 +79,21 @@ export class PolicyCompiler {
       if (key === 'anyOf') return [this.#combined(value, anyOf)];
       if (key === 'allOf') return [this.#combined(value, allOf)];
       if (key === 'not') return [mapped(this.enforced(value), not)];
-      if (key === 'when') return [mapped(this.expression(value), whenRule)];
-      if (key === 'roles' || key === 'scopes') return [level[key] && selectionRule(key, level[key])];
+      if (key === 'when') return [mapped(this.expression(value, conditionFault), whenRule)];
+      if (key === 'roles' || key === 'scopes')
+        return [level[key] && selectionRule(key, level[key], warner(value))];
       if (key === 'authenticators') return [level.authenticators && this.#pin(value, level.authenticators)];
-      if (key === 'peers') return [mapped(level.peers, peersRule)];
+      if (key === 'peers') {
+        warnOfPeerPatterns(value);
+        return [mapped(level.peers, peersRule)];
+      }
       if (key === 'networks') return [mapped(level.networks, networksRule)];
       if (key === 'hours') return [mapped(level.hours, hoursRule)];
       if (key === 'minimumAge') return [mapped(level.minimumAge, minimumAgeRule)];
       if (key !== 'claims' || !level.claims) return [undefined];
-      return Object.entries(level.claims).map(([claim, values]) => claimRule(claim, values));
+      return Object.entries(level.claims).map(([claim, values]) =>
+        claimRule(claim, values, warner(value.at(claim))),
+      );
     });
     if (!rules.every((rule) => rule !== undefined)) return undefined;
     const rule = allOf(rules);
@@ -96,6 +114,10 @@ export class PolicyCompiler {
     });
     return authenticatorsRule(names);
   }
+}
+
+function warner(setting: Setting): (message: string) => void {
+  return (message) => setting.warn(message);
 }
 
 function mapped<T>(value: T | undefined, toRule: (value: T) => Rule): Rule | undefined {

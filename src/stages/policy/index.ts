@@ -2,9 +2,9 @@ import type { Build, Expressions } from '../../config/build.js';
 import type { Setting } from '../../config/setting.js';
 import type { CredentialSource } from '../../core/identity.js';
 import type { Stage } from '../../core/snapshot.js';
-import { textExpression } from './cel/results.js';
+import { textExpression, textFault } from './cel/results.js';
 import { PolicyCompiler } from './compiler.js';
-import type { ValuePath } from './reads.js';
+import { touches, type ValuePath } from './reads.js';
 import { checkFit, type RouteFacts } from './route-fit.js';
 import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
 
@@ -25,6 +25,8 @@ export interface Requirement {
 export interface Policies extends Expressions {
   /** Undefined if nothing is required. `route` is undefined for `defaults` and groups. */
   forRoute(requirements: readonly Requirement[], route?: RouteFacts | undefined): Stage | undefined;
+  /** For limits, which are counted before the resource is fetched. */
+  readonly beforeResource: Expressions;
   warnOfUnused(): void;
   /** Call it once all else is compiled. */
   named(): NamedPolicies;
@@ -47,7 +49,25 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
     return reader;
   };
 
+  const expressions = (inspect?: (setting: Setting, paths: readonly ValuePath[]) => void): Expressions => ({
+    condition(setting) {
+      const rule = compiler.enforced(setting);
+      if (rule) inspect?.(setting, rule.paths);
+      return rule && conditionOf(using(rule));
+    },
+    text(setting) {
+      const expression = compiler.expression(setting, textFault);
+      if (expression) inspect?.(setting, expression.paths);
+      return expression && textExpression(using(expression));
+    },
+  });
+
   return {
+    ...expressions(),
+    beforeResource: expressions((setting, paths) => {
+      if (touches(paths, 'resource'))
+        setting.warn('reads `resource`, which is fetched only after limits are counted');
+    }),
     forRoute(requirements, route) {
       const required = requirements.flatMap(({ setting, shadow }) => {
         const policy = setting.value === false ? setting.mistake(NEVER_CLEARED) : compiler.policy(setting);
@@ -59,14 +79,6 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
         required.map(({ rule, shadow }) => ({ rule, shadow })),
         credentialSources,
       );
-    },
-    condition(setting) {
-      const rule = compiler.enforced(setting);
-      return rule && conditionOf(using(rule));
-    },
-    text(setting) {
-      const expression = compiler.expression(setting);
-      return expression && textExpression(using(expression));
     },
     warnOfUnused: () => compiler.catalog.warnOfUnused(),
     named: () => namedPolicies(byName, [...pathsInUse], credentialSources),

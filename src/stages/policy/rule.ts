@@ -39,19 +39,17 @@ export function leaf(label: string, paths: readonly ValuePath[], check: Rule['ch
   return { kind: 'leaf', label, check, children: [], paths, needs, size: 1 };
 }
 
-/** A leaf whose test gives undefined for the one `cause`. */
+/** A leaf whose test says whether it holds, or else why it cannot be evaluated. */
 export function simpleRule(
   label: string,
   paths: readonly ValuePath[],
-  cause: string,
-  test: (context: Context) => boolean | undefined,
+  test: (context: Context) => boolean | string,
 ): Rule {
   const no = unmet(label);
-  const unknown = unevaluated(label, cause);
   return leaf(label, paths, (context) => {
     const holds = test(context);
-    if (holds) return undefined;
-    return holds === false ? no : unknown;
+    if (typeof holds === 'string') return unevaluated(label, holds);
+    return holds ? undefined : no;
   });
 }
 

@@ -60,7 +60,9 @@ const ruleShape = {
   roles: selection.optional().describe('The caller has any of these roles.'),
   scopes: selection.optional().describe('The caller has all of these scopes.'),
   claims: claims.optional().describe('Each claim equals one of its values, or is a list that holds one.'),
-  peers: texts.optional().describe('The mTLS peer is one of these; `*` stays inside one segment.'),
+  peers: texts
+    .optional()
+    .describe('The mTLS peer is one of these; `*` stays inside one segment, and `**` spans several.'),
   networks: oneOrMany(network).optional().describe('The client address is in one of these networks.'),
   hours: hours.optional().describe('The request comes inside these hours.'),
   minimumAge: minimumAge.optional().describe('The caller has reached an age.'),

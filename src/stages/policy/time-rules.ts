@@ -1,6 +1,7 @@
 import { valueAt } from '../../common/values.js';
 import { type Rule, simpleRule } from './rule.js';
 import { DAYS, type PolicyLevel } from './schema.js';
+import { NO_IDENTITY } from './values.js';
 import { wallClock } from './wall-clock.js';
 
 const TIME = ['request', 'time'];
@@ -13,13 +14,13 @@ export function hoursRule({ days, from = 0, to = 24 * 60, zone }: NonNullable<Po
   const clock = wallClock(zone);
   const starts = DAYS.map((day) => days?.includes(day) ?? true);
   const label = `hours ${days ? `${days.join(',')} ` : ''}${clockText(from)}-${clockText(to)} ${zone}`;
-  return simpleRule(label, [TIME], 'the time is unknown', ({ now }) => {
+  return simpleRule(label, [TIME], ({ now }) => {
     const local = clock(now);
     const minute = local.getUTCHours() * 60 + local.getUTCMinutes();
     const today = local.getUTCDay();
-    if (from < to) return minute >= from && minute < to && starts[today];
+    if (from < to) return minute >= from && minute < to && starts[today] === true;
     // A span over midnight belongs to the day on which it starts.
-    return minute >= from ? starts[today] : minute < to && starts[(today + 6) % 7];
+    return (minute >= from ? starts[today] : minute < to && starts[(today + 6) % 7]) === true;
   });
 }
 
@@ -42,16 +43,14 @@ function birthDays(value: unknown): readonly [number, number] | undefined {
 export function minimumAgeRule({ claim, years, zone }: NonNullable<PolicyLevel['minimumAge']>): Rule {
   const clock = wallClock(zone);
   const steps = typeof claim === 'string' ? [claim] : claim.path;
-  return simpleRule(
-    `minimumAge ${years}`,
-    [['identity', 'claims', ...steps], TIME],
-    `the claim ${steps.join('.')} is not a date (YYYY-MM-DD)`,
-    ({ identity, now }) => {
-      const born = birthDays(valueAt(identity?.claims, steps));
-      if (!born) return undefined;
-      const bornBy = dayNumber(clock(now)) - years * 10_000;
-      if (born[1] <= bornBy) return true;
-      return born[0] > bornBy ? false : undefined;
-    },
-  );
+  const what = `the claim ${steps.join('.')}`;
+  return simpleRule(`minimumAge ${years}`, [['identity', 'claims', ...steps], TIME], ({ identity, now }) => {
+    if (!identity) return NO_IDENTITY;
+    const value = valueAt(identity.claims, steps);
+    const born = birthDays(value);
+    if (!born) return `${what} ${value === undefined ? 'is absent' : 'is not a date (YYYY-MM-DD)'}`;
+    const bornBy = dayNumber(clock(now)) - years * 10_000;
+    if (born[1] <= bornBy) return true;
+    return born[0] > bornBy ? false : `${what} gives only a year, which does not settle it`;
+  });
 }

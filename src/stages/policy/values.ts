@@ -1,5 +1,7 @@
 import type { Context } from '../../core/context.js';
 
+export const NO_IDENTITY = 'the route is public, so there is no identity';
+
 export const IDENTITY_FIELDS = ['authenticator', 'subject', 'client', 'roles', 'scopes', 'claims'] as const;
 export const REQUEST_FIELDS = ['method', 'host', 'path', 'query', 'headers', 'ip', 'peer', 'time'] as const;
 

@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { addressBucket, inNetworks, type Network, normalizeAddress } from '../../common/addresses.js';
 import { peerMatcher } from '../../common/peer-patterns.js';
+import { warnOfPeerPatterns } from '../../config/peer-settings.js';
 import { integer, network, oneOrMany, text } from '../../config/schemas.js';
 import type { Setting } from '../../config/setting.js';
 import type { Client, Request } from '../../core/request.js';
@@ -64,6 +65,7 @@ export function compileTrustedProxies(setting: Setting): (request: Request) => C
   const proxies = setting.parse(trustedProxiesSchema);
   if (!proxies) return directClient;
   const { peers, networks = [], hops } = proxies;
+  warnOfPeerPatterns(setting.at('peers'));
   const isListed = peers && peerMatcher(peers);
   return ({ address, peer, headers, scheme }) => {
     const connected = normalizeAddress(address);

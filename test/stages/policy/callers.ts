@@ -34,3 +34,7 @@ export async function judge(policy: unknown, config: object = {}) {
 export async function mistakesOf(route: object, config: object = {}): Promise<string> {
   return (await mistakesIn(withUsers({ routes: [{ match: '/{id}', ...route }], ...config }))).join('\n');
 }
+
+export async function warningsOf(require: unknown): Promise<string> {
+  return (await compile(withUsers({ routes: [{ match: '/{id}', require }] }))).warnings.join('\n');
+}

@@ -2,21 +2,29 @@ import { messageOf } from '../../../common/errors.js';
 import { suggestion } from '../../../common/suggest.js';
 import { quoted } from '../../../common/values.js';
 import { distinctPaths, pathText, touches, type ValuePath } from '../reads.js';
-import { IDENTITY_FIELDS, REQUEST_FIELDS } from '../values.js';
 import { isTimeZone } from '../wall-clock.js';
 import { compilePattern, environment } from './functions.js';
-import type { Syntax } from './library.js';
+import { plainText, type Syntax } from './library.js';
+import { type Call, childrenOf, type Loop, literalText } from './syntax.js';
+import type { Variables } from './types.js';
 
-const VARIABLES = ['identity', 'params', 'resource', 'request'];
-const FIELDS = new Map<string, readonly string[]>([
-  ['identity', IDENTITY_FIELDS],
-  ['request', REQUEST_FIELDS],
-]);
-const MAP_FIELDS = ['claims', 'headers', 'query'];
+/** Where the users of Istio, Envoy, OPA and Cerbos find the same values. */
+const OTHER_SPELLINGS: Readonly<Record<string, string>> = {
+  'request.auth': 'identity',
+  'request.principal': 'identity',
+  'request.resource': 'resource',
+  'request.url_path': 'request.path',
+  'source.principal': 'request.peer',
+  'source.ip': 'request.ip',
+  'source.address': 'request.ip',
+  'input.attributes': 'request',
+  'P.id': 'identity.subject',
+  'P.roles': 'identity.roles',
+  'P.attr': 'identity.claims',
+  'R.attr': 'resource',
+};
 const TYPES = ['int', 'uint', 'double', 'bool', 'string', 'bytes', 'list', 'map', 'null_type', 'type'];
 const MACROS = ['has', 'all', 'exists', 'exists_one', 'filter', 'map'];
-
-type Call = Extract<Syntax['exprKind'], { case: 'callExpr' }>['value'];
 
 interface Scope {
   /** The loop variables. */
@@ -25,36 +33,35 @@ interface Scope {
   readonly optional: boolean;
 }
 
-function literalText(node: Syntax | undefined): string | undefined {
-  const constant = node?.exprKind.case === 'constExpr' ? node.exprKind.value.constantKind : undefined;
-  return constant?.case === 'stringValue' ? constant.value : undefined;
-}
-
-/** The value that a node names by constant steps alone, as `a.b['c']` does. */
-function pathOf(node: Syntax | undefined, scope: Scope): ValuePath | undefined {
+/** The value that a node names by constant steps alone, as `a.b['c']` does. `locals` are the loop variables. */
+export function pathOf(node: Syntax | undefined, locals: readonly string[]): ValuePath | undefined {
   const kind = node?.exprKind;
-  const inside = (holder: Syntax | undefined, step: string | undefined): ValuePath | undefined =>
-    step === undefined ? undefined : pathOf(holder, scope)?.concat(step);
-  if (kind?.case === 'identExpr')
-    return scope.locals.includes(kind.value.name) ? undefined : [kind.value.name];
-  if (kind?.case === 'selectExpr') return inside(kind.value.operand, kind.value.field);
-  if (kind?.case !== 'callExpr' || kind.value.function !== '_[_]') return undefined;
-  return inside(kind.value.args[0], literalText(kind.value.args[1]));
+  if (kind?.case === 'identExpr') return locals.includes(kind.value.name) ? undefined : [kind.value.name];
+  return kind?.case === 'selectExpr'
+    ? pathOf(kind.value.operand, locals)?.concat(kind.value.field)
+    : undefined;
 }
 
-function pathMistake(path: ValuePath): string | undefined {
+function pathMistake(path: ValuePath, variables: Variables): string | undefined {
   const [variable = '', field, name] = path;
-  if (!VARIABLES.includes(variable)) {
+  const ours = OTHER_SPELLINGS[`${variable}.${field}`];
+  const type = variables.get(variable);
+  if (!type) {
     if (field === undefined && TYPES.includes(variable)) return undefined;
-    const owner = [...FIELDS].find(([, fields]) => fields.includes(variable))?.[0];
-    const hint = owner ? `; did you mean "${owner}.${variable}"?` : suggestion(variable, VARIABLES);
+    const owner = [...variables].find(([, { fields = {} }]) => Object.hasOwn(fields, variable))?.[0];
+    const meant = owner ? `${owner}.${variable}` : ours;
+    const hint = meant ? `; did you mean "${meant}"?` : suggestion(variable, variables.keys());
     return `${quoted(variable)} is not a CEL variable${hint}`;
   }
-  const fields = FIELDS.get(variable);
+  const { fields } = type;
   if (!fields || field === undefined) return undefined;
-  if (!fields.includes(field)) return `${variable} has no field ${quoted(field)}${suggestion(field, fields)}`;
+  if (!Object.hasOwn(fields, field)) {
+    const hint = ours ? `; did you mean "${ours}"?` : suggestion(field, Object.keys(fields));
+    return `${variable} has no field ${quoted(field)}${hint}`;
+  }
   if (name === undefined) return undefined;
-  if (!MAP_FIELDS.includes(field)) return `${pathText([variable, field])} has no fields`;
+  if (!['map', 'dyn'].includes(fields[field]?.name ?? ''))
+    return `${pathText([variable, field])} has no fields`;
   if (field !== 'headers' || name === name.toLowerCase()) return undefined;
   return `header names are lower-case; did you mean ${quoted(name.toLowerCase())}?`;
 }
@@ -65,8 +72,10 @@ function callMistake({ function: name, target, args }: Call): string | undefined
   const forms = [...(funcs.find(name) ?? [])];
   if (MACROS.includes(name))
     return `${name}() is written as ${name === 'has' ? 'has(a.b)' : `list.${name}(x, …)`}`;
+  if (['orValue', 'hasValue'].includes(name))
+    return `${name}() follows an optional field, as in a.?b.${name}(…)`;
   if (forms.length === 0) {
-    const names = [...funcs].map((func) => func.name).filter((each) => /^[a-z]\w+$/i.test(each));
+    const names = [...funcs].map((func) => func.name).filter((each) => /^[a-z][\w.]+$/i.test(each));
     return `${quoted(name)} is not a CEL function${suggestion(name, new Set([...MACROS, ...names]))}`;
   }
   if (!forms.some((form) => !form.target === !target && form.arguments.length === args.length))
@@ -78,7 +87,7 @@ function callMistake({ function: name, target, args }: Call): string | undefined
     if (name === 'matches') compilePattern(literal);
     return undefined;
   } catch (error) {
-    return `matches() needs an RE2 pattern: ${messageOf(error)}`;
+    return `matches() needs an RE2 pattern: ${plainText(messageOf(error)) ?? messageOf(error)}`;
   }
 }
 
@@ -87,58 +96,69 @@ export interface Analysis {
   readonly paths: readonly ValuePath[];
   /** The paths without which the expression always fails. */
   readonly needs: readonly ValuePath[];
-  readonly loops: readonly Extract<Syntax['exprKind'], { case: 'comprehensionExpr' }>['value'][];
+  readonly loops: readonly Loop[];
+  /** By a node's id: the field that it reads, and what to call the value if that is absent. */
+  readonly fields: ReadonlyMap<bigint, readonly [field: string, name: string]>;
 }
 
 /** Finds what an expression reads, and the names in it that do not exist. */
-export function analyze(root: Syntax): Analysis {
+export function analyze(root: Syntax, variables: Variables): Analysis {
   const mistakes: (string | undefined)[] = [];
   const paths: ValuePath[] = [];
   const needs: ValuePath[] = [];
   const tested: ValuePath[] = [];
-  const loops: Analysis['loops'][number][] = [];
+  const loops: Loop[] = [];
+  const fields = new Map<bigint, [string, string]>();
 
   const read = (path: ValuePath, scope: Scope, isTest: boolean): void => {
-    mistakes.push(pathMistake(path));
-    if (!VARIABLES.includes(path[0] ?? '')) return;
+    mistakes.push(pathMistake(path, variables));
+    if (!variables.has(path[0] ?? '')) return;
     paths.push(path);
     if (isTest) tested.push(path);
     else if (!scope.optional) needs.push(path);
   };
 
+  const isMap = ([variable = '', field, ...deeper]: ValuePath): boolean => {
+    const type = variables.get(variable);
+    return deeper.length === 0 && (field === undefined ? type : type?.fields?.[field])?.name === 'map';
+  };
+
   const visitCall = (call: Call, scope: Scope): void => {
     const key = call.function === '@in' ? literalText(call.args[0]) : undefined;
-    const holder = key === undefined ? undefined : pathOf(call.args[1], scope);
-    const isMap = holder?.length === 1 || (holder?.length === 2 && MAP_FIELDS.includes(holder[1] ?? ''));
-    if (key !== undefined && holder && isMap && holder[0] !== 'resource') {
+    const holder = key === undefined ? undefined : pathOf(call.args[1], scope.locals);
+    if (key !== undefined && holder && isMap(holder)) {
       read([...holder, key], scope, true);
       return;
     }
-    const isQuote = call.function === 'quote' && pathOf(call.target, scope)?.join() === 'strings';
-    if (!isQuote) mistakes.push(callMistake(call));
+    mistakes.push(callMistake(call));
     const optional = scope.optional || call.function === '_||_' || call.function === '_?_:_';
-    for (const child of isQuote ? call.args : [call.target, ...call.args])
-      visit(child, { ...scope, optional });
+    for (const child of [call.target, ...call.args]) visit(child, { ...scope, optional });
+  };
+
+  const nameFields = (node: Syntax | undefined, locals: readonly string[]): void => {
+    if (node?.exprKind.case !== 'selectExpr') return;
+    const { field, operand } = node.exprKind.value;
+    const path = pathOf(node, locals);
+    fields.set(node.id, [field, path ? pathText(path) : `the field ${field}`]);
+    if (path) nameFields(operand, locals);
   };
 
   const visit = (node: Syntax | undefined, scope: Scope): void => {
-    const kind = node?.exprKind;
-    const path = pathOf(node, scope);
-    if (path) read(path, scope, kind?.case === 'selectExpr' && kind.value.testOnly);
-    else if (kind?.case === 'selectExpr') visit(kind.value.operand, scope);
-    else if (kind?.case === 'callExpr') visitCall(kind.value, scope);
-    else if (kind?.case === 'listExpr') for (const item of kind.value.elements) visit(item, scope);
-    else if (kind?.case === 'structExpr') {
-      if (kind.value.messageName) mistakes.push(`${quoted(kind.value.messageName)} is not a CEL type`);
-      for (const { keyKind, value } of kind.value.entries) {
-        if (keyKind.case === 'mapKey') visit(keyKind.value, scope);
-        visit(value, scope);
-      }
-    } else if (kind?.case === 'comprehensionExpr') {
+    if (!node) return;
+    const kind = node.exprKind;
+    const path = pathOf(node, scope.locals);
+    nameFields(node, scope.locals);
+    if (path) read(path, scope, kind.case === 'selectExpr' && kind.value.testOnly);
+    else if (kind.case === 'callExpr') visitCall(kind.value, scope);
+    else if (kind.case === 'comprehensionExpr') {
       const { iterRange, iterVar, accuVar, loopStep } = kind.value;
       loops.push(kind.value);
       visit(iterRange, scope);
       visit(loopStep, { locals: [...scope.locals, iterVar, accuVar], optional: true });
+    } else {
+      if (kind.case === 'structExpr' && kind.value.messageName)
+        mistakes.push(`${quoted(kind.value.messageName)} is not a CEL type`);
+      for (const child of childrenOf(node)) visit(child, scope);
     }
   };
 
@@ -148,5 +168,6 @@ export function analyze(root: Syntax): Analysis {
     paths: distinctPaths(paths),
     needs: needs.filter((path) => path[0] === 'resource' || !touches(tested, ...path)),
     loops,
+    fields,
   };
 }

@@ -16,7 +16,7 @@ export function resetSteps(): void {
 }
 
 /** The throw passes every `||` and loop, and ends the evaluation. */
-function spend(steps: number): void {
+export function spend(steps: number): void {
   stepsLeft -= steps;
   if (stepsLeft < 0) throw new PlainError(`it takes more than ${MAX_STEPS} steps`);
 }
@@ -51,6 +51,14 @@ function chargeFor(name: string, library: Library): Charge {
       else spend(1 + holder.size / 4);
     };
   }
+  if (name.startsWith('sets.')) {
+    return (_, [a = null, b = null]) => {
+      spendOnAllOf(library, a);
+      spendOnAllOf(library, b);
+      spend((lengthOf(a) * lengthOf(b)) / 4);
+    };
+  }
+  if (name === '@has') return () => spend(1);
   const multiplies = MULTIPLYING.has(name);
   return (target, args) => {
     let length = 0;

@@ -3,7 +3,9 @@ import { LRUCache } from 'lru-cache';
 import { type LinearRegExp, linearRegExp } from '../../../common/linear-regexp.js';
 import { wallClock } from '../wall-clock.js';
 import { metered } from './cost.js';
+import { equalityFunctions } from './equality.js';
 import { cel, PlainError } from './library.js';
+import { networkExtension } from './network.js';
 
 const MAX_PATTERNS_CACHED = 256;
 export const MAX_PATTERN_LENGTH = 1024;
@@ -89,6 +91,23 @@ function flatConcatenation(): CelFunc {
   });
 }
 
+/** What rewritten expressions call. No source can name them. */
+function internalFunctions(): CelFunc[] {
+  const { celFunc, CelScalar, listType, mapType } = cel();
+  const { BOOL, DOUBLE, DYN, INT, STRING } = CelScalar;
+  return [
+    celFunc('@fail', [STRING], DYN, (cause) => {
+      throw new PlainError(cause);
+    }),
+    ...[INT, DOUBLE].map((index) =>
+      celFunc('@has', [listType(DYN), index], BOOL, (list, at) => at >= 0 && at < list.size),
+    ),
+    ...[STRING, INT, DOUBLE, BOOL].map((key) =>
+      celFunc('@has', [mapType(DYN, DYN), key], BOOL, (map, name) => map.has(name)),
+    ),
+  ];
+}
+
 export function compilePattern(pattern: string): LinearRegExp {
   if (pattern.length <= MAX_PATTERN_LENGTH) return linearRegExp(pattern);
   throw new PlainError(`a pattern is longer than ${MAX_PATTERN_LENGTH} characters`);
@@ -96,7 +115,7 @@ export function compilePattern(pattern: string): LinearRegExp {
 
 let shared: CelEnv | undefined;
 
-/** Standard CEL with its string extensions. */
+/** Standard CEL with its extensions for strings, sets and addresses. */
 export function environment(): CelEnv {
   if (shared) return shared;
   const { celEnv, strings } = cel();
@@ -104,7 +123,16 @@ export function environment(): CelEnv {
     max: MAX_PATTERNS_CACHED,
     memoMethod: compilePattern,
   });
-  const funcs = [...strings, ...numberFunctions(), ...timeFunctions(), flatConcatenation()];
-  shared = metered(celEnv({ funcs, re2: { compile: (pattern) => patterns.memo(pattern) } }));
+  const { registry, funcs: networkFunctions } = networkExtension();
+  const funcs = [
+    ...strings,
+    ...numberFunctions(),
+    ...timeFunctions(),
+    ...equalityFunctions(),
+    ...networkFunctions,
+    ...internalFunctions(),
+    flatConcatenation(),
+  ];
+  shared = metered(celEnv({ funcs, registry, re2: { compile: (pattern) => patterns.memo(pattern) } }));
   return shared;
 }

@@ -1,10 +1,11 @@
-import type { CelError, CelResult } from '@bufbuild/cel';
+import type { CelResult } from '@bufbuild/cel';
 import { shortened } from '../../../common/values.js';
 import type { TextExpression } from '../../../core/snapshot.js';
 import { pathText, reading, touches } from '../reads.js';
 import { leaf, type Rule, unevaluated, unmet } from '../rule.js';
 import type { Expression } from './expression.js';
-import { cel, PlainError } from './library.js';
+import { cel } from './library.js';
+import { inWords, isNumber, type Type } from './types.js';
 
 const MAX_LABEL_LENGTH = 200;
 
@@ -16,31 +17,32 @@ function labelOf({ source, paths }: Expression): string {
   return `when (${shortened(line, MAX_LABEL_LENGTH)})`;
 }
 
-// Of the library's messages, only these are sure to quote no value.
-const TYPES_ONLY = /^(found no matching overload|type mismatch|int (divide|modulus) by zero)/;
+export function conditionFault({ type }: Expression): string | undefined {
+  return ['dyn', 'bool'].includes(type.name)
+    ? undefined
+    : `gives ${inWords(type)}, and not true or false; compare it with something`;
+}
 
-function causeOf(error: CelError, { source, paths }: Expression): string {
-  const { message, cause } = error;
-  if (cause instanceof PlainError || TYPES_ONLY.test(message)) return message;
-  const field = /^field not found: (.*)$/s.exec(message)?.[1];
-  if (field === undefined) return 'a value is not of the form that it needs';
-  const path = paths.find((each) => each.includes(field));
-  if (path) return `${pathText(path.slice(0, path.indexOf(field) + 1))} is absent`;
-  return source.includes(`.${field}`) ? `the field ${field} is absent` : 'a key that it looks up is absent';
+function hasText(type: Type): boolean {
+  return isNumber(type) || ['dyn', 'bool', 'string'].includes(type.name);
+}
+
+export function textFault({ type }: Expression): string | undefined {
+  const single = type.name === 'list' ? type.item : type;
+  if (!single || hasText(single)) return undefined;
+  const fix = ['map', 'list'].includes(single.name) ? 'pick a value inside it' : 'convert it with string()';
+  return `gives ${inWords(single)} where text is needed; ${fix}`;
 }
 
 export function whenRule(expression: Expression): Rule {
   const { isCelError } = cel();
-  const { evaluate, paths, needs } = expression;
+  const { evaluate, causeOf, paths, needs } = expression;
   const label = labelOf(expression);
   const no = unmet(label);
   const check: Rule['check'] = (context) => {
     const result = evaluate(context);
     if (typeof result === 'boolean') return result ? undefined : no;
-    return unevaluated(
-      label,
-      isCelError(result) ? causeOf(result, expression) : 'it is neither true nor false',
-    );
+    return unevaluated(label, isCelError(result) ? causeOf(result) : 'it is neither true nor false');
   };
   return leaf(label, paths, check, needs);
 }

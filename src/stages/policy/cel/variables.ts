@@ -1,7 +1,7 @@
 import type { CelInput } from '@bufbuild/cel';
 import type { Context } from '../../../core/context.js';
 import { touches, type ValuePath } from '../reads.js';
-import { IDENTITY_FIELDS, REQUEST_FIELDS, type RequestField, requestText } from '../values.js';
+import { IDENTITY_FIELDS, NO_IDENTITY, REQUEST_FIELDS, type RequestField, requestText } from '../values.js';
 import { cel, PlainError } from './library.js';
 
 const MAX_JSON_DEPTH = 64;
@@ -103,7 +103,7 @@ class Variables {
 
   get identity(): unknown {
     const { identity } = this.#context;
-    if (!identity) return absent('the route is public, so there is no identity');
+    if (!identity) return absent(NO_IDENTITY);
     this.#identity ??= mapOf(this.#fields.identity, (field) =>
       field === 'claims' ? fromCachedJson(identity.claims) : identity[field],
     );
