@@ -12,11 +12,23 @@ function isConditional({ pattern }: NamedRoute): boolean {
   return pattern.hosts.length > 0 || pattern.conditions.length > 0;
 }
 
+function isCatchAll({ pattern }: NamedRoute): boolean {
+  return pattern.template.segments.at(-1)?.kind === 'rest';
+}
+
+function fixedSegments({ pattern }: NamedRoute): number {
+  return pattern.template.segments.reduce(
+    (sum, { kind }) => sum + { literal: 2, param: 1, rest: -1 }[kind],
+    0,
+  );
+}
+
 /** Whether `wide` matches every path and method that `narrow` does. */
 function covers(wide: Pattern, narrow: Pattern): boolean {
   const [ours, theirs] = [wide.template, narrow.template];
   if (ours.methods && theirs.methods && !theirs.methods.some((method) => ours.methods?.includes(method)))
     return false;
+  if (ours.verb !== undefined && ours.verb !== theirs.verb) return false;
   if (ours.segments.at(-1)?.kind !== 'rest' && ours.segments.length !== theirs.segments.length) return false;
   return ours.segments.every((segment, index) => {
     const other = theirs.segments[index];
@@ -51,8 +63,6 @@ function asksForLess({ hosts, conditions }: Pattern, than: Pattern): boolean {
 
 /** The caller chooses the host, headers and query, and so can choose the route that matches without them. */
 function warnOfLaxFallback(route: NamedRoute, candidates: readonly NamedRoute[]): void {
-  const fixedSegments = ({ pattern }: NamedRoute): number =>
-    pattern.template.segments.reduce((sum, { kind }) => sum + { literal: 2, param: 1, rest: -1 }[kind], 0);
   const [fallback] = candidates
     .filter(({ pattern }) => asksForLess(pattern, route.pattern) && covers(pattern, route.pattern))
     .sort((a, b) => fixedSegments(b) - fixedSegments(a));
@@ -62,11 +72,26 @@ function warnOfLaxFallback(route: NamedRoute, candidates: readonly NamedRoute[])
   );
 }
 
+/** To Envoy and many servers, `/admin/` is a prefix. Here it is one path, and a catch-all gets those below it. */
+function warnOfPrefix(route: NamedRoute, catchAlls: readonly NamedRoute[]): void {
+  const match = route.settings.own.at('match');
+  const { segments, path } = route.pattern.template;
+  if (!/[^ /]\/$/.test(String(match.value)) || isCatchAll(route)) return;
+  const [fallback] = catchAlls
+    .filter(({ pattern }) => covers(pattern, route.pattern))
+    .sort((a, b) => fixedSegments(b) - fixedSegments(a));
+  // A catch-all for just this prefix shows that the author knows.
+  if (!fallback || fallback.pattern.template.segments.length > segments.length) return;
+  if (demandsLess(fallback, route))
+    match.warn(
+      `is one path, not a prefix: those below it get "${fallback.name}", which demands less; write ${path}/{**rest}, or drop the last slash`,
+    );
+}
+
 /** Fallbacks are sought among routes of the same shape and catch-alls, which keeps 10,000 routes quick. */
 export function routeWarner(routes: readonly NamedRoute[]): (route: NamedRoute) => void {
   const shapeOf = ({ pattern }: NamedRoute): string =>
     pattern.template.segments.map((segment) => (segment.kind === 'literal' ? segment.text : '{}')).join('/');
-  const isCatchAll = ({ pattern }: NamedRoute): boolean => pattern.template.segments.at(-1)?.kind === 'rest';
   const catchAlls = routes.filter(isCatchAll);
   const byShape = new Map<string, NamedRoute[]>();
   for (const route of routes.some(isConditional) ? routes : []) {
@@ -78,6 +103,7 @@ export function routeWarner(routes: readonly NamedRoute[]): (route: NamedRoute) 
     const { settings, pattern } = route;
     if (isConditional(route))
       warnOfLaxFallback(route, [...(byShape.get(shapeOf(route)) ?? []), ...catchAlls]);
+    warnOfPrefix(route, catchAlls);
     if (settings.isPublic && pattern.template.segments[0]?.kind === 'rest') {
       settings.own.warn(
         `"${formatTemplate(pattern.template)}" is a public catch-all: any path added to the upstream is open to anyone`,

@@ -3,7 +3,7 @@ import { Context } from '../../core/context.js';
 import type { Request } from '../../core/request.js';
 import type { Snapshot } from '../../core/snapshot.js';
 import type { RouteEntry } from '../../stages/routing/router.js';
-import type { Constraint, Segment } from '../../stages/routing/template.js';
+import type { Constraint, Template } from '../../stages/routing/template.js';
 import type { Target } from './scenario.js';
 
 const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
@@ -20,7 +20,7 @@ const SAMPLES: Readonly<Record<Constraint | 'plain', readonly [string, string]>>
 /** How many segments a catch-all is given, in turn. */
 const REST_LENGTHS = [1, 0, 2, 3, 65];
 
-function paths(segments: readonly Segment[]): string[] {
+function paths({ segments, verb }: Template): string[] {
   const last = segments.at(-1);
   const isOptional = last?.kind === 'param' && last.optional;
   const endings = last?.kind === 'rest' ? REST_LENGTHS : isOptional ? [1, 0] : [1];
@@ -31,7 +31,7 @@ function paths(segments: readonly Segment[]): string[] {
         const constraint = segment.kind === 'param' ? segment.constraint : undefined;
         return Array<string>(segment === last ? length : 1).fill(SAMPLES[constraint ?? 'plain'][choice]);
       });
-      return `/${texts.join('/')}`;
+      return `/${texts.join('/')}${verb ? `:${verb}` : ''}`;
     }),
   );
 }
@@ -49,7 +49,7 @@ function* candidates(entry: RouteEntry, methods: readonly string[], usualHost: s
   const named = hosts.map((host) => host.replace('*', 'sample-1'));
   for (const host of named.length > 0 ? named : [usualHost, 'sample.invalid']) {
     for (const method of methods) {
-      for (const path of paths(template.segments))
+      for (const path of paths(template))
         yield { method, url: `https://${host}${path}${query && `?${query}`}`, headers };
     }
   }

@@ -71,7 +71,9 @@ function readRequest(reader: WireReader, check: Draft): void {
   for (let end = reader.enter(), field = reader.nextField(end); field; field = reader.nextField(end)) {
     if (field === 2) readHttp(reader, check);
   }
-  check.fault = check.method && check.path ? undefined : 'the Check has no HTTP method or path';
+  if (check.method && check.path) check.fault = undefined;
+  else if (check.method === 'CONNECT') check.fault = 'a CONNECT tunnel has no path, so no route can allow it';
+  else check.fault = 'the Check has no HTTP method or path';
 }
 
 function readAttributes(reader: WireReader, check: Draft): void {

@@ -1,6 +1,7 @@
 import { nearestName } from '../../common/suggest.js';
 import { formatCondition } from './conditions.js';
 import { foldCase } from './letter-case.js';
+import { splitVerb } from './route-table.js';
 import { CONSTRAINTS, type Segment } from './template.js';
 import type { Pattern, Probe } from './tree.js';
 
@@ -26,13 +27,16 @@ function fitsHost(pattern: string, host: string): boolean {
 }
 
 /** The one thing that keeps a request from a route; undefined if there are several. */
-export function nearMiss(pattern: Pattern, segments: readonly string[], probe: Probe): string | undefined {
+export function nearMiss(pattern: Pattern, path: readonly string[], probe: Probe): string | undefined {
   const { template, hosts, conditions } = pattern;
+  const { stem: segments = path, verb = '' } = (template.verb && splitVerb(path)) || {};
   if (segments.length > template.segments.length && template.segments.at(-1)?.kind !== 'rest')
     return undefined;
   const misses = template.segments
     .map((wanted, index) => segmentMiss(wanted, segments[index]))
     .filter(Boolean);
+  if (template.verb && foldCase(verb) !== foldCase(template.verb))
+    misses.push(`it ends in ":${template.verb}"`);
   const { methods } = template;
   if (methods && !methods.includes(probe.method) && !(probe.method === 'HEAD' && methods.includes('GET'))) {
     misses.push(`it takes ${methods.join(' or ')}`);

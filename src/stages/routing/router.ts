@@ -1,4 +1,4 @@
-import { type Context, NO_PARAMS, type Params } from '../../core/context.js';
+import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
 import { preflightMethod } from '../../core/request.js';
 import type { Route } from '../../core/snapshot.js';
@@ -6,10 +6,12 @@ import { type RequestCondition, testConditions } from './conditions.js';
 import { foldCase, foldCaseWidely, isAscii } from './letter-case.js';
 import { nearMiss } from './near-misses.js';
 import { refuseOverrides } from './overrides.js';
-import { type SplitPath, splitPath } from './path.js';
+import { paramsOf } from './params.js';
+import { ambiguous, type SplitPath, splitPath } from './path.js';
+import { RouteTable } from './route-table.js';
 import type { PathRules } from './schema.js';
-import { formatTemplate, type Segment } from './template.js';
-import { type Pattern, type Probe, RouteTree } from './tree.js';
+import { formatTemplate } from './template.js';
+import type { Pattern, Probe } from './tree.js';
 
 export interface RouteEntry extends Pattern {
   readonly route: Route;
@@ -29,44 +31,29 @@ function probeOf(context: Context, method: string): Probe {
   return { method, host: context.host, test: (conditions) => testConditions(conditions, context) };
 }
 
-function paramsOf(template: readonly Segment[], { segments, hadParams }: SplitPath): Params {
-  let params: Record<string, string | undefined> | undefined;
-  for (let index = 0; index < template.length; index++) {
-    const wanted = template[index] as Segment;
-    if (wanted.kind === 'literal') continue;
-    const isRest = wanted.kind === 'rest';
-    const value = isRest ? segments.slice(index).join('/') : segments[index];
-    if (value === undefined) continue;
-    params ??= Object.create(null) as Record<string, string | undefined>;
-    // "alice;x" is alice to some upstreams and someone else to others, so no policy may rely on it.
-    params[wanted.name] = (isRest ? hadParams.includes(true, index) : hadParams[index]) ? undefined : value;
-  }
-  return params ?? NO_PARAMS;
-}
-
 /** Chooses a request's route, and refuses a request that an upstream might route otherwise. */
 export class Router {
   readonly entries: RouteEntry[] = [];
   readonly #rules: PathRules;
-  readonly #tree: RouteTree<RouteEntry>;
+  readonly #table: RouteTable<RouteEntry>;
   /** Under `paths.case: either`, how an upstream that minds letter case would route. */
-  readonly #literalTree: RouteTree<RouteEntry> | undefined;
+  readonly #literalTable: RouteTable<RouteEntry> | undefined;
   #hasCapitals = false;
 
   constructor(rules: PathRules) {
     this.#rules = rules;
-    this.#tree = new RouteTree(rules.case === 'sensitive' ? String : foldCase);
-    if (rules.case === 'either') this.#literalTree = new RouteTree(String);
+    this.#table = new RouteTable(rules.case === 'sensitive' ? String : foldCase);
+    if (rules.case === 'either') this.#literalTable = new RouteTable(String);
   }
 
   /** Gives a route that ties with this one, if there is one. */
   add(entry: RouteEntry): RouteEntry | undefined {
     this.entries.push(entry);
-    this.#hasCapitals ||= entry.template.segments.some(
-      (segment) => segment.kind === 'literal' && segment.text !== foldCase(segment.text),
-    );
-    this.#literalTree?.add(entry);
-    return this.#tree.add(entry);
+    const { segments, verb = '' } = entry.template;
+    const literals = [verb, ...segments.map((segment) => (segment.kind === 'literal' ? segment.text : ''))];
+    this.#hasCapitals ||= literals.some((text) => text !== foldCase(text));
+    this.#literalTable?.add(entry);
+    return this.#table.add(entry);
   }
 
   find(context: Context): Route | Denial {
@@ -83,7 +70,9 @@ export class Router {
         : this.#matchPreflight(context, path, asked);
     if (found && 'code' in found) return this.#refuse(context, found);
     if (found) {
-      context.params = paramsOf(found.template.segments, path);
+      const { splitAtBackslashes: split } = path;
+      const alsoFits = split && this.#table.find(split, probeOf(context, asked ?? method)) === found;
+      context.params = paramsOf(found.template, path, alsoFits ? split : undefined);
       context.explain?.({
         stage: 'route',
         outcome: 'pass',
@@ -104,27 +93,40 @@ export class Router {
   }
 
   #match(context: Context, path: SplitPath, probe: Probe): Found {
-    const found = this.#tree.find(path.segments, probe);
+    const found = this.#table.find(path.segments, probe);
     if (!found || 'code' in found) return found;
+    if (path.escapedColon && this.#dependsOnColon(found, path, probe))
+      return ambiguous('"%3A" in place of the colon before a verb');
     const caseMatters = this.#hasCapitals || MAY_HAVE_CAPITALS.test(context.path);
     if (!caseMatters && path.otherReadings.length === 0) return found;
 
     for (const segments of [path.segments, ...path.otherReadings]) {
       const mayFoldWider = this.#rules.case !== 'sensitive' && !segments.every(isAscii);
       const rival = [
-        segments === path.segments ? undefined : this.#tree.find(segments, probe),
-        this.#literalTree?.find(segments, probe),
-        mayFoldWider ? this.#tree.find(segments.map(foldCaseWidely), probe) : undefined,
+        segments === path.segments ? undefined : this.#table.find(segments, probe),
+        this.#literalTable?.find(segments, probe),
+        mayFoldWider ? this.#table.find(segments.map(foldCaseWidely), probe) : undefined,
       ].find((other) => other && other !== found);
       if (!rival) continue;
       if ('code' in rival) return rival;
-      const cause = segments === path.segments ? 'letter case (see paths.case)' : '";" or extra slashes';
+      const cause =
+        segments === path.segments ? 'letter case (see paths.case)' : '";", extra slashes or odd characters';
       return {
         code: 'ambiguous_path',
         reason: `the path is either "${found.route.name}" or "${rival.route.name}", depending on how the upstream treats ${cause}`,
       };
     }
     return found;
+  }
+
+  /** Some upstreams decode before they look for a verb; others take "7%3Acancel" for an id. */
+  #dependsOnColon({ template }: RouteEntry, { segments }: SplitPath, probe: Probe): boolean {
+    if (template.verb !== undefined) return true;
+    if (template.segments[segments.length - 1]?.kind !== 'literal') return false;
+    // A route that itself has "%3A" expects that spelling.
+    if (/%3a/i.test(template.path)) return false;
+    const undecoded = segments.with(-1, segments.at(-1)?.replaceAll(':', '%3A') ?? '');
+    return this.#table.find(undecoded, probe) !== undefined;
   }
 
   /** HTTP/2 lets `delete` through, and some frameworks read it as DELETE. */

@@ -4,6 +4,7 @@ import { headerName, headerValue, oneOrMany, orFalse, text } from '../../config/
 import type { Setting } from '../../config/setting.js';
 import { normalizeHost } from '../../core/request.js';
 import type { RequestCondition } from './conditions.js';
+import { conditionWarnings, matchWarnings } from './foreign-syntax.js';
 import { parseTemplate, type Template, TemplateError } from './template.js';
 import type { Pattern } from './tree.js';
 
@@ -21,6 +22,12 @@ export const pathsSchema = z
       .enum(['reject', 'keep'])
       .default('reject')
       .describe('`keep` leaves %2F inside its segment.'),
+    oddCharacters: z
+      .enum(['reject', 'keep'])
+      .default('reject')
+      .describe(
+        '`keep` accepts %5C, and broken or non-UTF-8 escapes, unless they could lead to another route.',
+      ),
     trailingSlash: z
       .enum(['ignore', 'either'])
       .default('ignore')
@@ -35,10 +42,12 @@ export type PathRules = z.output<typeof pathsSchema>;
 
 const host = z
   .string()
-  .regex(
-    /^(?:(?:\*\.)?[\w-]+(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])$/i,
-    'must be a host such as shop.example.com or *.example.com, without a scheme or port',
-  )
+  .regex(/^(?:(?:\*\.)?[\w-]+(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])$/i, {
+    error: ({ input }) =>
+      input === '*'
+        ? 'cannot be "*"; leave `hosts` out, or set it to false, to match any host'
+        : 'must be a host such as shop.example.com or *.example.com, without a scheme or port',
+  })
   .transform(normalizeHost);
 
 const conditionValues = orFalse(
@@ -51,7 +60,7 @@ const conditionValues = orFalse(
 );
 
 const matchSchema = text.describe(
-  '`[METHOD[|METHOD…] ]PATH`, with segments such as {id}, {id?}, {id:int} and {**rest}.',
+  '`[METHOD[|METHOD…] ]PATH`, with segments such as {id}, {id?}, {id:int}, {**rest} and {id}:verb.',
 );
 
 export const patternShape = {
@@ -68,32 +77,32 @@ export const matchShape = { match: matchSchema };
 
 export function readTemplate(match: Setting, group: Template): Template | undefined {
   const written = match.parse(matchSchema);
-  if (written !== written?.normalize())
-    match.warn(
-      'has an accent as a separate character, which few clients send; type the letter again, or percent-encode it',
-    );
+  if (written === undefined) return undefined;
   try {
-    return written === undefined ? undefined : parseTemplate(written, group);
+    const template = parseTemplate(written, group);
+    for (const warning of matchWarnings(written)) match.warn(warning);
+    return template;
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
     return match.mistake(error.message);
   }
 }
 
-function conditionsIn(
-  place: RequestCondition['in'],
-  map: Record<string, string[] | false> | false | undefined,
-): RequestCondition[] {
-  return Object.entries(map || {}).flatMap(([name, values]) => (values ? { in: place, name, values } : []));
+function readConditions(route: RouteSettings, key: 'headers' | 'query'): RequestCondition[] {
+  const setting = route.merged(key);
+  const place = key === 'headers' ? 'header' : 'query';
+  return Object.entries(setting.parse(patternShape[key]) || {}).flatMap(([name, values]) => {
+    if (!values) return [];
+    const condition: RequestCondition = { in: place, name, values };
+    for (const warning of conditionWarnings(condition)) setting.warn(warning);
+    return condition;
+  });
 }
 
 export function readPattern(route: RouteSettings, template: Template): Pattern {
   return {
     template,
     hosts: route.merged('hosts').parse(patternShape.hosts) || [],
-    conditions: [
-      ...conditionsIn('header', route.merged('headers').parse(patternShape.headers)),
-      ...conditionsIn('query', route.merged('query').parse(patternShape.query)),
-    ],
+    conditions: [...readConditions(route, 'headers'), ...readConditions(route, 'query')],
   };
 }

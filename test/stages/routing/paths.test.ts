@@ -1,5 +1,6 @@
+import { unescape as decodeLeniently } from 'node:querystring';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { parseTemplate, TemplateError } from '../../../src/stages/routing/template.js';
 import { compile } from '../../support/compile.js';
 import { runs } from '../../support/property.js';
@@ -87,47 +88,52 @@ test('a path past its bound is refused by name', async () => {
   expect((await postern.decide(`/${'a'.repeat(200_000)}`)).reason).toContain('longer than 192KiB');
 });
 
-test('property: no path that some server would resolve into a closed route is allowed', async () => {
-  const postern = await site();
-  const pieces = [
-    '/',
-    '/',
-    '/',
-    'ask',
-    'ASK',
-    '%61sk',
-    'x',
-    '.',
-    '..',
-    '%2e',
-    ';',
-    '%3b',
-    '%2f',
-    '%5c',
-    '\\',
-    '%',
-    ' ',
-    '%00',
-    'é',
-  ];
-  const paths = fc.array(fc.constantFrom(...pieces), { maxLength: 9 }).map((parts) => `/${parts.join('')}`);
-  const leniently = (path) => {
-    const resolved = [];
-    for (const segment of decodeURIComponent(path.replace(/;[^/]*/g, ''))
-      .toLowerCase()
-      .split(/[/\\]/)) {
-      if (segment === '..') resolved.pop();
-      else if (segment && segment !== '.') resolved.push(segment);
-    }
-    return resolved;
-  };
-  const holds = async (path) => {
-    const outcome = await postern.outcome(path);
-    expect(outcome).not.toBe('internal_error');
-    if (outcome === 'allowed') expect(leniently(path)[0]).not.toBe('ask');
-  };
-  await fc.assert(fc.asyncProperty(paths, holds), runs(3000));
-});
+test.each(['reject', 'keep'])(
+  'property: no path that some server would resolve into a closed route is allowed (%s)',
+  async (oddCharacters) => {
+    const postern = await site({ oddCharacters });
+    const pieces = [
+      '/',
+      '/',
+      '/',
+      'ask',
+      'ASK',
+      '%61sk',
+      'x',
+      '.',
+      '..',
+      '%2e',
+      ';',
+      '%3b',
+      '%2f',
+      '%5c',
+      '\\',
+      '%',
+      ' ',
+      '%00',
+      '%ff',
+      'é',
+    ];
+    const paths = fc.array(fc.constantFrom(...pieces), { maxLength: 9 }).map((parts) => `/${parts.join('')}`);
+    const leniently = (path) => {
+      const resolved = [];
+      for (const segment of decodeLeniently(path.replaceAll('é', '%C3%A9').replace(/;[^/]*/g, ''))
+        .replaceAll('\ufffd', '')
+        .toLowerCase()
+        .split(/[/\\]/)) {
+        if (segment === '..') resolved.pop();
+        else if (segment && segment !== '.') resolved.push(segment);
+      }
+      return resolved;
+    };
+    const holds = async (path) => {
+      const outcome = await postern.outcome(path);
+      expect(outcome).not.toBe('internal_error');
+      if (outcome === 'allowed') expect(leniently(path)[0]).not.toBe('ask');
+    };
+    await fc.assert(fc.asyncProperty(paths, holds), runs(3000));
+  },
+);
 
 test('property: any route template is read, or refused with a message', () => {
   const pieces = fc.oneof(
@@ -155,4 +161,34 @@ test('a route whose accent was saved apart from its letter gets a warning', asyn
   expect((await compile({ routes })).warnings).toEqual([
     expect.stringMatching(/^routes\[0\].match: has an accent/),
   ]);
+});
+
+describe('paths.oddCharacters: keep', () => {
+  const paths = { oddCharacters: 'keep' };
+
+  test('lets them through where no reading leads to another route', async () => {
+    const postern = await site(paths);
+    for (const path of ['/users/CORP%5Ckim', '/sale/50%', '/a%zz/b', '/caf%E9', '/%5C%ff'])
+      expect(await postern.outcome(path), path).toBe('allowed');
+    for (const path of [
+      ...['/ask%5Cx', '/%5cask', '/x/..%5Cask', '/x%5C..', '/x%5C.%ff./ask', '/a%ffsk', '/%ff/ask', '/x\\y'],
+      ...['/%c0%ae%c0%ae/ask', '/%e0%80%af', '/%u0061sk', '/x%00%', '/x%2f%', '/x;%5Cy'],
+    ])
+      expect(await postern.outcome(path), path).toBe('ambiguous_path');
+    const accented = await compile({ paths, routes: [{ match: '/{x}', public: true }, closed('/café')] });
+    expect(await accented.outcome('/caf%E9')).toBe('ambiguous_path');
+  });
+
+  test('gives policies no parameter that upstreams would read differently', async () => {
+    const postern = await compile({
+      paths,
+      routes: ['/u/{id}', '/f/{a}/{**rest}'].map((match) => ({ match, public: true })),
+    });
+    const paramsOf = async (path) => (await postern.explain(path))[0].values;
+    expect(await paramsOf('/u/CORP%5Ckim')).toStrictEqual({ id: 'CORP\\kim' });
+    expect(await paramsOf('/u/root%5C')).toStrictEqual({ id: undefined });
+    expect(await paramsOf('/u/ro%ffot')).toStrictEqual({ id: undefined });
+    expect(await paramsOf('/f/a/secret%5Cb')).toStrictEqual({ a: 'a', rest: undefined });
+    expect(await paramsOf('/f/a%5Cb/c')).toStrictEqual({ a: undefined, rest: undefined });
+  });
 });
