@@ -11,7 +11,7 @@ import {
 import { configFiles, printJson } from '../options.js';
 import { counted } from '../terminal.js';
 
-const MAX_WARNINGS_SHOWN = 50;
+const MAX_LINES_SHOWN = 50;
 
 interface InitOptions {
   readonly json?: boolean;
@@ -75,7 +75,10 @@ function writeStarter(file: string, json: boolean): void {
 
 async function writeImport(file: string, openapi: string, json: boolean): Promise<void> {
   const { importOpenApi } = await import('../init/openapi/index.js');
-  const { configuration, files, routes, ...imported } = importOpenApi(openapi, serviceName(dirname(file)));
+  const { configuration, files, routes, publicRoutes, ...imported } = importOpenApi(
+    openapi,
+    serviceName(dirname(file)),
+  );
   const { written, kept } = writeAll(file, configuration, files);
   const reused = kept.filter((path) => !path.endsWith('.gitignore'));
   const warnings = [
@@ -83,13 +86,20 @@ async function writeImport(file: string, openapi: string, json: boolean): Promis
     ...imported.warnings,
   ];
   if (json) {
-    printJson({ written, routes, warnings });
+    printJson({ written, routes, public: publicRoutes, warnings });
     return;
   }
-  for (const warning of warnings.slice(0, MAX_WARNINGS_SHOWN)) console.error(`warning: ${warning}`);
-  if (warnings.length > MAX_WARNINGS_SHOWN)
-    console.error(`warning: and ${warnings.length - MAX_WARNINGS_SHOWN} more, each a comment in ${file}`);
+  for (const warning of warnings.slice(0, MAX_LINES_SHOWN)) console.error(`warning: ${warning}`);
+  if (warnings.length > MAX_LINES_SHOWN)
+    console.error(`warning: and ${warnings.length - MAX_LINES_SHOWN} more, each a comment in ${file}`);
 
+  if (publicRoutes.length > 0) {
+    const more = publicRoutes.length - MAX_LINES_SHOWN;
+    const shown = [...publicRoutes.slice(0, MAX_LINES_SHOWN), ...(more > 0 ? [`and ${more} more`] : [])];
+    console.log(
+      `${counted(publicRoutes.length, 'public route')}, which anyone may call:\n  ${shown.join('\n  ')}`,
+    );
+  }
   console.log(
     `Wrote ${written.join(', ')}, with ${counted(routes, 'route')}. Read its comments, then run: ${commandFor(file)} validate`,
   );
@@ -108,7 +118,7 @@ export function register(program: Command): void {
   program
     .command('init')
     .description('write a working configuration')
-    .option('--openapi <file>', 'make it from a Swagger 2.0, OpenAPI 3.0 or 3.1 document')
+    .option('--openapi <file>', 'make it from a Swagger 2.0 or OpenAPI 3.0 to 3.2 document')
     .option('--json', 'print one JSON value')
     .action(init);
 }

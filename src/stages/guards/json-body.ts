@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { keysKept, keysWritten } from '../../common/json-keys.js';
 import { formatSize } from '../../common/quantities.js';
 import type { Denial } from '../../core/denial.js';
 import type { Request } from '../../core/request.js';
@@ -46,35 +47,10 @@ function wholeBody(request: Request): Buffer | Denial {
   return Buffer.from(body.buffer, body.byteOffset, body.length);
 }
 
-/** The number of keys as written; undefined if the text nests too deeply. */
-function keysWritten(json: string): number | undefined {
-  let keys = 0;
-  let depth = 0;
-  let inString = false;
-  for (let index = 0; index < json.length; index++) {
-    const character = json[index];
-    if (character === '"') inString = !inString;
-    else if (inString) index += character === '\\' ? 1 : 0;
-    else if (character === ':') keys++;
-    else if (character === '}' || character === ']') depth--;
-    else if ((character === '{' || character === '[') && ++depth > MAX_BODY_DEPTH) return undefined;
-  }
-  return keys;
-}
-
-function keysKept(value: unknown): number {
-  if (typeof value !== 'object' || value === null) return 0;
-  const children = Object.values(value);
-  return children.reduce<number>(
-    (sum, child) => sum + keysKept(child),
-    Array.isArray(value) ? 0 : children.length,
-  );
-}
-
 function contentFault(body: Buffer, schema: BodySchema): Denial | undefined {
   if (!isUtf8(body)) return invalid('is not UTF-8');
   const json = body.toString().replace(/^\ufeff/, '');
-  const keys = keysWritten(json);
+  const keys = keysWritten(json, MAX_BODY_DEPTH);
   if (keys === undefined) return invalid(`is nested more than ${MAX_BODY_DEPTH} levels deep`);
   let value: unknown;
   try {

@@ -12,9 +12,10 @@ test('the documented import, saved as Windows does, gives the documented configu
   const saved = Buffer.from(`\ufeff${document.replaceAll('\n', '\r\n')}`, 'utf16le');
   const folder = tempFolder({ 'shop/shop.yaml': saved });
   const cwd = folder.path('shop');
-  const { code, stderr } = await runCli(['init', '--openapi', 'shop.yaml'], { cwd });
+  const { code, stdout, stderr } = await runCli(['init', '--openapi', 'shop.yaml'], { cwd });
   expect(code).toBe(0);
   expect(stderr).toContain('warning: DELETE /orders/{id}: refused');
+  expect(stdout).toContain('1 public route, which anyone may call:\n  GET /v2/status\n');
   expect(folder.read('shop/postern.yaml')).toBe(configuration);
   expect((await runCli(['check', '/v2/status'], { cwd })).code).toBe(0);
 });
@@ -23,7 +24,7 @@ test('a document that cannot be used leaves nothing behind', async () => {
   const folder = tempFolder({ 'api.yaml': 'openapi: 3.0.3\npaths:\n  /a: {\n' });
   const { code, stderr } = await runCli(['init', '--openapi', 'api.yaml'], { cwd: folder.dir });
   expect(code).toBe(2);
-  expect(stderr).toMatch(/api\.yaml:\d+:\d+: /);
+  expect(stderr).toMatch(/api\.yaml:\d+: /);
   expect(existsSync(folder.path('postern.yaml'))).toBe(false);
 });
 
@@ -35,4 +36,27 @@ test.each([
   ['{ openapi: 3.0.0, servers: [{ url: "/{v}" }] }', 'the server variable "v" has no value'],
 ])('%j is turned down: %s', (text, message) => {
   expect(() => importOpenApi(tempFolder().write('api.yaml', text), 'shop')).toThrow(message);
+});
+
+test('what libyaml reads is read, and a repeated key is warned of', () => {
+  const text = `openapi: 3.0.3
+info: !custom
+  description: "goes on
+with too little indentation"
+x-open: &open { security: [] } # caf\xe9
+paths:
+  /a:
+    get: { <<: *open }
+  /a:
+    put: { <<: *open }
+`;
+  const folder = tempFolder({ 'api.yaml': Buffer.from(text, 'latin1') });
+  expect(importOpenApi(folder.path('api.yaml'), 'shop')).toMatchObject({
+    publicRoutes: ['PUT /a'],
+    warnings: ['api.yaml:9: "/a" is repeated; the last one counts'],
+  });
+  const json = '{"openapi": "3.0.3", "paths": {"/a": {"get": {"security": [{"k": []}], "security": []}}}}';
+  expect(importOpenApi(folder.write('api.json', json), 'shop').warnings).toEqual([
+    'api.json: a key is repeated; the last one counts',
+  ]);
 });

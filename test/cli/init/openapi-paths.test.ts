@@ -73,7 +73,7 @@ describe('parameters', () => {
 
   test('names that postern does not allow are changed', async () => {
     const { outcome, configuration } = await imported(
-      api({ '/{user.id}/{1st}/{user-id}/{in}.x/{名}/{a=b/*}': { get: open } }),
+      api({ '/{user.id}/{1st}/{user-id}/{in}.x/{名}/{a/b}': { get: open } }),
     );
     expect(configuration).toContain('GET /{user_id}/{st}/{user_id_2}/{in_2}/{param}/{a_b}');
     expect(await outcome('/a/b/c/d.x/e/f')).toBe('allowed');

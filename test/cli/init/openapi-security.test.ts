@@ -168,3 +168,47 @@ describe('text in the document', () => {
     expect(await outcome('/a', token('oauth', { scope: 'leaked ${HOME}' }))).toBe('forbidden');
   });
 });
+
+test('every route that needs no credential is listed as public', async () => {
+  const { publicRoutes, warnings } = await imported(
+    api({
+      '/said': { get: open },
+      '/optional': { get: secured({ key: [] }, {}) },
+      '/unusable': { get: secured({ basic: [] }, {}) },
+      '/keyed': { get: secured({ key: [] }) },
+      '/a/{x}': { get: open },
+      '/a/{y}': { get: secured({ key: [] }) },
+    }),
+  );
+  expect(publicRoutes).toEqual(['GET /said', 'GET /optional', 'GET /unusable']);
+  expect(warnings.filter((warning) => warning.includes('public, because {}'))).toHaveLength(2);
+});
+
+describe('OpenAPI 3.2', () => {
+  test('has QUERY and further methods, and may name a scheme by reference', async () => {
+    const byReference = secured({ '#/components/securitySchemes/key': [] });
+    const paths = {
+      '/a': { query: byReference, additionalOperations: { COPY: open, BREW: open } },
+      '/b': { $ref: 'https://api.test/openapi#/paths/~1a' },
+      '/c/{id}': { additionalOperations: { COPY: open } },
+      '/c/broken': { $ref: '#/absent' },
+    };
+    const { outcome, warnings } = await imported(
+      api(paths, { openapi: '3.2.0', $self: 'https://api.test/openapi' }),
+    );
+    expect(await outcome('QUERY /a')).toBe('missing_credentials');
+    expect(await outcome('QUERY /b', KEY)).toBe('allowed');
+    expect(await outcome('COPY /a')).toBe('allowed');
+    expect(await outcome('COPY /c/broken')).toBe('forbidden');
+    expect(warnings).toContain('BREW /a: refused: no route can name its method');
+  });
+
+  test("finds the issuer in its metadata's URL", async () => {
+    const oauth2MetadataUrl = 'https://idp.test/.well-known/oauth-authorization-server/shop';
+    const components = { securitySchemes: { oauth: { type: 'oauth2', oauth2MetadataUrl, flows: {} } } };
+    const { configuration } = await imported(
+      api({ '/a': { get: secured({ oauth: [] }) } }, { openapi: '3.2.0', components }),
+    );
+    expect(configuration).toContain('issuer: ["https://idp.test/shop", "https://idp.test/shop/"]');
+  });
+});

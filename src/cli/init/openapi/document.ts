@@ -1,16 +1,18 @@
 import { statSync } from 'node:fs';
-import { dirname, isAbsolute, resolve } from 'node:path';
+import { dirname, isAbsolute, relative, resolve } from 'node:path';
 import { messageOf, UsageError } from '../../../common/errors.js';
-import { readTextFile } from '../../../common/text-file.js';
 import { isMap, quoted } from '../../../common/values.js';
-import { parseDocumentText } from '../../../config/documents.js';
+import { parseFile } from './parse-file.js';
 
 export const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options', 'trace'] as const;
+const VERSIONS = ['2.0', '3.0', '3.1', '3.2'] as const;
 
 const MAX_FILES = 2000;
 const MAX_REFERENCE_CHAIN = 64;
 /** Written both beside a `$ref` and behind it, these leave open who may call. */
-const DECISIVE_KEYS = [...METHODS, 'security'];
+const DECISIVE_KEYS = [...METHODS, 'query', 'additionalOperations', 'security'];
+
+type Version = (typeof VERSIONS)[number];
 
 export type Fields = Readonly<Record<string, unknown>>;
 
@@ -33,43 +35,32 @@ export function childOf(value: unknown, key: string): unknown {
     : undefined;
 }
 
-function parseFile(path: string): unknown {
-  const text = readTextFile(path);
-  try {
-    // Many times quicker than the YAML parser, which is left to say where a mistake is.
-    return JSON.parse(text);
-  } catch {
-    const { value, errors } = parseDocumentText(text);
-    const [first] = errors;
-    if (first) throw new UsageError(`${path}:${first.line}:${first.column}: ${first.message}`);
-    return value;
-  }
-}
-
-function versionOf(root: unknown, path: string): '2.0' | '3.0' | '3.1' {
+function versionOf(root: unknown, path: string): Version {
   const written = childOf(root, 'openapi') ?? childOf(root, 'swagger');
   if (typeof written !== 'string' && typeof written !== 'number')
     throw new UsageError(`${path} is not an OpenAPI document: it has no \`openapi\` or \`swagger\` version`);
   // Unquoted, 2.0 and 3.0 are read as 2 and 3.
   const [major, minor = '0'] = String(written).split('.');
-  const version = `${major}.${minor}`;
-  if (version === '2.0' || version === '3.0' || version === '3.1') return version;
+  const version = VERSIONS.find((known) => known === `${major}.${minor}`);
+  if (version) return version;
   throw new UsageError(
-    `${path} has version ${quoted(String(written))}; postern reads Swagger 2.0, and OpenAPI 3.0 and 3.1`,
+    `${path} has version ${quoted(String(written))}; postern reads Swagger 2.0, and OpenAPI 3.0 to 3.2`,
   );
 }
 
 /** An OpenAPI document, with the files beside it that it refers to. It fetches no URL. */
 export class OpenApiDocument {
   readonly root: Fields;
-  readonly version: '2.0' | '3.0' | '3.1';
+  readonly version: Version;
+  /** About the files themselves. */
+  readonly warnings = new Set<string>();
   readonly #path: string;
   readonly #files = new Map<string, unknown>();
   /** For the references in other files, which are relative to those. */
   readonly #homes = new WeakMap<object, string>();
 
   constructor(path: string) {
-    const root = parseFile(path);
+    const root = this.#parse(path);
     this.version = versionOf(root, path);
     this.root = root as Fields;
     this.#path = resolve(path);
@@ -106,6 +97,10 @@ export class OpenApiDocument {
     throw new Unclear(`${what} is not a list`);
   }
 
+  #parse(path: string): unknown {
+    return parseFile(path, (warning) => this.warnings.add(warning));
+  }
+
   #targetOf(reference: string, home: string): unknown {
     const fail = (why: string): never => {
       throw new Unclear(`the $ref ${quoted(reference)} ${why}`);
@@ -116,6 +111,8 @@ export class OpenApiDocument {
     } catch {
       fail('has a broken escape');
     }
+    // A document may refer to itself by the URL that it gives as its own.
+    if (file !== '' && file === this.root.$self) file = relative(dirname(home), this.#path);
     if (/^[a-z][\w+.-]*:/i.test(file) || isAbsolute(file))
       fail('is not a relative file, and nothing is fetched');
     if (pointer !== '' && !pointer.startsWith('/')) fail('is not a JSON pointer');
@@ -134,7 +131,7 @@ export class OpenApiDocument {
     try {
       // A pipe or a device could keep the command waiting.
       if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw new Error('there is no such file');
-      const content = parseFile(path);
+      const content = this.#parse(path);
       const values = new Set([content]);
       for (const value of values) {
         if (typeof value !== 'object' || value === null) continue;

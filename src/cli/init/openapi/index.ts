@@ -14,6 +14,8 @@ export interface Imported {
   /** What it names, relative to itself. */
   readonly files: readonly NewFile[];
   readonly routes: number;
+  /** The `match` of each route that needs no credential. */
+  readonly publicRoutes: readonly string[];
   /** Each is also a comment in the configuration. */
   readonly warnings: readonly string[];
 }
@@ -57,6 +59,7 @@ export function importOpenApi(path: string, service: string): Imported {
 
   const lines = [
     comment(`Imported from ${basename(path)}. A request that matches no route is refused.`),
+    ...[...document.warnings].map(comment),
     ...pairs({ version: 1, name: service }),
     ...section('authenticators:', authenticators.flatMap(authenticatorLines)),
     ...section(
@@ -66,6 +69,7 @@ export function importOpenApi(path: string, service: string): Imported {
     ...section('routes:', [...routes.flatMap(routeLines), ...[...omissions].map(comment)]),
   ];
   const warnings = [
+    ...document.warnings,
     ...authenticators.flatMap(({ name, todo }) => (todo === undefined ? [] : `${name}: ${todo}`)),
     ...routes.flatMap(({ notes }) => notes.map(({ title, text }) => `${title}: ${text}`)),
     ...omissions,
@@ -77,6 +81,7 @@ export function importOpenApi(path: string, service: string): Imported {
       ...authenticators.flatMap(({ keyFile }) => (keyFile ? { ...EMPTY_KEY_FILE, path: keyFile } : [])),
     ],
     routes: routes.length,
+    publicRoutes: routes.filter(({ isPublic }) => isPublic).map(({ method, path }) => `${method} ${path}`),
     warnings: [...new Set(warnings.map(oneLine))],
   };
 }

@@ -1,12 +1,16 @@
 import { UsageError } from '../../../common/errors.js';
 import { quoted } from '../../../common/values.js';
-import { type Fields, METHODS, type OpenApiDocument, unlessUnclear } from './document.js';
-import { type ParameterType, type PathPart, parameterTypes, parsePath } from './path-template.js';
+import { METHODS as ROUTE_METHODS } from '../../../stages/routing/template.js';
+import { type Fields, METHODS, type OpenApiDocument, Unclear, unlessUnclear } from './document.js';
+import { type ParameterType, parameterTypes } from './parameters.js';
+import { type PathPart, parsePath, spans } from './path-template.js';
 import type { Schemes } from './schemes.js';
 import { type Demand, NOBODY, readSecurity } from './security.js';
 import { readServers, rootServers, type Servers } from './servers.js';
 
 const MAX_OPERATIONS = 10_000;
+const SPANS =
+  'a parameter takes any number of segments, so the route also covers paths that the document leaves out';
 
 /** One method on one path, under one base path. */
 export interface Operation {
@@ -35,6 +39,8 @@ export class OperationReader {
   readonly #document: OpenApiDocument;
   readonly #schemes: Schemes;
   readonly #servers: Servers;
+  /** Why each of these paths cannot be read. */
+  readonly #unclear = new Map<string, string>();
 
   /** Throws Unclear if the document's own servers or paths are. */
   constructor(document: OpenApiDocument, schemes: Schemes) {
@@ -44,21 +50,30 @@ export class OperationReader {
     for (const [path, item] of Object.entries(document.map(document.root.paths, '`paths`'))) {
       if (!path.startsWith('x-')) this.#readPath(path, item);
     }
+    // Every method is refused then, or a wider route could let in what the path forbids.
+    const methods = new Set([
+      ...METHODS.map((each) => each.toUpperCase()),
+      ...this.operations.map(({ method }) => method),
+    ]);
+    for (const [path, reason] of this.#unclear) {
+      for (const method of methods) this.#add(method, path, refusal(this.#servers, reason));
+    }
   }
 
   #readPath(path: string, written: unknown): void {
-    const readItem = (): [string, Reading][] => {
-      const item = this.#document.map(written ?? undefined, 'the path');
-      return METHODS.filter((method) => method in item).map((method) => [
-        method,
-        this.#read(path, item, item[method]),
-      ]);
+    const document = this.#document;
+    const read = (): void => {
+      const item = document.map(written ?? undefined, 'the path');
+      const operations = [
+        ...[...METHODS, 'query']
+          .filter((key) => key in item)
+          .map((key) => [key.toUpperCase(), item[key]] as const),
+        ...Object.entries(document.map(item.additionalOperations ?? undefined, '`additionalOperations`')),
+      ];
+      for (const [method, operation] of operations)
+        this.#add(method, path, this.#read(path, item, operation));
     };
-    // Every method is refused then, or a wider route could let in what the path forbids.
-    const readings = unlessUnclear(readItem, (reason) =>
-      METHODS.map((method): [string, Reading] => [method, refusal(this.#servers, reason)]),
-    );
-    for (const [method, reading] of readings) this.#add(method.toUpperCase(), path, reading);
+    unlessUnclear<unknown>(read, (reason) => this.#unclear.set(path, reason));
   }
 
   #read(path: string, item: Fields, written: unknown): Reading {
@@ -69,7 +84,7 @@ export class OperationReader {
       const operation = document.map(written, 'the operation');
       servers = readServers(document, operation.servers) ?? servers;
       if (/[?#]/.test(path)) return refusal(servers, 'a path cannot hold a query or a fragment');
-      const notes = this.#notesOn(path, servers);
+      const notes = this.#notesOn(servers);
       const types = unlessUnclear(
         () => parameterTypes(document, [item.parameters, operation.parameters]),
         (reason) => {
@@ -80,6 +95,8 @@ export class OperationReader {
       const security = 'security' in operation ? operation.security : document.root.security;
       if (security === undefined) notes.push('public, because the document gives it no `security`');
       const { demand, problems } = readSecurity(security, document, this.#schemes);
+      if (demand.open && demand.alternatives.length + problems.length > 0)
+        notes.push('public, because {} in its `security` makes the credential optional');
       const effect = demand.open || demand.alternatives.length > 0 ? 'one way in is left out' : 'refused';
       notes.push(...problems.map((problem) => `${effect}: ${problem}`));
       const { operationId } = operation;
@@ -88,14 +105,12 @@ export class OperationReader {
     return unlessUnclear(read, (reason) => refusal(servers, reason));
   }
 
-  #notesOn(path: string, { hosts }: Servers): string[] {
+  #notesOn({ hosts }: Servers): string[] {
     const notes: string[] = [];
     const usual = this.#servers.hosts;
     const [host] = hosts;
     if (host !== undefined && usual.length > 0 && !hosts.some((each) => usual.includes(each)))
       notes.push(`the document serves it from ${quoted(host)}; remove the route if that is another service`);
-    if (/\{[^{}]*[+*][^{}]*\}/.test(path))
-      notes.push('each parameter matches one segment; write {**name} for the rest of a path');
     return notes;
   }
 
@@ -104,8 +119,10 @@ export class OperationReader {
     for (const base of servers.basePaths) {
       unlessUnclear<unknown>(
         () => {
+          if (!ROUTE_METHODS.includes(method)) throw new Unclear('no route can name its method');
           const parts = parsePath(`${base}/${path.replace(/[?#].*/s, '')}`, types);
-          return this.operations.push({ title, id, method, parts, demand, notes });
+          const all = spans(parts) ? [...notes, SPANS] : notes;
+          return this.operations.push({ title, id, method, parts, demand, notes: all });
         },
         (reason) => this.omissions.add(`${title}: refused: ${reason}`),
       );

@@ -4,7 +4,7 @@ import type { Fields } from './document.js';
 import { Names, UNFIT_FOR_NAME, UNFIT_FOR_PARAMETER } from './names.js';
 import type { Operation } from './operations.js';
 import { Overlaps, shapeOf } from './overlaps.js';
-import { escapeRegExp, formatPath } from './path-template.js';
+import { formatPath, type PathPart, resemblingPattern, spans } from './path-template.js';
 import { type Demand, implies } from './security.js';
 
 /** The name of the policy that never holds. */
@@ -24,34 +24,50 @@ export interface Route {
   readonly path: string;
   readonly name: string | undefined;
   readonly settings: Fields;
+  /** Whether a caller without a credential can get in. */
+  readonly isPublic: boolean;
   readonly notes: readonly { readonly title: string; readonly text: string }[];
 }
 
 /** Undefined if the pattern is too long for CEL. */
-function matching(parameter: string | undefined, pattern: string, flags: string): string | undefined {
+function matching(text: string, pattern: string, flags: string): string | undefined {
   const whole = `(?${flags})^${pattern}$`;
-  return whole.length > MAX_PATTERN_LENGTH
-    ? undefined
-    : `params.${parameter}.matches(${JSON.stringify(whole)})`;
+  return whole.length > MAX_PATTERN_LENGTH ? undefined : `${text}.matches(${JSON.stringify(whole)})`;
 }
 
 /** CEL for when the document allows a request on this operation's own route; empty for always. It errs on the narrow side. */
 function fitOf({ parts }: Operation, names: readonly string[]): string {
   const conditions = parts.flatMap((part, index) =>
     part.kind === 'variable' && part.allowed !== undefined
-      ? (matching(names[index], part.allowed, 's') ?? 'false')
+      ? (matching(`params.${names[index]}`, part.allowed, 's') ?? 'false')
       : [],
   );
   const when = conditions.join(' && ');
   return when.length > MAX_EXPRESSION_LENGTH ? 'false' : when;
 }
 
+/** CEL for the text that these parts of a route match. */
+function textOf(parts: readonly PathPart[], names: readonly string[]): string {
+  const terms = parts.flatMap((part, index) => [
+    ...(index > 0 ? ['"/"'] : []),
+    part.kind === 'literal' ? JSON.stringify(part.text) : `params.${names[index]}`,
+    ...(part.kind === 'variable' && part.verb ? [`":${part.verb}"`] : []),
+  ]);
+  return terms.length > 1 ? `(${terms.join(' + ')})` : terms.join('');
+}
+
 /** CEL for when an upstream might hand a request on `route` to `other`; empty for always. It errs on the wide side. */
 function resemblanceOf(other: Operation, route: Operation, names: readonly string[]): string {
-  const conditions = other.parts.flatMap((part, index) => {
-    const pattern = part.kind === 'literal' ? escapeRegExp(part.text) : part.resembles;
-    if (pattern === undefined || route.parts[index]?.kind === 'literal') return [];
-    return matching(names[index], pattern, 'is') ?? [];
+  // Where the paths differ in length, the shorter one's last part stands for all the rest of the other.
+  const last = Math.min(other.parts.length, route.parts.length) - 1;
+  const conditions = other.parts.slice(0, last + 1).flatMap((_, index) => {
+    const end = index < last ? index + 1 : undefined;
+    const [ours, theirs] = [route.parts.slice(index, end), other.parts.slice(index, end)];
+    const pattern = resemblingPattern(theirs);
+    const isSettled = ours.every(({ kind }) => kind === 'literal') && !spans(theirs);
+    return pattern === undefined || isSettled
+      ? []
+      : (matching(textOf(ours, names.slice(index)), pattern, 'is') ?? []);
   });
   if (other.method !== route.method) conditions.push(`request.method == "${other.method}"`);
   const when = conditions.join(' && ');
@@ -123,11 +139,15 @@ function routeOf(group: Group, overlaps: Overlaps, routeNames: Names): Route {
     const others = [...group.slice(1), ...rivals].map(({ title }) => title).join(', ');
     note(`overlaps ${others}; a request that could be for several must satisfy each`);
   }
+  const settings = crowded ? REFUSING : settingsOf(group, rivals, names);
+  const isAlwaysMeant = (other: Operation): boolean => resemblanceOf(other, first, names) === '';
+  const needsCredential = [...group, ...rivals].some((other) => !other.demand.open && isAlwaysMeant(other));
   return {
     method: first.method,
     path: formatPath(first.parts, names),
     name: group.length === 1 && first.id !== undefined ? routeNames.take(first.id, 'operation') : undefined,
-    settings: crowded ? REFUSING : settingsOf(group, rivals, names),
+    settings,
+    isPublic: settings !== REFUSING && !needsCredential && group.some(({ demand }) => demand.open),
     notes,
   };
 }

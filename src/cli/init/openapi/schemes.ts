@@ -8,7 +8,8 @@ import { Verbatim } from './yaml-text.js';
 /** From a provider's URL to the spellings of its issuer. */
 const ISSUER_FORMS: readonly (readonly [RegExp, (base: string) => string[]])[] = [
   [/^(.*?)\/?\/\.well-known\/openid-configuration\/?$/, (base) => [base, `${base}/`]],
-  [/^(.*\/realms\/[^/]+)\/protocol\/openid-connect\/(?:token|auth)$/, (base) => [base]],
+  [/^(.*?)\/?\/\.well-known\/oauth-authorization-server\/?$/, (base) => [base, `${base}/`]],
+  [/^(.*\/realms\/[^/]+)\/protocol\/openid-connect\/(?:token|auth|auth\/device)$/, (base) => [base]],
   [/^(https:\/\/[\w.-]+\.auth0\.com)\/(?:oauth\/token|authorize)$/, (base) => [`${base}/`]],
   [/^(https:\/\/[\w.-]+\.okta\.com\/oauth2\/[^/]+)\/v1\/(?:token|authorize)$/, (base) => [base]],
   [
@@ -16,6 +17,9 @@ const ISSUER_FORMS: readonly (readonly [RegExp, (base: string) => string[]])[] =
     (base) => [`${base}/v2.0`],
   ],
 ];
+
+/** RFC 8414 puts an issuer's path after this name. */
+const METADATA_BEFORE_PATH = /(\/\.well-known\/oauth-authorization-server)(\/.+)$/;
 
 export interface Authenticator {
   readonly name: string;
@@ -31,8 +35,11 @@ function urlsOf(scheme: Fields): string[] {
   const urls = [scheme, ...flows].flatMap((each) => [
     childOf(each, 'tokenUrl'),
     childOf(each, 'authorizationUrl'),
+    childOf(each, 'deviceAuthorizationUrl'),
   ]);
-  return [scheme.openIdConnectUrl, ...urls].filter((url) => typeof url === 'string');
+  return [scheme.openIdConnectUrl, scheme.oauth2MetadataUrl, ...urls]
+    .filter((url) => typeof url === 'string')
+    .map((url) => url.replace(METADATA_BEFORE_PATH, '$2$1'));
 }
 
 /** Undefined unless the URLs that name an issuer all name the same one. */
@@ -65,16 +72,18 @@ export class Schemes {
     return [...new Set(this.#byScheme.values())];
   }
 
-  /** OpenAPI 3.1 reads the names after any other scheme as roles. */
+  /** Since 3.1, OpenAPI reads the names after any other scheme as roles. */
   takesScopes(name: string): boolean {
     return (
-      this.#document.version !== '3.1' ||
+      this.#document.version < '3.1' ||
       ['oauth2', 'openIdConnect'].includes(`${this.#definitionOf(name).type}`)
     );
   }
 
   /** Throws Unclear for a scheme that postern cannot check. */
-  authenticatorFor(name: string): Authenticator {
+  authenticatorFor(written: string): Authenticator {
+    const name =
+      this.#document.version < '3.2' ? written : written.replace(/^#\/components\/securitySchemes\//, '');
     const authenticator = this.#byScheme.get(name) ?? this.#convert(name, this.#definitionOf(name));
     this.#byScheme.set(name, authenticator);
     return authenticator;
@@ -88,6 +97,9 @@ export class Schemes {
         ? securityDefinitions
         : document.map(components, '`components`').securitySchemes;
     const definition = childOf(document.map(all, 'the list of security schemes'), name);
+    // Since 3.2, a name that is not a scheme's is a reference to one.
+    if (definition === undefined && document.version >= '3.2' && /[#/]/.test(name))
+      return document.map({ $ref: name }, `the security scheme ${quoted(name)}`);
     if (definition === undefined) throw new Unclear(`the security scheme ${quoted(name)} is not defined`);
     return document.map(definition, `the security scheme ${quoted(name)}`);
   }
