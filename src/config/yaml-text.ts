@@ -12,12 +12,16 @@ import {
 } from 'yaml';
 import { messageOf } from '../common/errors.js';
 import type { Place, Position } from './findings.js';
+import { unquotedTextOffsets } from './unquoted-text.js';
 
 export const MAX_DEPTH = 64;
 const MAX_ALIAS_USES = 100_000;
 /** One slip can make every later line an error. */
 const MAX_SYNTAX_ERRORS = 20;
 export const TOO_DEEP = `the file is nested more than ${MAX_DEPTH} levels deep`;
+
+const UNQUOTED =
+  'inside { … } or [ … ], text that holds a brace or bracket needs quotes, as in { match: "GET /orders/{id}" }';
 
 const OWN_WORDS: Partial<Record<ErrorCode, string>> = {
   MULTIPLE_DOCS: 'the file must hold one YAML document; to merge several files, repeat -c',
@@ -71,7 +75,15 @@ export function parseYaml(text: string): ParsedDocument {
     ...positionAt(pos[0]),
     message: OWN_WORDS[code] ?? message,
   }));
-  if (errors.length > 0) return { value: undefined, errors: errors.slice(0, MAX_SYNTAX_ERRORS) };
+  if (errors.length > 0) {
+    const unquoted = unquotedTextOffsets(text).map((offset) => ({
+      ...positionAt(offset),
+      message: UNQUOTED,
+    }));
+    // What the parser says from the first of these on may be only its consequence.
+    const earlier = errors.filter(({ line }) => line < (unquoted[0]?.line ?? Infinity));
+    return { value: undefined, errors: [...earlier, ...unquoted].slice(0, MAX_SYNTAX_ERRORS) };
+  }
   try {
     return { value: document.toJS({ maxAliasCount: MAX_ALIAS_USES }), errors };
   } catch (error) {

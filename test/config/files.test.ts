@@ -138,3 +138,13 @@ describe('the published schema', () => {
     expect(validate({ ...example, routes: [{ match: '/', limts: [] }] })).toBe(false);
   });
 });
+
+test.each([
+  ['  - { match: GET /orders/{id}/items/{n}, public: true }', ['4:14']],
+  ['  - { match: /a, require: { when: identity.claims["a"] == 1 } }', ['4:35']],
+  ['  - { match: /a, hosts: [${HOST}] }\n  - { match: "/{x}" }\n  - { match: /b/{id} }', ['4:26', '6:14']],
+])('unquoted text with braces in %j is one error for each line', async (routes, places) => {
+  expect(await mistakesIn(`version: 1\nname: shop\nroutes:\n${routes}\n`)).toEqual(
+    places.map((place) => expect.stringMatching(`^postern.yaml:${place}: error: .* needs quotes`)),
+  );
+});
