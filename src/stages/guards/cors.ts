@@ -104,10 +104,26 @@ function corsOf(origins: readonly string[], options: Options): Cors {
   };
 }
 
+/** These are valid names or origins, but no browser sends them. */
+const NEVER_SENT = [
+  ['origins', /^wss?:/i, 'a WebSocket has the origin of its page; write https:// or http://'],
+  ['methods', /\||^(?:ANY|ALL)$|.\*|\*./, 'write a list of methods, or "*" for any'],
+  ['headers', /\||.\*|\*./, 'write a list of whole names, or "*" for any'],
+  ['expose', /\||.\*|\*./, 'write a list of whole names'],
+] as const;
+
+function warnOfPatterns(setting: Setting, options: Options): void {
+  for (const [key, looksLike, fix] of NEVER_SENT) {
+    const written = (options[key] || []).find((item) => looksLike.test(item));
+    if (written) setting.at(key).warn(`${quoted(written)} is taken literally: ${fix}`);
+  }
+}
+
 export function compileCors(setting: Setting, isRoute: boolean): Cors | undefined {
   if (!setting.present || setting.value === false) return undefined;
   const options = setting.parse(corsSchema);
   if (!options) return undefined;
+  warnOfPatterns(setting, options);
   const { origins, credentials, expose } = options;
   if (isRoute && !setting.has('origins')) return setting.at('origins').mistake('is required');
   if (credentials && origins?.includes('*'))

@@ -1,13 +1,13 @@
 import type { Context } from '../../core/context.js';
 
-const PATTERN = /^[a-z][a-z\d+.-]*:\/\/(?:(?:\*\.)?[\w-]+(?:\.[\w-]+)*|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+const PATTERN = /^[a-z][a-z\d+.-]*:\/\/(?:(?:\*\.)?[\w-]+(?:\.[\w-]+)*|\[[\da-f:.]+\])(?::\d{1,5}|:\*)?$/i;
 const SUBDOMAINS = /^[\w-]+(?:\.[\w-]+)*$/;
 
 export function originPatternFault(pattern: string): string | undefined {
   if (pattern === '*' || PATTERN.test(pattern)) return undefined;
   if (pattern === 'null') return 'must not be "null": any page can take on that origin';
   if (PATTERN.test(pattern.replace(/(?<![:/])\/.*/, ''))) return 'must have no path or trailing slash';
-  return 'must be an origin such as https://app.example.com or https://*.example.com, in ASCII';
+  return 'must be an origin such as https://app.example.com, https://*.example.com or http://localhost:*, in ASCII';
 }
 
 /** As a browser writes it: lower-case, without the scheme's own port. */
@@ -19,9 +19,7 @@ function normalized(origin: string): string {
 
 export type OriginTest = (origin: string) => boolean;
 
-/** Matches the origins that the patterns name. A lone `*` names none. */
-export function originMatcher(patterns: readonly string[]): OriginTest {
-  const all = patterns.filter((pattern) => pattern !== '*').map(normalized);
+function textMatcher(all: readonly string[]): OriginTest {
   const exact = new Set(all.filter((pattern) => !pattern.includes('*')));
   const wildcards = all.filter((pattern) => pattern.includes('*')).map((pattern) => pattern.split('*'));
   return (origin) =>
@@ -32,6 +30,16 @@ export function originMatcher(patterns: readonly string[]): OriginTest {
         origin.endsWith(domain) &&
         SUBDOMAINS.test(origin.slice(scheme.length, -domain.length)),
     );
+}
+
+/** Matches the origins that the patterns name. A lone `*` names none. */
+export function originMatcher(patterns: readonly string[]): OriginTest {
+  const all = patterns.filter((pattern) => pattern !== '*').map(normalized);
+  const onOnePort = textMatcher(all.filter((pattern) => !pattern.endsWith(':*')));
+  const onAnyPort = textMatcher(
+    all.flatMap((pattern) => (pattern.endsWith(':*') ? pattern.slice(0, -2) : [])),
+  );
+  return (origin) => onOnePort(origin) || onAnyPort(origin.replace(/:\d{1,5}$/, ''));
 }
 
 /** Whether the page that made the request is on the host that it asks. */

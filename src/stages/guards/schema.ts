@@ -31,7 +31,9 @@ const mediaType = z
 export const corsSchema = z.strictObject({
   origins: oneOrMany(origin)
     .optional()
-    .describe('Origins whose pages may call: exact, `https://*.example.com` for any subdomain, or `*`.'),
+    .describe(
+      'Origins whose pages may call: exact, `https://*.example.com` for any subdomain, `http://localhost:*` for any port, or `*`.',
+    ),
   methods: orFalse(oneOrMany(method))
     .optional()
     .describe('What a preflight allows; by default any method that has a route.'),

@@ -135,3 +135,24 @@ describe('CSRF', () => {
     );
   });
 });
+
+it('an origin can have any port', async () => {
+  const cors = { origins: ['http://localhost:*', 'https://*.dev.test:*', 'http://[::1]:*'] };
+  const site = await compile({ routes: [{ match: '/', public: true, cors }] });
+  const from = (origin) => site.outcome('https://shop.test/', { headers: { origin } });
+  for (const origin of [
+    'http://localhost',
+    'http://localhost:5173',
+    'https://a.dev.test:8443',
+    'http://[::1]:3000',
+  ])
+    expect(await from(origin), origin).toBe('allowed');
+  for (const origin of [
+    'https://localhost:1',
+    'http://localhost:1.a.test',
+    'http://localhost.a.test:1',
+    'http://localhost:*',
+    'https://dev.test:1',
+  ])
+    expect(await from(origin), origin).toBe('origin_not_allowed');
+});
