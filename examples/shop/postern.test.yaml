@@ -31,7 +31,7 @@ matrix:
   requests:
     createOrder: { body: { sku: tea, quantity: 2 } }
     invoice: { resource: { ownerId: carol } }
-    profile: PUT /users/carol
+    profile: { params: { id: carol } }
 
 cases:
   - name: a customer cannot read another's invoice

@@ -25,7 +25,7 @@ function coverageLines(what: string, { total, unreached }: CoverageCount): strin
 }
 
 export function testReportLines(report: TestReport, verbose: boolean): string[] {
-  const { cases, passed, failed, coverage, enforce } = report;
+  const { cases, passed, failed, coverage, enforce, warnings } = report;
   const failures = cases
     .filter((result) => !result.passed)
     .flatMap((failure, index) => {
@@ -39,6 +39,7 @@ export function testReportLines(report: TestReport, verbose: boolean): string[] 
   return [
     ...(verbose ? cases.filter((result) => result.passed).map(heading) : []),
     ...failures,
+    ...warnings.map((warning) => `${styled('yellow', 'warning:')} ${printable(warning)}`),
     ...coverageLines('routes', coverage.routes),
     ...coverageLines('policies', coverage.policies),
     ...(enforce ? [] : ['`enforce: false` allows every request; --enforce tests what it would refuse']),

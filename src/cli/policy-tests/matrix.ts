@@ -9,6 +9,7 @@ import type { RouteEntry } from '../../stages/routing/router.js';
 import { outcomeText } from '../simulation/outcome.js';
 import { ANONYMOUS, type Caller, type Callers } from './callers.js';
 import { mismatches } from './expectation.js';
+import { checkParamNames, withParams } from './params.js';
 import { routeNameFor, type Sample, samplesFor } from './sample-requests.js';
 import { merged, readTarget, type Scenario, scenarioOf, type Target } from './scenario.js';
 import { matrixRequestSchema, matrixSchema, type RequestOptions } from './schema.js';
@@ -18,6 +19,8 @@ export interface FileParts {
   readonly configuration: Compiled;
   readonly callers: Callers;
   readonly defaults: RequestOptions;
+  /** Says that the tests prove less than they seem to. */
+  readonly warn: (warning: string) => void;
 }
 
 interface Row {
@@ -41,7 +44,11 @@ function checkCell(route: string, isListed: boolean, decision: Decision): string
   return mismatches({ allowed: isListed }, decision);
 }
 
-function cellsOf(row: Row, columns: readonly Caller[], { configuration, defaults }: FileParts): TestCase[] {
+function cellsOf(
+  row: Row,
+  columns: readonly Caller[],
+  { configuration, defaults, warn }: FileParts,
+): TestCase[] {
   const { name } = row.entry.route;
   const path = ['matrix', 'allow', name];
   // What a browser sends from the site's own pages, which no guard refuses.
@@ -57,9 +64,19 @@ function cellsOf(row: Row, columns: readonly Caller[], { configuration, defaults
     ? [{ ...row.target, headers: {} }]
     : samplesFor(row.entry, defaults.headers?.host ?? 'localhost', reaches);
   if (samples.length === 0) {
+    warn(`matrix: ${name} is left out for every identity, because no request reaches it`);
     const problem =
       'no request was found that reaches this route; give it one in matrix.requests, or remove it';
     return [{ name: `matrix: ${name}`, path, problem }];
+  }
+  const leftOut = row.entry.template.methods?.filter(
+    (method) => !samples.some((each) => each.method === method),
+  );
+  if (leftOut?.length) {
+    const cause = row.target
+      ? 'matrix.requests gives one request; give `params` in its place to try every method'
+      : 'other routes take the requests that were tried';
+    warn(`matrix: ${name} is not tested with ${leftOut.join(', ')}, because ${cause}`);
   }
   return samples.flatMap((sample) =>
     columns.map((caller) => ({
@@ -82,11 +99,21 @@ function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[],
   });
   const given = matrix.at('requests').at(entry.route.name);
   const isShort = typeof given.value === 'string';
-  const { request: _, ...requestOptions } =
-    (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
+  const {
+    request: _,
+    params,
+    ...requestOptions
+  } = (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
   const request = isShort ? given : given.at('request');
   const target = request.present ? readTarget(request) : undefined;
-  return { entry, allowed: new Set(allowed), target, requestOptions };
+  if (params && target) given.at('params').keyMistake('does not go with `request`, which has its own path');
+  if (params) checkParamNames(given.at('params'), [entry]);
+  return {
+    entry: target ? entry : withParams(entry, given.at('params'), matrix.at('params')),
+    allowed: new Set(allowed),
+    target,
+    requestOptions,
+  };
 }
 
 export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
@@ -96,6 +123,7 @@ export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
   for (const [name, setting] of [...matrix.at('allow').entries(), ...matrix.at('requests').entries()]) {
     if (!names.has(name)) setting.keyMistake(`no route has this name${suggestion(name, names)}`);
   }
+  checkParamNames(matrix.at('params'), configuration.routes);
   const chosen = matrix.at('identities');
   if (chosen.present && chosen.items().length === 0) chosen.mistake('must not be empty');
   const columns = chosen.present ? chosen.items().flatMap((each) => callers.named(each) ?? []) : callers.all;

@@ -54,9 +54,16 @@ export const caseSchema = requestOptionsSchema.extend({
   expect: anything,
 });
 
-export const matrixRequestSchema = requestOptionsSchema.extend({ request: anything });
+const params = z.record(z.string(), z.union([text, z.number()])).optional();
 
-export const matrixSchema = z.strictObject({ identities: anything, requests: map.optional(), allow: map });
+export const matrixRequestSchema = requestOptionsSchema.extend({ request: anything, params });
+
+export const matrixSchema = z.strictObject({
+  identities: anything,
+  params,
+  requests: map.optional(),
+  allow: map,
+});
 
 export const fileSchema = z.strictObject({
   version: parsedText((written) => (written === '1' ? 1 : undefined), 'must be 1, the only version so far'),

@@ -20,6 +20,7 @@ const TEST_FILE = /\.test\.(?:ya?ml|json)$/;
 export interface TestFile {
   readonly source: SourceFile;
   readonly cases: readonly TestCase[];
+  readonly warnings: readonly string[];
 }
 
 function isFolder(path: string): boolean {
@@ -65,16 +66,17 @@ function readCase(
       path: ['cases', index],
       request,
       scenario: scenarioOf(target, caller, merged(defaults, caller.requestOptions, written)),
+      takesAnyDenial: expected.allowed === false && (expected.code ?? expected.status) === undefined,
       check: (decision) => mismatches(expected, decision),
     },
   ];
 }
 
-function readCases(root: Setting, configuration: Compiled): TestCase[] {
+function readCases(root: Setting, configuration: Compiled, warn: FileParts['warn']): TestCase[] {
   if (!isMap(root.value)) return root.mistake('the file must be a map, beginning with `version: 1`') ?? [];
   const written = root.parse(fileSchema);
   const callers = new Callers(root.at('identities'), configuration.authenticators.all);
-  const parts = { configuration, callers, defaults: written?.defaults ?? {} };
+  const parts = { configuration, callers, defaults: written?.defaults ?? {}, warn };
   const cases = Array.isArray(root.at('cases').value) ? root.at('cases').items() : [];
   const hasMatrix = root.has('matrix') && configuration.routes.length > 0;
   if (cases.length === 0 && !hasMatrix) root.mistake('there is nothing to test; write `cases` or a `matrix`');
@@ -91,7 +93,11 @@ export async function readTestFiles(names: readonly string[], configuration: Com
   for (const name of names) {
     const layer = await reading.open(name);
     if (!layer) continue;
-    files.push({ source: layer.file, cases: readCases(new Setting([layer], layer, reading), configuration) });
+    const warnings: string[] = [];
+    const cases = readCases(new Setting([layer], layer, reading), configuration, (each) =>
+      warnings.push(each),
+    );
+    files.push({ source: layer.file, cases, warnings });
   }
   const mistakes = await reading.findings.list();
   if (mistakes.length > 0) throw new ConfigurationError(mistakes);

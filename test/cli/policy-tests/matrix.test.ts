@@ -65,3 +65,57 @@ test.each([
     expect.stringContaining(problem),
   ]);
 });
+
+const OWN_DATA = shop([
+  {
+    name: 'profile',
+    match: 'GET|PUT /{tenant}/users/{id}',
+    require: { when: 'params.id == identity.subject && params.tenant == "a b"' },
+  },
+  {
+    name: 'file',
+    match: 'GET /{tenant}/files/{n:int}/{**path}',
+    require: { when: 'params.path == "x/y" && params.n == "7"' },
+  },
+]);
+
+test("params fill in the path for every method, and a route's own outrank the shared ones", async () => {
+  const matrix = {
+    params: { tenant: 'a b', id: 'ada', n: 7, path: 'x/y' },
+    requests: { profile: { params: { id: 'uma' } } },
+    allow: { profile: 'user', file: ['user', 'admin'] },
+  };
+  expect(await runTests(OWN_DATA, { identities, matrix })).toMatchObject({
+    passed: 9,
+    failed: 0,
+    warnings: [],
+  });
+});
+
+test.each([
+  [{ params: { tennant: 'a' } }, /did you mean "tenant"/],
+  [{ params: { n: 'seven' } }, /does not fit \{n:int\} of the route file/],
+  [{ params: { id: ['a'] } }, /params.id/],
+  [{ requests: { file: { params: { id: 'a' } } } }, /no path parameter is named "id"/],
+  [{ requests: { profile: { request: '/a/users/b', params: { id: 'a' } } } }, /does not go with `request`/],
+])('params that would be ignored are an error: %j', async (matrix, message) => {
+  await expect(runTests(OWN_DATA, { matrix: { allow: {}, ...matrix } })).rejects.toThrow(message);
+});
+
+test('the report warns of methods that are left out, and of a denial that no rule gave', async () => {
+  const config = shop([
+    { name: 'given', match: 'GET|PUT /a/{id}' },
+    { name: 'taken', match: 'GET|PUT /b/{id}' },
+    { match: 'PUT /b/me' },
+  ]);
+  const { warnings, failed } = await runTests(config, {
+    cases: ['deny', 'no_route'].map((each) => ({ request: '/typo', expect: each })),
+    matrix: { allow: {}, requests: { given: 'PUT /a/1', taken: { params: { id: 'me' } } } },
+  });
+  expect([failed, ...warnings]).toEqual([
+    0,
+    expect.stringMatching(/^matrix: given is not tested with GET.*`params`/),
+    expect.stringMatching(/^matrix: taken is not tested with PUT, because other routes/),
+    expect.stringMatching(/^GET \/typo as anonymous passes only because of no_route/),
+  ]);
+});

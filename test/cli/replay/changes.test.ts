@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compare } from '../../../src/cli/replay/compare.js';
 import { readLine } from '../../../src/cli/replay/logged-decision.js';
-import { replaySnapshot, studyCandidate } from '../../../src/cli/replay/replay-snapshot.js';
+import { inspectCandidate, replaySnapshot } from '../../../src/cli/replay/replay-snapshot.js';
 import { MAX_GROUPS, MAX_REASONS, MAX_SAMPLE_CALLERS } from '../../../src/cli/replay/tally.js';
 import { UnknownOutcome } from '../../../src/cli/replay/unknown-outcome.js';
 import { loadForSimulation } from '../../../src/cli/simulation/load.js';
@@ -143,7 +143,7 @@ test('reasons, callers and groups are bounded, and every change is still counted
 });
 
 test('property: a replay says what the candidate really decides, or that it cannot tell', async () => {
-  const results = { changed: 0, unchanged: 0, doubted: 0 };
+  const results = { changed: 0, unchanged: 0, unknown: 0 };
   const mask = fc.constantFrom([], [], ['ip'], ['peer', 'tier'], ['subject', 'origin']);
   const tells = async (before, other, same: boolean, mask: string[], requests): Promise<void> => {
     const after = same ? before : other;
@@ -154,7 +154,7 @@ test('property: a replay says what the candidate really decides, or that it cann
     const real = await compile(after, { files: FILES });
     const candidate = await loadForSimulation([real.folder.path('postern.yaml')], {
       runsPlugins: false,
-      inspect: studyCandidate,
+      inspect: inspectCandidate,
     });
     const snapshot = replaySnapshot(candidate, candidate.facts, false);
     const text = (outcome, shadow): string =>
@@ -162,10 +162,10 @@ test('property: a replay says what the candidate really decides, or that it cann
     for (const [index, [url, details]] of sent.entries()) {
       const line = readLine(lines[index]);
       const result = line instanceof UnknownOutcome ? line : await compare(snapshot, line, false);
-      results[result instanceof UnknownOutcome ? 'doubted' : result ? 'changed' : 'unchanged']++;
+      results[result instanceof UnknownOutcome ? 'unknown' : result.change ? 'changed' : 'unchanged']++;
       if (result instanceof UnknownOutcome || line instanceof UnknownOutcome) continue;
       const decision = await decide(real.configuration, requestFromUrl(url, details));
-      expect(result?.after ?? text(line, line.shadow), lines[index]).toBe(
+      expect(result.change?.after ?? text(line, line.shadow), lines[index]).toBe(
         text(decision, decision.shadow?.code),
       );
     }
@@ -176,5 +176,5 @@ test('property: a replay says what the candidate really decides, or that it cann
     endOnFailure: true,
   });
   expect(results.changed).toBeGreaterThan(50);
-  expect(results.doubted).toBeLessThan(results.changed + results.unchanged);
+  expect(results.unknown).toBeLessThan(results.changed + results.unchanged);
 });
