@@ -31,7 +31,7 @@ function seed(database: Database, from: number, to: number): Promise<unknown> {
   );
 }
 
-function casesFor({ events, summaries }: Queries, size: number): Record<string, () => Promise<unknown>> {
+function casesFor({ events, rankings }: Queries, size: number): Record<string, () => Promise<unknown>> {
   const range = { since: FIRST_TIME, until: FIRST_TIME + size * SPACING_MS };
   const middle = FIRST_TIME + Math.floor(size / 2) * SPACING_MS;
   const page = (filter: EventFilter, matches: boolean, cursor?: string) => async () =>
@@ -46,7 +46,7 @@ function casesFor({ events, summaries }: Queries, size: number): Record<string, 
     'by code and route': page({ code: 'forbidden', route: 'route-7' }, true),
     'by subject and route': page({ subjectHash: 'hash-7', route: 'route-7' }, true),
     'text that is nowhere': page({ search: 'no such text' }, false),
-    'top callers': () => summaries.topCallers(range),
+    'top callers': () => rankings.callers(range),
   };
 }
 

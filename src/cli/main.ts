@@ -9,6 +9,7 @@ type LoadCommand = () => Promise<{ register(program: Command): void }>;
 
 const COMMANDS = new Map<string, LoadCommand>([
   ['serve', () => import('./commands/serve.js')],
+  ['console', () => import('./commands/console.js')],
   ['validate', () => import('./commands/validate.js')],
   ['check', () => import('./commands/check.js')],
   ['init', () => import('./commands/init.js')],

@@ -4,9 +4,9 @@ import { quoted } from '../common/values.js';
 import { name, oneOrMany } from '../config/schemas.js';
 import type { Setting } from '../config/setting.js';
 import { normalizeHost } from '../core/request.js';
-import type { Authentication, Stage } from '../core/snapshot.js';
+import type { Authentication, Condition, Stage } from '../core/snapshot.js';
 import type { Authenticators } from '../stages/authn/index.js';
-import { type Policies, requireSchema } from '../stages/policy/index.js';
+import { type Policies, policySchema, requireSchema } from '../stages/policy/index.js';
 import { isExposed, listenAddress, resolveListenAddress } from './server-settings.js';
 
 const host = z
@@ -23,6 +23,20 @@ const listenerShape = {
     ),
 };
 
+export const API_ROLES = ['viewer', 'responder', 'admin'] as const;
+
+export type ApiRole = (typeof API_ROLES)[number];
+
+const grantShape = {
+  role: z.enum(API_ROLES).describe('It stands for a set of `postern:` scopes.'),
+  services: oneOrMany(name).optional().describe('The services in which it holds. The default is all.'),
+};
+
+const grantSchema = z.strictObject({
+  ...grantShape,
+  to: z.union([name, policySchema]).describe('The policy that an operator must pass to get the role.'),
+});
+
 export const apiSchema = z
   .strictObject({
     ...listenerShape,
@@ -30,6 +44,7 @@ export const apiSchema = z
       'Who may call it. Each operation also needs its own `postern:` scope.',
     ),
     require: requireSchema.optional().describe('Policies that must hold for every call.'),
+    grants: z.array(grantSchema).optional().describe('Gives roles to operators, in some services or in all.'),
   })
   .describe('The HTTP API and the console. They inherit nothing from `defaults`.');
 
@@ -38,7 +53,16 @@ const outlineSchema = z.strictObject({
   ...listenerShape,
   authenticate: z.unknown().optional(),
   require: z.unknown().optional(),
+  grants: z.array(z.unknown()).optional(),
 });
+const grantOutlineSchema = z.strictObject({ ...grantShape, to: z.unknown().optional() });
+
+export interface Grant {
+  readonly role: ApiRole;
+  /** Undefined for all. */
+  readonly services?: readonly string[] | undefined;
+  readonly to: Condition;
+}
 
 export interface ApiSettings {
   readonly listen: ListenAddress;
@@ -46,11 +70,21 @@ export interface ApiSettings {
   readonly hosts: readonly string[] | undefined;
   readonly authentication: Authentication;
   readonly policy: Stage | undefined;
+  readonly grants: readonly Grant[];
 }
 
 export interface ApiParts {
   readonly authenticators: Authenticators;
   readonly policies: Policies;
+}
+
+function compileGrant(setting: Setting, policies: Policies): Grant | undefined {
+  const options = setting.parse(grantOutlineSchema);
+  if (!options) return undefined;
+  const to = setting.has('to')
+    ? policies.condition(setting.at('to'))
+    : setting.at('to').mistake('is required');
+  return to && { ...options, to };
 }
 
 function compileAuthentication(setting: Setting, authenticators: Authenticators): Authentication | undefined {
@@ -80,6 +114,10 @@ export function compileApi(
     require.items().map((item) => ({ setting: item, shadow: false })),
     { authenticators: authentication?.names ?? [], params: [], hasResource: false },
   );
+  const grants = setting
+    .at('grants')
+    .items()
+    .flatMap((item) => compileGrant(item, policies) ?? []);
   const onLoopback = 'host' in listen && !isExposed(listen);
   return (
     authentication && {
@@ -87,6 +125,7 @@ export function compileApi(
       hosts: hosts ?? (onLoopback ? [] : undefined),
       authentication,
       policy,
+      grants,
     }
   );
 }

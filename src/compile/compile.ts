@@ -33,6 +33,7 @@ export interface Compiled extends Snapshot {
   readonly api: ApiSettings | undefined;
   readonly logSettings: LogSettings;
   readonly masking: Masking;
+  readonly emitEvent: Build['emitEvent'];
   readonly counters: Counters;
   readonly records: Records | undefined;
   readonly audit: Audit;
@@ -141,6 +142,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     api,
     logSettings,
     masking,
+    emitEvent: build.emitEvent,
     counters,
     records,
     audit,

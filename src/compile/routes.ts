@@ -19,7 +19,8 @@ export async function compileRoutes(
   const defaults = readDefaults(root.at('defaults'));
   const { guards, forward, deny } = compile(defaults, { name: '', params: [], shadow: false });
 
-  if (!root.has('routes')) root.at('routes').mistake('is required');
+  // The file of `postern console` has only `api`.
+  if (!root.has('routes') && !root.has('api')) root.at('routes').mistake('is required');
   const drafts: RouteDraft[] = [];
   for (const draft of readRoutes(root.at('routes'), defaults.levels, ROOT_TEMPLATE)) {
     drafts.push(draft);

@@ -97,7 +97,10 @@ export function publishedSchema(): unknown {
     ...mapShape(sectionShape, (schema) => schema.optional()),
     ...mapShape(catalogShape, (schema) => z.record(name, schema).optional()),
     defaults: z.strictObject(inherited).optional().describe('Settings for every route.'),
-    routes: z.union([z.array(route), route]).describe('The most specific route wins; no route means deny.'),
+    routes: z
+      .union([z.array(route), route])
+      .optional()
+      .describe("The most specific route wins; no route means deny. Only the console's file has none."),
   });
   return z.toJSONSchema(file.meta({ title: 'postern configuration' }), {
     io: 'input',

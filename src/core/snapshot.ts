@@ -38,7 +38,14 @@ export interface Authentication {
   readonly challenge: (code: DenialCode, scopes?: readonly string[]) => string;
 }
 
+/** A policy or a limit of a route, as the console lists it. */
+export interface NamedRule {
+  readonly name: string;
+  readonly shadow: boolean;
+}
+
 export interface RouteLimits {
+  readonly named?: readonly NamedRule[];
   /** Counts the request against every limit, or against none if one refuses it. May set `context.lease`. */
   readonly charge: Stage;
   /** Counts a 401 by address; gives a denial once that is past a limit. */

@@ -1,10 +1,9 @@
-import type { Server } from 'node:http';
 import { messageOf } from '../common/errors.js';
 import { endsWithin } from '../common/maybe-promise.js';
 import { openListener } from '../common/open-listener.js';
 import { formatListenAddress } from '../compile/server-settings.js';
 import type { Log } from '../core/environment.js';
-import type { ApiServerParts } from './api/server.js';
+import type { ApiServer, ApiServerParts } from './api/server.js';
 import { listenOn } from './listening.js';
 
 /** How long calls under way may take to finish once the listener closes. */
@@ -13,7 +12,7 @@ const CLOSE_GRACE_MS = 2000;
 /** Keeps the HTTP API listening where the configuration in force says. Without `api`, none of it is loaded. */
 export class ApiListener {
   readonly #parts: ApiServerParts & { readonly log: Log };
-  #server: Server | undefined;
+  #server: ApiServer | undefined;
   #address: string | undefined;
   #changing: Promise<void> = Promise.resolve();
   #closed = false;
@@ -27,7 +26,7 @@ export class ApiListener {
     const listen = this.#parts.live.current.api?.listen;
     if (!listen) return undefined;
     const server = (await import('./api/server.js')).createApiServer(this.#parts);
-    const bound = await listenOn('api.listen', listen, (address) => openListener(server, address));
+    const bound = await listenOn('api.listen', listen, (address) => openListener(server.http, address));
     [this.#server, this.#address] = [server, formatListenAddress(listen)];
     return bound;
   }
@@ -59,7 +58,8 @@ export class ApiListener {
     const server = this.#server;
     [this.#server, this.#address] = [undefined, undefined];
     if (!server) return;
-    await endsWithin(new Promise((resolve) => server.close(resolve)), CLOSE_GRACE_MS);
-    server.closeAllConnections();
+    await endsWithin(new Promise((resolve) => server.http.close(resolve)), CLOSE_GRACE_MS);
+    server.http.closeAllConnections();
+    await server.directory.close();
   }
 }

@@ -1,7 +1,7 @@
 import type { Server } from 'node:http';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../common/errors.js';
+import { messageOf, UsageError } from '../common/errors.js';
 import { Metrics } from '../common/metrics.js';
 import { type ListenAddress, openListener } from '../common/open-listener.js';
 import { packageVersion } from '../common/package-files.js';
@@ -15,6 +15,7 @@ import type { Tracing } from '../observers/telemetry/tracing.js';
 import { startTracing } from '../observers/telemetry/tracing.js';
 import type { Occurrence } from '../stores/records/event.js';
 import { ApiListener } from './api-listener.js';
+import { DescriptionWriter } from './description.js';
 import { GrpcServer } from './envoy/grpc-server.js';
 import { createHealthServer, type Readiness } from './health-server.js';
 import { listenOn } from './listening.js';
@@ -30,26 +31,45 @@ export interface Listeners {
   readonly health?: ListenAddress | undefined;
 }
 
+/** A console has no gRPC listener, and its HTTP API serves every service in the database. */
+export type Mode = 'sidecar' | 'console';
+
 interface Parts {
+  readonly mode: Mode;
   readonly metrics: Metrics;
   readonly logger: Logger;
   readonly tracing: Tracing;
   readonly live: LiveConfiguration;
 }
 
+function checkConsole({ name, api, records, routes, log }: Configuration): void {
+  if (!api || !records)
+    throw new UsageError(
+      "the console's configuration needs `records`, the services' database, and `api`, who gets in",
+    );
+  if (routes.length === 0) return;
+  log.warn(
+    {},
+    `the console runs on the configuration of the service ${name}, so that service's operators have their rights in every service; give it a file of its own, without routes`,
+  );
+}
+
 /** A running postern, from its listeners' opening to their close. */
 export class Sidecar {
   readonly #parts: Parts;
-  readonly #grpc: GrpcServer;
+  readonly #grpc: GrpcServer | undefined;
   readonly #health: Server;
   readonly #api: ApiListener;
+  readonly #description = new DescriptionWriter();
   #readiness: Readiness = 'starting';
 
   private constructor(parts: Parts) {
     const { metrics, logger, tracing, live } = parts;
     this.#parts = parts;
-    this.#grpc = new GrpcServer({ live, tracing, reporter: new DecisionReporter(logger, metrics) });
-    this.#api = new ApiListener({ live, metrics, log: logger.log });
+    const isConsole = parts.mode === 'console';
+    if (isConsole) checkConsole(live.current);
+    else this.#grpc = new GrpcServer({ live, tracing, reporter: new DecisionReporter(logger, metrics) });
+    this.#api = new ApiListener({ live, metrics, log: logger.log, isConsole });
     this.#health = createHealthServer({
       metrics,
       readiness: () => this.#readiness,
@@ -58,7 +78,11 @@ export class Sidecar {
   }
 
   /** Resolves once it listens, which may be before it is ready. */
-  static async start(files: readonly string[], listeners: Listeners): Promise<Sidecar> {
+  static async start(
+    files: readonly string[],
+    listeners: Listeners,
+    mode: Mode = 'sidecar',
+  ): Promise<Sidecar> {
     const metrics = new Metrics();
     declareProcessMetrics(metrics);
     const logger = new Logger(process.stdout, metrics);
@@ -72,7 +96,7 @@ export class Sidecar {
       metrics,
       emitEvent: tracing.emitEvent,
     });
-    const sidecar = new Sidecar({ metrics, logger, tracing, live });
+    const sidecar = new Sidecar({ mode, metrics, logger, tracing, live });
     await sidecar.#open(files, listeners);
     return sidecar;
   }
@@ -88,14 +112,15 @@ export class Sidecar {
     logger.log.info({}, 'draining');
     const start = performance.now();
     const end = (): number =>
-      Math.min(start + live.current.server.drain, Math.max(start, this.#grpc.lastArrival) + QUIET_MS);
+      Math.min(start + live.current.server.drain, Math.max(start, this.#grpc?.lastArrival ?? 0) + QUIET_MS);
     while (performance.now() < end()) await sleep(DRAIN_POLL_MS);
   }
 
   async stop(): Promise<void> {
     const { logger, live, tracing } = this.#parts;
     this.#become('draining');
-    await Promise.all([this.#grpc.close(), this.#api.close()]);
+    this.#description.close();
+    await Promise.all([this.#grpc?.close(), this.#api.close()]);
     await live.close();
     await tracing.close();
     this.#health.close().closeAllConnections();
@@ -110,9 +135,12 @@ export class Sidecar {
     const { server } = first;
     this.#adopt(first, { details: 'the configuration was loaded at start', metadata: { files } });
     const started = first.start();
-    const grpc = await listenOn('server.grpc', listeners.grpc ?? server.grpc, (address) =>
-      this.#grpc.listen(address, server.tls),
-    );
+    const grpcServer = this.#grpc;
+    const grpc =
+      grpcServer &&
+      (await listenOn('server.grpc', listeners.grpc ?? server.grpc, (address) =>
+        grpcServer.listen(address, server.tls),
+      ));
     const health = await listenOn('server.health', listeners.health ?? server.health, (address) =>
       openListener(this.#health, address),
     );
@@ -144,10 +172,8 @@ export class Sidecar {
     });
   }
 
-  #adopt(
-    { logSettings, masking, enforce, server, audit }: Configuration,
-    change: Pick<Occurrence, 'details' | 'metadata'>,
-  ): void {
+  #adopt(configuration: Configuration, change: Pick<Occurrence, 'details' | 'metadata'>): void {
+    const { logSettings, masking, enforce, server, audit } = configuration;
     const { logger, metrics } = this.#parts;
     logger.configure(logSettings.level, masking);
     metrics
@@ -156,11 +182,12 @@ export class Sidecar {
       .set(Number(enforce));
     // Who edited a mounted file is known only to the cluster, so the event names the replica that read it.
     audit.record({ type: 'configuration_change', actor: { subject: `postern@${hostname()}` }, ...change });
-    if (server.tls) this.#grpc.rotateCertificate(server.tls);
+    this.#description.write(configuration);
+    if (server.tls) this.#grpc?.rotateCertificate(server.tls);
   }
 
   #become(readiness: Readiness): void {
     this.#readiness = readiness;
-    this.#grpc.setReady(readiness === 'ready');
+    this.#grpc?.setReady(readiness === 'ready');
   }
 }

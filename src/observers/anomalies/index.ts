@@ -116,6 +116,29 @@ function detectionOf(settings: AnomalySettings, tls: ClientTls | undefined, part
   return { ...counting, store, blocks: checksOf(store.blocks) };
 }
 
+/** Another service's alerts and blocks, for the console. It has no copy of the blocks to show while Redis is down. */
+export function anomaliesBeside({
+  build,
+  counters,
+  records,
+  audit,
+}: Omit<AnomalyParts, 'masking'>): Operations {
+  const store = new AnomalyStore(counters, build.clock);
+  const operations = operationsOf({ store, records, audit, clock: build.clock });
+  return {
+    ...operations,
+    async listBlocks() {
+      await counters.scripts?.start();
+      await store.sync();
+      return store.blocks.all(build.clock());
+    },
+    async liftBlock(id, actor) {
+      await counters.scripts?.start();
+      return operations.liftBlock(id, actor);
+    },
+  };
+}
+
 /** `setting` may be absent: earlier alerts can still be read and resolved. */
 export function compileAnomalies(setting: Setting, parts: AnomalyParts): Anomalies {
   const { build, records, audit } = parts;

@@ -44,7 +44,14 @@ export class AnomalyStore {
 
   /** Brings the blocks up to date, if Redis answers. */
   refresh(): Promise<void> {
-    return this.#inTurn((now) => this.#exchange(now)).catch(() => undefined);
+    return this.sync().catch(() => undefined);
+  }
+
+  /** The same, but rejects with a StoreError if Redis fails. */
+  sync(): Promise<void> {
+    return this.#inTurn((now) => this.#exchange(now)).catch((error: unknown) => {
+      throw new StoreError(`the blocks cannot be read: ${messageOf(error)}`);
+    });
   }
 
   lift(id: string): Promise<Block> {

@@ -7,6 +7,8 @@ import { cut, maskAndCut } from './shown.js';
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_METHOD_LENGTH = 32;
+/** Of a caller's roles, and of its scopes, in characters. */
+const MAX_RIGHTS_LENGTH = 1024;
 
 /** By the code, not the status, which `deny` can change. Undefined for an answer that refused nothing, as to a preflight. */
 export function eventTypeOf(decision: Decision): EventType | undefined {
@@ -25,6 +27,13 @@ export function eventTypeOf(decision: Decision): EventType | undefined {
 function detailsOf(type: EventType, { reason, shadow, identity }: Decision): string {
   if (type === 'authentication_success') return `authenticated by ${identity?.authenticator}`;
   return reason ?? (shadow ? `allowed, but would have been refused: ${shadow.reason}` : 'allowed');
+}
+
+/** What a policy judged, so that the console can explain the request. A list that is too long is left out whole. */
+function rightsOf({ identity, code, shadow }: Decision): Record<string, readonly string[]> {
+  if (identity?.subject === undefined || (code ?? shadow?.code) !== 'forbidden') return {};
+  const lists = Object.entries({ roles: identity.roles, scopes: identity.scopes });
+  return Object.fromEntries(lists.filter(([, list]) => JSON.stringify(list).length <= MAX_RIGHTS_LENGTH));
 }
 
 export function occurrenceOf(
@@ -56,6 +65,8 @@ export function occurrenceOf(
       status: decision.status,
       peer: request.peer && cut(request.peer),
       client: identity?.client && maskAndCut(identity.client, masking),
+      scheme: decision.client.scheme,
+      ...rightsOf(decision),
       shadow: decision.shadow?.code,
     },
   };

@@ -18,7 +18,8 @@ import type {
 import type { Records } from '../../stores/records/index.js';
 import type { Page, PageRequest } from '../../stores/records/paging.js';
 import type { Queries } from '../../stores/records/sql/index.js';
-import type { TimeRange, TopCallers, Traffic } from '../../stores/records/sql/summary-queries.js';
+import type { CallerCount } from '../../stores/records/sql/ranking-queries.js';
+import type { TimeRange, Traffic } from '../../stores/records/sql/summary-queries.js';
 import { eventTypeOf, occurrenceOf } from './decisions.js';
 import { attributesOf, prepareEvent } from './event.js';
 import { Retention } from './retention.js';
@@ -35,7 +36,7 @@ export const auditSchema = z
       .union([z.array(decisionKind), decisionKind.transform((one) => [one])])
       .optional()
       .describe(
-        'Which decisions become events: `failures` (the default), `successes`, both, or none as `[]`.',
+        'Which decisions become events: `failures` (the default; shadow denials too), `successes`, both, or none as `[]`.',
       ),
     retention: duration({ min: 1000 })
       .optional()
@@ -51,7 +52,7 @@ export interface Audit extends Trail {
   flush(): Promise<boolean>;
   events(filter?: EventFilter, request?: PageRequest): Promise<Page<AuditEvent>>;
   traffic(range: TimeRange): Promise<Traffic>;
-  topCallers(range: TimeRange): Promise<TopCallers>;
+  topCallers(range: TimeRange): Promise<{ callers: CallerCount[]; countedSince: number | undefined }>;
 }
 
 export interface AuditParts {
@@ -66,6 +67,11 @@ export function compileAudit(setting: Setting, parts: AuditParts): Audit {
   if (setting.present && !parts.records && !parts.build.emitEvent)
     setting.warn('no event is kept: add a `records` database, or set an OpenTelemetry logs exporter');
   return auditOf(new Set(options?.store ?? ['failures']), options?.retention ?? DEFAULT_RETENTION_MS, parts);
+}
+
+/** Another service's trail, for the console. `parts.build.serving` must be false, so that nothing is deleted. */
+export function auditBeside(parts: AuditParts): Audit {
+  return auditOf(new Set(), DEFAULT_RETENTION_MS, parts);
 }
 
 function keepWriter({ store }: Records, retentionMs: number, { build, masking }: AuditParts): EventWriter {
@@ -112,7 +118,8 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
         false,
       );
     }
-    if (decision.allowed ? keepsSuccesses : keepsFailures)
+    const isFailure = !decision.allowed || decision.shadow !== undefined;
+    if ((isFailure && keepsFailures) || (decision.allowed && keepsSuccesses))
       enqueue(occurrenceOf(type, decision, traceId, masking), false);
   };
 
@@ -133,6 +140,9 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
       return (await queries()).events.list({ ...filter, address }, request);
     },
     traffic: async (range) => (await queries()).summaries.traffic(range),
-    topCallers: async (range) => (await queries()).summaries.topCallers(range),
+    async topCallers(range) {
+      const { items, countedSince } = await (await queries()).rankings.callers(range);
+      return { callers: items, countedSince };
+    },
   };
 }

@@ -3,6 +3,7 @@ import { quoted } from '../../common/values.js';
 import type { Compiled } from '../../compile/compile.js';
 import { perform } from './call.js';
 import { CONSOLE_FILES, readConsoleFile } from './console-files.js';
+import type { Directory } from './directory.js';
 import type { FailureLimit } from './failures.js';
 import { OPENAPI_PATH, openApiDocument } from './openapi.js';
 import { OPERATIONS } from './operations/index.js';
@@ -10,9 +11,10 @@ import { Problem } from './problems.js';
 import { jsonReply, problemReply, type Reply } from './reply.js';
 import { isKnownHost, operationsAt } from './routing.js';
 
-export interface Circumstances {
+export interface ServerState {
   readonly configuration: Compiled;
   readonly failures: FailureLimit;
+  readonly directory: Directory;
   readonly overloaded: boolean;
 }
 
@@ -22,8 +24,8 @@ function notAllowed(methods: readonly string[]): Reply {
 }
 
 /** The console and the API's description are open to read. Everything else goes through the guard. */
-export async function answer(request: IncomingMessage, circumstances: Circumstances): Promise<Reply> {
-  const { configuration, failures, overloaded } = circumstances;
+export async function answer(request: IncomingMessage, state: ServerState): Promise<Reply> {
+  const { configuration, failures, directory, overloaded } = state;
   const { api } = configuration;
   if (!api) return problemReply(new Problem('unavailable', 'the HTTP API is closing'));
   if (overloaded) return problemReply(new Problem('unavailable', 'too many calls are under way'));
@@ -42,7 +44,7 @@ export async function answer(request: IncomingMessage, circumstances: Circumstan
   const match = matches.find(({ operation }) => operation.method === method);
   if (match)
     return {
-      ...(await perform(match, request, { configuration, api, failures })),
+      ...(await perform(match, request, { configuration, api, failures, directory })),
       operation: match.operation.name,
     };
   if (matches.length > 0) return notAllowed(matches.map(({ operation }) => operation.method));

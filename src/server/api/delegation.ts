@@ -5,10 +5,10 @@ import type { ApiSettings } from '../../compile/api-settings.js';
 import type { Identity } from '../../core/identity.js';
 import { readsOf, touches } from '../../stages/policy/reads.js';
 import { identityOf, type KeyGrant } from '../../stores/api-keys/api-key.js';
+import type { Call } from './operation.js';
 import { Problem } from './problems.js';
-import { SCOPE_PREFIX } from './scopes.js';
-
-const isApiScope = (scope: string): boolean => scope.startsWith(SCOPE_PREFIX);
+import { apiScopesIn, ROLE_SCOPES } from './scopes.js';
+import type { ManagedService } from './service.js';
 
 function lacking(kind: string, wanted: readonly string[], held: readonly string[]): string[] {
   return wanted.filter((name) => !held.includes(name)).map((name) => `the ${kind} ${quoted(name)}`);
@@ -30,22 +30,36 @@ function gainsUnder(policy: ApiSettings['policy'], key: Identity, creator: Ident
   ];
 }
 
+/** What the key could have on the service's API: its own scopes, and whatever `api.grants` might give it. */
+function scopesWithinReach(
+  { scopes }: KeyGrant,
+  authenticator: string,
+  { summary }: ManagedService,
+): string[] {
+  const roles = summary?.api?.authenticators.includes(authenticator) ? summary.api.grantedRoles : [];
+  return [...apiScopesIn(scopes), ...roles.flatMap((role) => ROLE_SCOPES[role])];
+}
+
 /** For a new key, and for a rotated one, whose secret the caller gets too. */
 export function checkDelegation(
   grant: KeyGrant,
   authenticator: string,
-  { identity: creator, api }: { readonly identity: Identity; readonly api: ApiSettings },
+  service: ManagedService,
+  { identity: creator, api, rights, configuration, isConsole }: Call,
 ): void {
-  const apiScopes = grant.scopes.filter(isApiScope);
-  if (apiScopes.length === 0) return;
+  const wanted = scopesWithinReach(grant, authenticator, service);
+  if (wanted.length === 0) return;
+  const isOwn = service.name === configuration.name;
+  const opensEveryService = (isOwn && isConsole) || service.summary?.api?.isConsole;
   const key = identityOf(authenticator, { ...grant, id: '', hash: '', active: true });
   const gains = new Set([
-    ...lacking('scope', apiScopes, creator.scopes),
-    ...gainsUnder(api.policy, key, creator),
+    ...lacking('scope', wanted, opensEveryService ? rights.everywhere : rights.in(service.name)),
+    ...(isOwn ? gainsUnder(api.policy, key, creator) : []),
   ]);
   if (gains.size === 0) return;
+  const where = opensEveryService ? ' in all services' : '';
   throw new Problem(
     'forbidden',
-    `a key may have no more rights on this API than the caller, who lacks ${[...gains].join(', ')}`,
+    `a key may have no more rights on this API than the caller, who lacks ${[...gains].join(', ')}${where}`,
   );
 }

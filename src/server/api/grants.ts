@@ -2,21 +2,21 @@
 import { UsageError } from '../../common/errors.js';
 import { suggestion } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
-import { SCOPE_PREFIX, SCOPES } from './scopes.js';
+import { SCOPE_PREFIX, SCOPES, SCOPES_OF_ROLES } from './scopes.js';
 
 interface Rights {
   readonly roles?: readonly string[] | undefined;
   readonly scopes?: readonly string[] | undefined;
 }
 
+const KNOWN: readonly string[] = [...SCOPES_OF_ROLES.keys(), ...SCOPES];
+
 export function checkApiScopes(scopes: readonly string[]): void {
-  const unknown = scopes.find(
-    (scope) => scope.startsWith(SCOPE_PREFIX) && !SCOPES.some((known) => known === scope),
-  );
+  const unknown = scopes.find((scope) => scope.startsWith(SCOPE_PREFIX) && !KNOWN.includes(scope));
   if (unknown === undefined) return;
-  const hint = unknown.includes('*') ? '' : suggestion(unknown, SCOPES);
+  const hint = unknown.includes('*') ? '' : suggestion(unknown, KNOWN);
   throw new UsageError(
-    `the scope ${quoted(unknown)} would grant nothing${hint || `; there is no wildcard, and the API's scopes are ${SCOPES.join(', ')}`}`,
+    `the scope ${quoted(unknown)} would grant nothing${hint || `; there is no wildcard, and the API's scopes are ${KNOWN.join(', ')}`}`,
   );
 }
 

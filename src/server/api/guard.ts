@@ -1,5 +1,5 @@
 // Each call is decided as a proxied request is, on a route made of `api` and the operation's scope.
-import type { MaybePromise } from '../../common/maybe-promise.js';
+import { quoted } from '../../common/values.js';
 import type { ApiSettings } from '../../compile/api-settings.js';
 import type { Compiled } from '../../compile/compile.js';
 import { decide } from '../../core/decide.js';
@@ -8,18 +8,18 @@ import type { Denial } from '../../core/denial.js';
 import type { Request } from '../../core/request.js';
 import type { Route, Stage } from '../../core/snapshot.js';
 import { csrfGuard } from '../../stages/guards/csrf.js';
+import type { Directory } from './directory.js';
 import type { FailureLimit } from './failures.js';
 import type { Operation } from './operation.js';
+import { Rights } from './rights.js';
 
 const pass: Stage = () => undefined;
 const ownOriginOnly = csrfGuard(undefined);
 
-function routeNameOf({ name }: Operation): string {
-  return `api:${name}`;
-}
-
-function lackOfScope({ scope }: Operation): Denial {
-  const needed = typeof scope === 'string' ? `the scope ${scope}` : 'a postern: scope';
+/** It does not depend on whether the service exists, which a caller without rights in it must not learn. */
+function lackOfScope({ scope }: Operation, service: string | undefined): Denial {
+  const where = service === undefined ? '' : ` in the service ${quoted(service)}`;
+  const needed = (typeof scope === 'string' ? `the scope ${scope}` : 'a postern: scope') + where;
   return { code: 'forbidden', reason: `the caller lacks ${needed}`, detail: `This needs ${needed}.` };
 }
 
@@ -27,19 +27,32 @@ export interface GuardParts {
   readonly configuration: Compiled;
   readonly api: ApiSettings;
   readonly failures: FailureLimit;
+  readonly directory: Directory;
 }
 
-function routeOf(operation: Operation, { configuration, api, failures }: GuardParts): Route {
+export interface Admission {
+  readonly decision: Decision;
+  readonly rights: Rights;
+  /** The only services that the call may read or change. */
+  readonly permitted: readonly string[] | 'all';
+}
+
+function permittedServices(
+  operation: Operation,
+  named: string | undefined,
+  rights: Rights,
+  { configuration, directory }: GuardParts,
+): Admission['permitted'] {
+  const held = rights.servicesWith([operation.scope].flat());
+  const wanted = named ?? (operation.perService && directory.isConsole ? undefined : configuration.name);
+  if (wanted === undefined) return held;
+  return held === 'all' || held.includes(wanted) ? [wanted] : [];
+}
+
+function routeOf({ name }: Operation, policy: Stage, { configuration, api, failures }: GuardParts): Route {
   const { counters } = configuration;
-  const scopes = [operation.scope].flat();
-  const policy: Stage = async (context) => {
-    const hasScope = scopes.some((scope) => context.identity?.scopes.includes(scope));
-    const denial = (await api.policy?.(context)) ?? (hasScope ? undefined : lackOfScope(operation));
-    const limited = denial && (await failures.charge(counters, context));
-    return limited ? { ...limited, reason: `${limited.reason}; ${denial.reason}` } : denial;
-  };
   return {
-    name: routeNameOf(operation),
+    name: `api:${name}`,
     guards: { afterAuthentication: ownOriginOnly, answersPreflights: false },
     authentication: api.authentication,
     limits: {
@@ -55,9 +68,27 @@ function routeOf(operation: Operation, { configuration, api, failures }: GuardPa
   };
 }
 
-export function admit(operation: Operation, request: Request, parts: GuardParts): MaybePromise<Decision> {
-  const route = routeOf(operation, parts);
+/** `named` is the call's `service` parameter. */
+export async function admit(
+  operation: Operation,
+  named: string | undefined,
+  request: Request,
+  parts: GuardParts,
+): Promise<Admission> {
+  const { configuration, api, failures } = parts;
+  let rights = new Rights([]);
+  let permitted: Admission['permitted'] = [];
+  const policy: Stage = async (context) => {
+    rights = Rights.of(context, api.grants);
+    permitted = permittedServices(operation, named, rights, parts);
+    const hasScope = permitted === 'all' || permitted.length > 0;
+    const denial = (await api.policy?.(context)) ?? (hasScope ? undefined : lackOfScope(operation, named));
+    const limited = denial && (await failures.charge(configuration.counters, context));
+    return limited ? { ...limited, reason: `${limited.reason}; ${denial.reason}` } : denial;
+  };
+  const route = routeOf(operation, policy, parts);
   // `enforce: false` and `peerFrom` are for what the proxy asks about. They must not open this door.
-  const strict = { ...parts.configuration, enforce: true, withPeer: undefined };
-  return decide({ ...strict, findRoute: () => route, fallback: route }, request);
+  const strict = { ...configuration, enforce: true, withPeer: undefined };
+  const decision = await decide({ ...strict, findRoute: () => route, fallback: route }, request);
+  return { decision, rights, permitted };
 }

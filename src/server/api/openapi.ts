@@ -45,7 +45,15 @@ function inputSchema(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   return described;
 }
 
-function parametersOf({ path, query }: Operation): object[] {
+const SERVICE_PARAMETER = {
+  name: 'service',
+  in: 'query',
+  required: false,
+  description: "On `postern console`, the service. Without it, a list covers all of the caller's services.",
+  schema: { type: 'string' },
+};
+
+function parametersOf({ path, query, perService }: Operation): object[] {
   const { properties = {}, required = [] } = query ? inputSchema(query) : {};
   const inQuery = Object.entries(properties).map(([name, schema]) => ({
     name,
@@ -55,7 +63,7 @@ function parametersOf({ path, query }: Operation): object[] {
     schema,
   }));
   const id = { name: 'id', in: 'path', required: true, schema: { type: 'string' } };
-  return path.includes('{id}') ? [id, ...inQuery] : inQuery;
+  return [...(path.includes('{id}') ? [id] : []), ...(perService ? [SERVICE_PARAMETER] : []), ...inQuery];
 }
 
 function describe(operation: Operation, tag: string, schemes: readonly string[]): object {

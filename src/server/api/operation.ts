@@ -4,11 +4,17 @@ import type { ApiSettings } from '../../compile/api-settings.js';
 import type { Compiled } from '../../compile/compile.js';
 import type { Identity } from '../../core/identity.js';
 import type { Actor } from '../../stores/records/event.js';
+import type { Rights } from './rights.js';
 import type { Scope } from './scopes.js';
+import type { ManagedService } from './service.js';
 
 /** One call that has been let in, with its input checked. */
 export interface Call<Query = unknown, Body = unknown> {
+  /** This process's own. An operation that is `perService` acts on `service()` or `services()` instead. */
   readonly configuration: Compiled;
+  /** Whether this is `postern console`. */
+  readonly isConsole: boolean;
+  readonly rights: Rights;
   readonly api: ApiSettings;
   readonly identity: Identity;
   readonly actor: Actor;
@@ -17,6 +23,10 @@ export interface Call<Query = unknown, Body = unknown> {
   readonly id: string;
   readonly query: Query;
   readonly body: Body;
+  /** The service that the `service` parameter names. A sidecar's own is the default; the console has none. */
+  service(): Promise<ManagedService>;
+  /** The service that is named, or else all in which the caller has the operation's scope. */
+  services(): Promise<readonly ManagedService[]>;
 }
 
 interface Described<Query, Body> {
@@ -26,6 +36,8 @@ interface Described<Query, Body> {
   readonly path: string;
   /** Of a list, any one is enough. */
   readonly scope: Scope | readonly Scope[];
+  /** Whether the console can do it for any service. If not, it needs the scope in the console's own. */
+  readonly perService?: true;
   readonly summary: string;
   readonly query?: z.ZodType<Query> & z.ZodObject;
   readonly body?: z.ZodType<Body>;

@@ -6,6 +6,7 @@ import type { Metrics } from '../../common/metrics.js';
 import type { Compiled } from '../../compile/compile.js';
 import { answer } from './answer.js';
 import { CONTENT_SECURITY_POLICY } from './console-files.js';
+import { DatabaseDirectory, type Directory, OWN_SERVICE_ONLY } from './directory.js';
 import { FailureLimit } from './failures.js';
 import type { Reply } from './reply.js';
 
@@ -27,6 +28,14 @@ const ALWAYS = {
 export interface ApiServerParts {
   readonly live: { readonly current: Compiled };
   readonly metrics: Metrics;
+  /** Whether it serves every service in the database. */
+  readonly isConsole?: boolean;
+}
+
+export interface ApiServer {
+  readonly http: Server;
+  /** To be closed after `http`. */
+  readonly directory: Directory;
 }
 
 async function send(response: ServerResponse, { status, headers, body }: Reply): Promise<void> {
@@ -37,7 +46,8 @@ async function send(response: ServerResponse, { status, headers, body }: Reply):
 }
 
 /** The HTTP API and the console. Each call sees the configuration that is in force when it arrives. */
-export function createApiServer({ live, metrics }: ApiServerParts): Server {
+export function createApiServer({ live, metrics, isConsole }: ApiServerParts): ApiServer {
+  const directory = isConsole ? new DatabaseDirectory() : OWN_SERVICE_ONLY;
   const failures = new FailureLimit();
   const calls = metrics.counter('postern_api_requests_total', 'Calls to the HTTP API.', [
     'operation',
@@ -49,7 +59,7 @@ export function createApiServer({ live, metrics }: ApiServerParts): Server {
     const configuration = live.current;
     try {
       const overloaded = ++underWay > MAX_CALLS_AT_ONCE;
-      const reply = await answer(request, { configuration, failures, overloaded });
+      const reply = await answer(request, { configuration, failures, directory, overloaded });
       calls.with(reply.operation ?? '', `${reply.status}`).add();
       await send(response, reply);
     } catch (error) {
@@ -71,5 +81,5 @@ export function createApiServer({ live, metrics }: ApiServerParts): Server {
     serve,
   );
   server.maxConnections = MAX_CONNECTIONS;
-  return server.setTimeout(IDLE_TIMEOUT_MS);
+  return { http: server.setTimeout(IDLE_TIMEOUT_MS), directory };
 }

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { formatInstant } from '../../common/instants.js';
 import { ALERT_SEVERITIES, ALERT_STATUSES } from '../../stores/records/alert.js';
 import { EVENT_TYPES } from '../../stores/records/event.js';
+import { routeSchema } from '../description.js';
 
 export const time = z.number().transform(formatInstant).pipe(z.iso.datetime());
 
@@ -11,6 +12,10 @@ const texts = z.array(z.string()).readonly();
 const object = z.record(z.string(), z.unknown());
 const headers = z.record(z.string(), z.string());
 const subjectHash = maybeText.describe('Tells apart subjects that look alike once masked.');
+const inService = { service: z.string() };
+const countedSince = time.optional().describe('Present if the range held too many events to count them all.');
+const counts = z.partialRecord(z.enum(EVENT_TYPES), z.number());
+const authenticators = z.array(z.object({ name: z.string(), type: z.string() }));
 
 export function pageOf<Item extends z.ZodType>(
   item: Item,
@@ -36,11 +41,23 @@ export const session = z.object({
   enforce: z.boolean(),
   subject: maybeText,
   authenticator: z.string(),
-  scopes: texts.describe("The caller's `postern:` scopes."),
-  authenticators: z.array(z.object({ name: z.string(), type: z.string() })),
+  scopes: texts.describe("The caller's `postern:` scopes. On the console, those that hold in every service."),
+  authenticators,
+  console: z.boolean().describe('Whether this is `postern console`, which serves every service.'),
+});
+
+export const service = z.object({
+  name: z.string(),
+  scopes: texts.describe("The caller's `postern:` scopes in it."),
+  version: maybeText.describe('Absent, like `enforce`, until a replica has described the service.'),
+  enforce: z.boolean().optional(),
+  authenticators: z.array(authenticators.element.extend({ keys: z.enum(['records', 'file']).optional() })),
+  blocks: z.enum(['none', 'memory', 'redis']).optional().describe('Where its blocks are kept.'),
+  apiPort: z.int().optional().describe('The port of its own HTTP API.'),
 });
 
 export const event = z.object({
+  ...inService,
   id: z.string(),
   time,
   type: z.enum(EVENT_TYPES),
@@ -59,7 +76,8 @@ export const event = z.object({
 
 export const traffic = z.object({
   stepMs: z.int(),
-  steps: z.array(z.object({ time, counts: z.partialRecord(z.enum(EVENT_TYPES), z.number()) })),
+  steps: z.array(z.object({ time, counts })),
+  services: z.array(z.object({ ...inService, counts })).describe('The totals of each service.'),
   codes: z.array(z.object({ code: z.string(), count: z.number() })).describe('The commonest first.'),
 });
 
@@ -74,10 +92,38 @@ export const callers = z.object({
       refused: z.number(),
     }),
   ),
-  countedSince: time.optional().describe('Present if the range held too many events to count them all.'),
+  countedSince,
+});
+
+export const routeCounts = z.object({
+  routes: z.array(
+    z.object({
+      route: maybeText.describe('Absent for the requests that matched no route.'),
+      unauthenticated: z.number(),
+      unauthorized: z.number(),
+      limited: z.number(),
+      shadow: z.number().describe('Allowed, but would have been refused.'),
+    }),
+  ),
+  countedSince,
+});
+
+export const shadowDenials = z.object({
+  denials: z.array(
+    z.object({
+      ...inService,
+      route: maybeText,
+      details: z.string(),
+      count: z.number(),
+      callers: z.number().describe('How many different subjects or addresses.'),
+      last: time,
+    }),
+  ),
+  countedSince,
 });
 
 export const alert = z.object({
+  ...inService,
   id: z.string(),
   time,
   severity: z.enum(ALERT_SEVERITIES),
@@ -95,6 +141,7 @@ export const alert = z.object({
 });
 
 export const block = z.object({
+  ...inService,
   id: z.string(),
   type: z.enum(['identity', 'address']),
   caller: z.string().describe('A masked subject, or an address.'),
@@ -105,6 +152,7 @@ export const block = z.object({
 });
 
 export const key = z.object({
+  ...inService,
   id: z.string(),
   authenticator: z.string(),
   subject: z.string(),
@@ -123,6 +171,7 @@ export const key = z.object({
 export const issuedKey = key.extend({ key: z.string().describe('The secret. It cannot be had again.') });
 
 export const revocation = z.object({
+  ...inService,
   id: z.string(),
   time,
   kind: z.enum(['token', 'subject']),
@@ -133,16 +182,7 @@ export const revocation = z.object({
   actor: maybeText,
 });
 
-export const route = z.object({
-  name: z.string(),
-  methods: texts.describe('Empty for any.'),
-  path: z.string(),
-  hosts: texts.describe('Empty for any.'),
-  conditions: z.array(z.object({ in: z.enum(['header', 'query']), name: z.string() })).readonly(),
-  public: z.boolean(),
-  authenticators: texts,
-  stages: texts.describe('Which of `limit`, `resource`, `policy` and `plugin` it has.'),
-});
+export const route = routeSchema;
 
 export const step = z.object({
   stage: z.string(),
@@ -173,9 +213,12 @@ export const encrypted = z.object({ ciphertext: z.string(), keyId: z.string() })
 export const NAMED_SHAPES = {
   Problem: problem,
   Session: session,
+  Service: service,
   Event: event,
   Traffic: traffic,
   Callers: callers,
+  RouteCounts: routeCounts,
+  ShadowDenials: shadowDenials,
   Alert: alert,
   Block: block,
   Key: key,

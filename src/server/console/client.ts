@@ -42,6 +42,7 @@ function stored(): Credential | undefined {
 }
 
 let credential = stored();
+let selectedService: string | undefined;
 let onRejected: ((error: ApiError) => void) | undefined;
 
 export const hasCredential = (): boolean => credential !== undefined;
@@ -55,6 +56,11 @@ export function setCredential(next: Credential | undefined): void {
   } catch {
     // With storage switched off, it lasts until the page is loaded again.
   }
+}
+
+/** Calls are about this service, unless their query has its own `service`. Undefined for all. */
+export function selectService(name: string | undefined): void {
+  selectedService = name;
 }
 
 /** `listener` is called when a call gets a 401. */
@@ -92,7 +98,8 @@ async function send(
   body?: object,
   timeoutMs = TIMEOUT_MS,
 ): Promise<Response> {
-  const [search, headers] = [searchOf(query), new Headers(body && { 'content-type': 'application/json' })];
+  const search = searchOf({ service: selectedService, ...query });
+  const headers = new Headers(body && { 'content-type': 'application/json' });
   if (credential?.in === 'bearer') headers.set('authorization', `Bearer ${credential.secret}`);
   if (credential?.in === 'header') headers.set(credential.name, credential.secret);
   if (credential?.in === 'query') search.set(credential.name, credential.secret);
@@ -118,8 +125,8 @@ export async function post<T>(path: string, body?: object, query: Query = {}): P
   return (await send('POST', path, query, body)).json().catch(unreachable);
 }
 
-export async function remove(path: string): Promise<void> {
-  await send('DELETE', path, {});
+export async function remove(path: string, query: Query): Promise<void> {
+  await send('DELETE', path, query);
 }
 
 export async function download(path: string, query: Query, fileName: string): Promise<void> {

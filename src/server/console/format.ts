@@ -1,4 +1,5 @@
 import type { EventType } from '../../stores/records/event.js';
+import type { Json } from '../api/shapes.js';
 import { h } from './dom.js';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'limit' | 'info' | 'plain';
@@ -16,13 +17,10 @@ export const EVENT_LOOKS: Readonly<Record<EventType, readonly [label: string, to
   events_dropped: ['Events dropped', 'bad'],
 };
 
-export const RANGES = [
-  ['1h', 'Last hour'],
-  ['6h', 'Last 6 hours'],
-  ['24h', 'Last 24 hours'],
-  ['7d', 'Last 7 days'],
-  ['30d', 'Last 30 days'],
-] as const;
+export function eventLook({ type, metadata }: Json<'Event'>): readonly [label: string, tone: Tone] {
+  if (type === 'authorization_success' && metadata.shadow) return ['Shadow denial', 'info'];
+  return EVENT_LOOKS[type] ?? [type, 'plain'];
+}
 
 const whole = new Intl.NumberFormat();
 const compact = new Intl.NumberFormat(undefined, { notation: 'compact', maximumFractionDigits: 1 });

@@ -1,6 +1,6 @@
-import type { Json } from '../api/shapes.js';
 import { hasCredential, setCredential, whenRejected } from './client.js';
 import { fill } from './dom.js';
+import type { Account } from './navigation.js';
 import { failure } from './parts/states.js';
 import { openShell } from './shell.js';
 import { readSignInOptions, signInPage, startSession } from './sign-in.js';
@@ -8,14 +8,14 @@ import { restoreTheme } from './theme.js';
 
 const app = document.getElementById('app') as HTMLElement;
 
-function enter(session: Json<'Session'>): void {
+function enter(account: Account): void {
   const leave = (reason?: string): void => {
     whenRejected(undefined);
     setCredential(undefined);
     close();
     void start({ reason, resume: false });
   };
-  const close = openShell(app, session, () => leave());
+  const close = openShell(app, account, () => leave());
   whenRejected((error) => leave(`${error.message} Sign in again.`));
 }
 
@@ -24,8 +24,8 @@ async function start({ reason, resume }: { reason?: string; resume: boolean }): 
   try {
     const options = await readSignInOptions();
     const canResume = resume && (hasCredential() || options.takesCookie);
-    const session = canResume ? await startSession().catch(() => undefined) : undefined;
-    if (session) return enter(session);
+    const account = canResume ? await startSession().catch(() => undefined) : undefined;
+    if (account) return enter(account);
     document.title = 'Sign in · postern';
     fill(app, signInPage(options, enter, reason));
     app.querySelector('input')?.focus();

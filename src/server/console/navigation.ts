@@ -4,14 +4,23 @@ import type { Json } from '../api/shapes.js';
 import { type Query, searchOf } from './client.js';
 import type { Child } from './dom.js';
 
-export type ViewName = 'overview' | 'events' | 'alerts' | 'keys' | 'revocations' | 'routes' | 'explain';
+export type ViewName =
+  'overview' | 'events' | 'shadow' | 'alerts' | 'keys' | 'revocations' | 'routes' | 'explain';
+
+/** An operator who has signed in. */
+export interface Account {
+  readonly session: Json<'Session'>;
+  /** Those in which the operator has rights. */
+  readonly services: readonly Json<'Service'>[];
+}
 
 /** One showing of a view. */
-export interface Visit {
-  readonly session: Json<'Session'>;
+export interface Visit extends Account {
+  /** Undefined in the view of all services. */
+  readonly service: Json<'Service'> | undefined;
   readonly params: URLSearchParams;
-  /** A call without its scope is a refusal, and is counted as one: ask first. */
-  can(scope: Scope): boolean;
+  /** A call without its scope is a refusal, and is counted as one: ask first. The default is any service in view. */
+  can(scope: Scope, service?: string): boolean;
   /** Has the count of new alerts read again. */
   recountAlerts(): void;
 }
@@ -22,12 +31,13 @@ export interface ViewContent {
   readonly body: Child;
 }
 
+/** It stays in the current service, unless `query` has its own `service`. */
 export function linkTo(view: ViewName, query: Query = {}): string {
-  const search = `${searchOf(query)}`;
+  const search = `${searchOf({ service: currentLocation().params.get('service') ?? undefined, ...query })}`;
   return `#/${view}${search && `?${search}`}`;
 }
 
-export function currentPlace(): { readonly name: string; readonly params: URLSearchParams } {
+export function currentLocation(): { readonly name: string; readonly params: URLSearchParams } {
   const [, name = '', search] = /^#\/([^?]*)(.*)/.exec(location.hash) ?? [];
   return { name, params: new URLSearchParams(search) };
 }

@@ -1,9 +1,10 @@
 import type { Json } from '../api/shapes.js';
-import { get, type Page } from './client.js';
-import { fill, h } from './dom.js';
-import { currentPlace, linkTo, type Visit } from './navigation.js';
+import { get, type Page, selectService } from './client.js';
+import { type Child, fill, h } from './dom.js';
+import { type Account, currentLocation, linkTo, type ViewContent, type Visit } from './navigation.js';
 import { brand, icon } from './parts/icons.js';
-import { lacksScope } from './parts/states.js';
+import { serviceChoice, servicePicker } from './parts/services.js';
+import { empty, lacksScope } from './parts/states.js';
 import { themeButton } from './theme.js';
 import { VIEWS, type View } from './views/index.js';
 
@@ -12,17 +13,23 @@ const MAX_ALERTS_COUNTED = 99;
 const NOT_ENFORCING =
   'Nothing is enforced: with enforce: false, every request is allowed and denials are only logged.';
 
-function sidebar(session: Json<'Session'>, links: readonly HTMLElement[], signOut: () => void): HTMLElement {
+function sidebar(
+  session: Json<'Session'>,
+  picker: Child,
+  links: readonly HTMLElement[],
+  signOut: () => void,
+): HTMLElement {
   const leave = { className: 'button icon-only', title: 'Sign out', ariaLabel: 'Sign out', onclick: signOut };
   return h(
     'header',
     'sidebar',
     h(
       'div',
-      'service',
+      { className: 'service', title: `postern ${session.version}` },
       brand(),
-      h('span', { className: 'badge plain', title: `postern ${session.version}` }, session.service),
+      !session.console && h('span', 'badge plain', session.service),
     ),
+    picker,
     h('nav', { ariaLabel: 'Views' }, links),
     h(
       'div',
@@ -34,15 +41,24 @@ function sidebar(session: Json<'Session'>, links: readonly HTMLElement[], signOu
   );
 }
 
+function contentOf(view: View, visit: Visit): ViewContent {
+  const { service, services, params, can } = visit;
+  if (!service && (params.has('service') || services.length === 0)) {
+    const text = 'It does not exist in this database, or you have no rights in it.';
+    return { body: h('div', 'card', empty('No such service', text)) };
+  }
+  if (!view.scopes.some((scope) => can(scope))) return { body: h('div', 'card', lacksScope(view.scopes[0])) };
+  return !service && view.needsService
+    ? { body: serviceChoice(visit, view.name, view.scopes) }
+    : view.render(visit);
+}
+
 function show(main: HTMLElement, view: View, visit: Visit): void {
-  const permitted = view.scopes.some(visit.can);
-  const { actions, body } = permitted
-    ? view.render(visit)
-    : { body: h('div', 'card', lacksScope(view.scopes[0])) };
-  document.title = `${view.title} · ${visit.session.service} · postern`;
+  const { actions, body } = contentOf(view, visit);
+  document.title = `${view.title} · ${visit.service?.name ?? 'All services'} · postern`;
   fill(
     main,
-    !visit.session.enforce && h('p', 'notice warn', NOT_ENFORCING),
+    visit.service?.enforce === false && h('p', 'notice warn', NOT_ENFORCING),
     h(
       'div',
       'heading',
@@ -54,16 +70,19 @@ function show(main: HTMLElement, view: View, visit: Visit): void {
 }
 
 /** Draws the console for a caller who has signed in. Gives the function that stops it. */
-export function openShell(app: HTMLElement, session: Json<'Session'>, signOut: () => void): () => void {
-  const can: Visit['can'] = (scope) => session.scopes.includes(scope);
-  const newAlerts = h('span', 'tally');
+export function openShell(app: HTMLElement, account: Account, signOut: () => void): () => void {
+  const { session, services } = account;
+  let service: Visit['service'];
+  const can: Visit['can'] = (scope, name = service?.name) =>
+    services.some((each) => each.name === (name ?? each.name) && each.scopes.includes(scope));
+  const picker = h('div', 'picker');
+  const newAlerts = h('span', 'new-alerts');
   const main = h('main', { className: 'view', tabIndex: -1 });
-  const links = VIEWS.map(({ name, title }) =>
-    h('a', { href: linkTo(name) }, icon(name), title, name === 'alerts' && newAlerts),
-  );
+  const links = VIEWS.map(({ name, title }) => h('a', '', icon(name), title, name === 'alerts' && newAlerts));
 
   async function recountAlerts(): Promise<void> {
-    if (!can('postern:alerts.read') || document.hidden) return;
+    if (!can('postern:alerts.read')) return fill(newAlerts);
+    if (document.hidden) return;
     // The views report failures; here one only takes the count away.
     const page = await get<Page<unknown>>('alerts', { status: 'new', limit: MAX_ALERTS_COUNTED }).catch(
       () => undefined,
@@ -79,25 +98,38 @@ export function openShell(app: HTMLElement, session: Json<'Session'>, signOut: (
   }
 
   function navigate(): void {
-    const { name, params } = currentPlace();
+    const { name, params } = currentLocation();
+    const named = params.get('service') ?? (services.length === 1 ? services[0]?.name : undefined);
+    service = services.find((each) => each.name === named);
+    selectService(service?.name);
     const view =
-      VIEWS.find((each) => each.name === name) ?? VIEWS.find(({ scopes }) => scopes.some(can)) ?? VIEWS[0];
-    for (const [index, link] of links.entries()) link.ariaCurrent = VIEWS[index] === view ? 'page' : null;
+      VIEWS.find((each) => each.name === name) ??
+      VIEWS.find(({ scopes }) => scopes.some((scope) => can(scope))) ??
+      VIEWS[0];
+    for (const [index, each] of VIEWS.entries()) {
+      const href = linkTo(each.name, { service: session.console ? service?.name : undefined });
+      Object.assign(links[index] ?? {}, { href, ariaCurrent: each === view ? 'page' : null });
+    }
     closeDialogs();
-    show(main, view, { session, params, can, recountAlerts });
-    main.focus({ preventScroll: true });
+    const visit = { ...account, service, params, can, recountAlerts };
+    // The arrow keys change a closed list's value at each press, so the picker must keep the focus.
+    const wasPicking = picker.contains(document.activeElement);
+    fill(picker, session.console && servicePicker(visit, view.name));
+    show(main, view, visit);
+    (wasPicking ? picker.querySelector('select') : main)?.focus({ preventScroll: true });
     scrollTo(0, 0);
     void recountAlerts();
   }
 
   const skip = h('button', { className: 'button skip', onclick: () => main.focus() }, 'Skip to the content');
-  fill(app, h('div', 'shell', skip, sidebar(session, links, signOut), main));
+  fill(app, h('div', 'shell', skip, sidebar(session, picker, links, signOut), main));
   navigate();
   addEventListener('hashchange', navigate);
   const timer = setInterval(recountAlerts, RECOUNT_EVERY_MS);
   return () => {
     removeEventListener('hashchange', navigate);
     clearInterval(timer);
+    selectService(undefined);
     closeDialogs();
   };
 }

@@ -1,6 +1,7 @@
 import type { Json } from '../api/shapes.js';
-import { ApiError, get, type Place, setCredential } from './client.js';
+import { ApiError, get, type Page, type Place, setCredential } from './client.js';
 import { h } from './dom.js';
+import type { Account } from './navigation.js';
 import { field, form, input, select } from './parts/forms.js';
 import { brand } from './parts/icons.js';
 
@@ -32,9 +33,10 @@ export async function readSignInOptions(): Promise<SignInOptions> {
   };
 }
 
-export async function startSession(): Promise<Json<'Session'>> {
+export async function startSession(): Promise<Account> {
   try {
-    return await get<Json<'Session'>>('session');
+    const session = await get<Json<'Session'>>('session');
+    return { session, services: (await get<Page<Json<'Service'>>>('services')).items };
   } catch (error) {
     if (error instanceof ApiError && error.status >= 400 && error.status < 500) setCredential(undefined);
     throw error;
@@ -43,7 +45,7 @@ export async function startSession(): Promise<Json<'Session'>> {
 
 export function signInPage(
   { places, takesCookie }: SignInOptions,
-  enter: (session: Json<'Session'>) => void,
+  enter: (account: Account) => void,
   reason?: string,
 ): HTMLElement {
   const secret = input({ type: 'password', required: !takesCookie });
@@ -80,7 +82,7 @@ export function signInPage(
       'p',
       'muted',
       'No key yet? Make one with ',
-      h('code', '', 'postern keys create --subject NAME \\\n--scope postern:events.read'),
+      h('code', '', 'postern keys create --subject NAME \\\n--scope postern:viewer'),
     ),
   );
 }

@@ -100,7 +100,12 @@ function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<Route
 }
 
 export function routeLimits(limits: readonly Limit[], runtime: Runtime): RouteLimits {
-  return { charge: charging(limits, runtime), ...failureCounting(limits.filter(countsFailures), runtime) };
+  const named = limits.map(({ name, meter }) => ({ name, shadow: meter.shadow }));
+  return {
+    named,
+    charge: charging(limits, runtime),
+    ...failureCounting(limits.filter(countsFailures), runtime),
+  };
 }
 
 export function releasing({ counters, lines }: Runtime): (lease: string) => void {

@@ -76,6 +76,8 @@ export interface EventFilter {
   readonly route?: string | undefined;
   readonly decisionId?: string | undefined;
   readonly traceId?: string | undefined;
+  /** Only requests that were allowed, and would have been refused but for shadow mode or `enforce: false`. */
+  readonly shadow?: boolean | undefined;
   /** A whole decision id, trace id or unmasked subject; or text anywhere in the event, in any ASCII letter case. */
   readonly search?: string | undefined;
 }

@@ -49,16 +49,18 @@ export function pageOf<Row extends Place, T>(
   return { items: shown.map(toItem), next: last && rows.length > shown.length ? cursorAt(last) : undefined };
 }
 
-/** A page of items that are in memory. `hasMore` says that others follow the last of them. */
+function comparerFor({ order }: PageRequest): (a: Place, b: Place) => number {
+  const sign = order === 'oldest' ? 1 : -1;
+  return (a, b) => sign * (a.time - b.time || Number(a.id > b.id) - Number(a.id < b.id));
+}
+
+/** A page of items that are in memory. */
 export function pageOfList<T>(
   list: readonly T[],
   request: PageRequest,
   placeOfItem: (item: T) => Place,
-  hasMore = false,
 ): Page<T> {
-  const sign = request.order === 'oldest' ? 1 : -1;
-  const compare = (a: Place, b: Place): number =>
-    sign * (a.time - b.time || Number(a.id > b.id) - Number(a.id < b.id));
+  const compare = comparerFor(request);
   const after = request.cursor === undefined ? undefined : placeOf(request.cursor);
   const rows = list
     .map((item) => ({ ...placeOfItem(item), item }))
@@ -67,7 +69,25 @@ export function pageOfList<T>(
   const last = rows.slice(0, pageSize(request)).at(-1);
   // Two key files may hold the same id. No cursor can fall between such items, so they share a page.
   const items = rows.filter((row) => last && compare(row, last) <= 0).map(({ item }) => item);
-  return { items, next: last && (hasMore || rows.length > items.length) ? cursorAt(last) : undefined };
+  return { items, next: last && rows.length > items.length ? cursorAt(last) : undefined };
+}
+
+/**
+ * One page of several lists, from each one's page for the same request. It ends where the first of them ends,
+ * since that list may have unread items before the later items of the others.
+ */
+export function mergePages<T>(
+  pages: readonly Page<T>[],
+  request: PageRequest,
+  placeOfItem: (item: T) => Place,
+): Page<T> {
+  const compare = comparerFor(request);
+  const [end] = pages.flatMap(({ next }) => (next === undefined ? [] : placeOf(next))).sort(compare);
+  const known = pages
+    .flatMap(({ items }) => items)
+    .filter((item) => !end || compare(placeOfItem(item), end) <= 0);
+  const { items, next } = pageOfList(known, request, placeOfItem);
+  return { items, next: next ?? (end && cursorAt(end)) };
 }
 
 /** Every page of a list in turn. */

@@ -1,21 +1,33 @@
 import * as z from 'zod';
-import { ANOMALY_KINDS, type Anomalies } from '../../../observers/anomalies/index.js';
-import { ALERT_SEVERITIES, ALERT_STATUSES } from '../../../stores/records/alert.js';
-import { pageOfList } from '../../../stores/records/paging.js';
+import type { Block } from '../../../observers/anomalies/block-list.js';
+import { ANOMALY_KINDS } from '../../../observers/anomalies/index.js';
+import type { Operations } from '../../../observers/anomalies/operations.js';
+import { ALERT_SEVERITIES, ALERT_STATUSES, type Alert } from '../../../stores/records/alert.js';
+import { type Place, pageOfList } from '../../../stores/records/paging.js';
+import { byTimeAndId, capable, type InService, listAcross } from '../across-services.js';
 import { type Call, operation } from '../operation.js';
 import { pageShape, rangeOf, rangeShape, text } from '../parameters.js';
-import { configured } from '../problems.js';
+import { configured, Problem } from '../problems.js';
+import type { ManagedService } from '../service.js';
 import * as shapes from '../shapes.js';
 
 /** Earlier alerts can be read and resolved even after `anomalies` is removed. */
-function alertsOf({ configuration }: Call): Anomalies {
-  configured(configuration.records, 'records');
-  return configuration.anomalies;
+function alertsOf({ records, anomalies }: ManagedService): Operations {
+  configured(records, 'records');
+  return anomalies;
 }
 
-function blocksOf({ configuration: { anomalies } }: Call): Anomalies {
-  return configured(anomalies.enabled ? anomalies : undefined, 'anomalies');
+function blocksOf({ whyNoBlocks, anomalies }: ManagedService): Operations {
+  if (whyNoBlocks) throw new Problem('not_configured', whyNoBlocks);
+  return anomalies;
 }
+
+async function setStatus(call: Call, status: 'acknowledged' | 'resolved'): Promise<InService<Alert>> {
+  const service = await call.service();
+  return { ...(await alertsOf(service).setAlertStatus(call.id, status, call.actor)), service: service.name };
+}
+
+const placeOfBlock = ({ since, id }: Block): Place => ({ time: since, id });
 
 const kind = z.enum(ANOMALY_KINDS).optional();
 
@@ -25,6 +37,7 @@ export const anomalyOperations = [
     method: 'GET',
     path: '/v1/alerts',
     scope: 'postern:alerts.read',
+    perService: true,
     summary: 'List alerts',
     query: z.strictObject({
       status: z.enum(ALERT_STATUSES).optional(),
@@ -35,9 +48,14 @@ export const anomalyOperations = [
       ...pageShape,
     }),
     response: shapes.pageOf(shapes.alert),
-    run(call) {
-      const { query, now } = call;
-      return alertsOf(call).listAlerts({ ...query, ...rangeOf(query, now), callerKey: query.block }, query);
+    async run({ services, query, now }) {
+      const filter = { ...query, ...rangeOf(query, now), callerKey: query.block };
+      return listAcross(
+        await services(),
+        query,
+        (each) => alertsOf(each).listAlerts(filter, query),
+        byTimeAndId,
+      );
     },
   }),
   operation({
@@ -45,42 +63,53 @@ export const anomalyOperations = [
     method: 'GET',
     path: '/v1/alerts/{id}',
     scope: 'postern:alerts.read',
+    perService: true,
     summary: 'Show an alert',
     response: shapes.alert,
-    run: (call) => alertsOf(call).getAlert(call.id),
+    async run(call) {
+      const service = await call.service();
+      return { ...(await alertsOf(service).getAlert(call.id)), service: service.name };
+    },
   }),
   operation({
     name: 'acknowledgeAlert',
     method: 'POST',
     path: '/v1/alerts/{id}/acknowledge',
     scope: 'postern:alerts.write',
+    perService: true,
     summary: 'Acknowledge an alert',
     response: shapes.alert,
-    run: (call) => alertsOf(call).setAlertStatus(call.id, 'acknowledged', call.actor),
+    run: (call) => setStatus(call, 'acknowledged'),
   }),
   operation({
     name: 'resolveAlert',
     method: 'POST',
     path: '/v1/alerts/{id}/resolve',
     scope: 'postern:alerts.write',
+    perService: true,
     summary: 'Resolve an alert',
     response: shapes.alert,
-    run: (call) => alertsOf(call).setAlertStatus(call.id, 'resolved', call.actor),
+    run: (call) => setStatus(call, 'resolved'),
   }),
   operation({
     name: 'listBlocks',
     method: 'GET',
     path: '/v1/blocks',
     scope: 'postern:blocks.read',
+    perService: true,
     summary: 'List the blocks in force',
     query: z.strictObject({ type: shapes.block.shape.type.optional(), kind, ...pageShape }),
     response: shapes.pageOf(shapes.block),
-    async run(call) {
-      const { type, kind } = call.query;
-      const blocks = (await blocksOf(call).listBlocks()).filter(
-        (block) => block.type === (type ?? block.type) && block.kind === (kind ?? block.kind),
+    async run({ services, query }) {
+      const { type, kind } = query;
+      const matches = (block: Block): boolean =>
+        block.type === (type ?? block.type) && block.kind === (kind ?? block.kind);
+      return listAcross(
+        capable(await services(), ({ whyNoBlocks }) => !whyNoBlocks),
+        query,
+        async (each) => pageOfList((await blocksOf(each).listBlocks()).filter(matches), query, placeOfBlock),
+        placeOfBlock,
       );
-      return pageOfList(blocks, call.query, ({ since, id }) => ({ time: since, id }));
     },
   }),
   operation({
@@ -88,8 +117,12 @@ export const anomalyOperations = [
     method: 'DELETE',
     path: '/v1/blocks/{id}',
     scope: 'postern:blocks.write',
+    perService: true,
     summary: 'Lift a block, on every replica',
     response: shapes.block,
-    run: (call) => blocksOf(call).liftBlock(call.id, call.actor),
+    async run(call) {
+      const service = await call.service();
+      return { ...(await blocksOf(service).liftBlock(call.id, call.actor)), service: service.name };
+    },
   }),
 ];

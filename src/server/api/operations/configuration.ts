@@ -1,26 +1,9 @@
 import * as z from 'zod';
 import { packageVersion } from '../../../common/package-files.js';
-import type { RouteEntry } from '../../../stages/routing/router.js';
 import { operation } from '../operation.js';
 import { pageShape, text } from '../parameters.js';
-import { SCOPE_PREFIX, SCOPES } from '../scopes.js';
+import { SCOPES } from '../scopes.js';
 import * as shapes from '../shapes.js';
-
-function routeJson({ template, hosts, conditions, route }: RouteEntry): z.input<typeof shapes.route> {
-  const plugin = Object.values(route.plugins).some((list) => list.length > 0);
-  const stages = { limit: route.limits, resource: route.resource, policy: route.policy, plugin };
-  return {
-    name: route.name,
-    methods: template.methods ?? [],
-    path: template.path || '/',
-    hosts,
-    // The response leaves out their values, since a header's may be a shared secret.
-    conditions,
-    public: !route.authentication,
-    authenticators: route.authentication?.names ?? [],
-    stages: Object.entries(stages).flatMap(([stage, present]) => (present ? stage : [])),
-  };
-}
 
 export const configurationOperations = [
   operation({
@@ -28,26 +11,58 @@ export const configurationOperations = [
     method: 'GET',
     path: '/v1/session',
     scope: SCOPES,
+    perService: true,
     summary: 'Say who the caller is, and which service this is',
     response: shapes.session,
-    run: ({ configuration, identity }) => ({
-      service: configuration.name,
-      version: packageVersion(),
-      enforce: configuration.enforce,
-      subject: identity.subject,
-      authenticator: identity.authenticator,
-      scopes: identity.scopes.filter((scope) => scope.startsWith(SCOPE_PREFIX)),
-      authenticators: [...configuration.authenticators.all.values()],
-    }),
+    run({ configuration: { name, enforce, authenticators }, identity, rights, isConsole }) {
+      const mayKnowOwn = rights.in(name).length > 0;
+      return {
+        service: name,
+        version: packageVersion(),
+        enforce: enforce || !mayKnowOwn,
+        subject: identity.subject,
+        authenticator: identity.authenticator,
+        scopes: isConsole ? rights.everywhere : rights.in(name),
+        authenticators: mayKnowOwn ? [...authenticators.all.values()] : [],
+        console: isConsole,
+      };
+    },
+  }),
+  operation({
+    name: 'listServices',
+    method: 'GET',
+    path: '/v1/services',
+    scope: SCOPES,
+    perService: true,
+    summary: 'List the services in which the caller has rights',
+    response: z.object({ items: z.array(shapes.service) }),
+    async run({ services, rights }) {
+      const items = [];
+      for (const { name, summary, authenticators } of await services()) {
+        const { version, enforce, blocks, api } = summary ?? {};
+        const described = {
+          version,
+          enforce,
+          blocks,
+          apiPort: api?.port,
+          authenticators: await authenticators(),
+        };
+        items.push({ name, scopes: rights.in(name), ...described });
+      }
+      return { items };
+    },
   }),
   operation({
     name: 'listRoutes',
     method: 'GET',
     path: '/v1/routes',
     scope: 'postern:routes.read',
+    perService: true,
     summary: 'List the routes in force, in the order of the file',
     query: z.strictObject({
-      search: text.optional().describe('Text anywhere in the name or path.'),
+      search: text
+        .optional()
+        .describe('Text anywhere in the name or path, or in the name of a policy or limit.'),
       limit: pageShape.limit,
       cursor: z
         .string()
@@ -56,13 +71,15 @@ export const configurationOperations = [
         .describe("A page's `next`."),
     }),
     response: shapes.pageOf(shapes.route),
-    run({ configuration, query: { search = '', limit, cursor = '0' } }) {
-      const matches = configuration.routes.filter(({ route, template }) =>
-        `${route.name}\n${template.path}`.toLowerCase().includes(search.toLowerCase()),
+    async run({ service, query: { search = '', limit, cursor = '0' } }) {
+      const matches = (await (await service()).routes()).filter(({ name, path, policies, limits }) =>
+        [name, path, ...[...policies, ...limits].map((rule) => rule.name)].some((each) =>
+          each.toLowerCase().includes(search.toLowerCase()),
+        ),
       );
       const end = Number(cursor) + limit;
       const next = end < matches.length ? `${end}` : undefined;
-      return { items: matches.slice(Number(cursor), end).map(routeJson), next };
+      return { items: matches.slice(Number(cursor), end), next };
     },
   }),
 ];

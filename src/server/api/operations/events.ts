@@ -2,16 +2,13 @@ import * as z from 'zod';
 import { oneOrMany } from '../../../config/schemas.js';
 import { DENIALS } from '../../../core/denial.js';
 import { CSV_HEADER, eventCsv } from '../../../observers/audit/formats.js';
-import type { Audit } from '../../../observers/audit/index.js';
 import { type AuditEvent, EVENT_TYPES, type EventFilter } from '../../../stores/records/event.js';
-import { pagesOf } from '../../../stores/records/paging.js';
-import type { TimeRange } from '../../../stores/records/sql/summary-queries.js';
+import { type Page, type PageRequest, pagesOf } from '../../../stores/records/paging.js';
+import { byTimeAndId, type InService, listAcross } from '../across-services.js';
 import { type Call, csvOperation, operation } from '../operation.js';
 import { address, pageShape, rangeOf, rangeShape, text } from '../parameters.js';
-import { configured } from '../problems.js';
+import { queriesOf } from '../service.js';
 import * as shapes from '../shapes.js';
-
-const DEFAULT_RANGE_MS = 86_400_000;
 
 const filters = z.strictObject({
   ...rangeShape,
@@ -24,28 +21,38 @@ const filters = z.strictObject({
   route: text.optional(),
   decisionId: text.optional(),
   traceId: text.optional(),
+  shadow: z.literal('true').optional().describe('Only allowed requests that enforcing would have refused.'),
   search: text.optional().describe('Text anywhere in the subject, address, user agent, details or metadata.'),
 });
 
-const range = z.strictObject(rangeShape);
-
-function trailOf({ configuration }: Call): Audit {
-  configured(configuration.records, 'records');
-  return configuration.audit;
+/** Gives the function that reads a page of the matching events of all the call's services. */
+async function eventReader(
+  call: Call<z.output<typeof filters>>,
+): Promise<(request: PageRequest) => Promise<Page<InService<AuditEvent>>>> {
+  const { query, now } = call;
+  const services = await call.services();
+  let filter: EventFilter = {
+    ...query,
+    ...rangeOf(query, now),
+    types: query.type,
+    shadow: query.shadow === 'true',
+  };
+  // An id that one service has is looked up by index in the others too. A scan of them would cut the page short.
+  for (const service of services) filter = await (await queriesOf(service)).events.withIdAsFilter(filter);
+  return (request) =>
+    listAcross(services, request, ({ audit }) => audit.events(filter, request), byTimeAndId);
 }
 
-function filterOf({ query, now }: Call<z.output<typeof filters>>): EventFilter {
-  return { ...query, ...rangeOf(query, now), types: query.type };
-}
-
-function wholeRange({ query, now }: Call<z.output<typeof range>>): TimeRange {
-  const { since, until = now + 1 } = rangeOf(query, now);
-  return { since: since ?? until - DEFAULT_RANGE_MS, until };
-}
-
-async function* csvOf(first: AuditEvent[], rest: AsyncIterable<AuditEvent[]>): AsyncGenerator<string> {
-  yield CSV_HEADER + first.map(eventCsv).join('');
-  for await (const events of rest) yield events.map(eventCsv).join('');
+/** Only the console's file says which service each event is of. */
+async function* csvOf(
+  first: InService<AuditEvent>[],
+  rest: AsyncIterable<InService<AuditEvent>[]>,
+  withService: boolean,
+): AsyncGenerator<string> {
+  const lineOf = (event: InService<AuditEvent>): string =>
+    (withService ? `${event.service},` : '') + eventCsv(event);
+  yield (withService ? 'service,' : '') + CSV_HEADER + first.map(lineOf).join('');
+  for await (const events of rest) yield events.map(lineOf).join('');
 }
 
 export const eventOperations = [
@@ -54,44 +61,26 @@ export const eventOperations = [
     method: 'GET',
     path: '/v1/events',
     scope: 'postern:events.read',
+    perService: true,
     summary: 'List audit events',
     query: filters.extend(pageShape),
     response: shapes.pageOf(shapes.event),
-    run: (call) => trailOf(call).events(filterOf(call), call.query),
+    run: async (call) => (await eventReader(call))(call.query),
   }),
   csvOperation({
     name: 'exportEvents',
     method: 'GET',
     path: '/v1/events.csv',
     scope: 'postern:events.read',
+    perService: true,
     summary: 'Download every matching event as CSV',
     query: filters.extend({ order: pageShape.order }),
     async run(call) {
-      const [trail, filter, { order }] = [trailOf(call), filterOf(call), call.query];
-      const pages = pagesOf((request) => trail.events(filter, { ...request, order }));
+      const read = await eventReader(call);
+      const pages = pagesOf((request) => read({ ...request, order: call.query.order }));
       // Read before the answer starts, while a failure can still be told as a problem.
       const first = await pages.next();
-      return csvOf(first.value ?? [], pages);
+      return csvOf(first.value ?? [], pages, call.isConsole);
     },
-  }),
-  operation({
-    name: 'getTraffic',
-    method: 'GET',
-    path: '/v1/traffic',
-    scope: 'postern:events.read',
-    summary: 'Count allowed and refused requests over time, by default for the last day',
-    query: range,
-    response: shapes.traffic,
-    run: (call) => trailOf(call).traffic(wholeRange(call)),
-  }),
-  operation({
-    name: 'getTopCallers',
-    method: 'GET',
-    path: '/v1/callers',
-    scope: 'postern:events.read',
-    summary: 'Find the callers refused most often, by default in the last day',
-    query: range,
-    response: shapes.callers,
-    run: (call) => trailOf(call).topCallers(wholeRange(call)),
   }),
 ];

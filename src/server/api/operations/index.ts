@@ -7,9 +7,10 @@ import { eventOperations } from './events.js';
 import { explainOperation } from './explain.js';
 import { keyOperations } from './keys.js';
 import { revocationOperations } from './revocations.js';
+import { summaryOperations } from './summaries.js';
 
 export const OPERATIONS_BY_TAG: Readonly<Record<string, readonly Operation[]>> = {
-  audit: eventOperations,
+  audit: [...eventOperations, ...summaryOperations],
   anomalies: anomalyOperations,
   credentials: [...keyOperations, ...revocationOperations],
   configuration: [...configurationOperations, explainOperation],

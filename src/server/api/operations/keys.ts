@@ -1,15 +1,15 @@
 import * as z from 'zod';
 import { noneNamed } from '../../../common/suggest.js';
-import type { Compiled } from '../../../compile/compile.js';
 import { type KeyInfo, type KeyManager, noSuchKey } from '../../../stores/api-keys/manager.js';
-import { keyManagers } from '../../../stores/api-keys/managers.js';
 import { keyRequestSchema } from '../../../stores/api-keys/requests.js';
-import { type Page, type PageRequest, pageOfList } from '../../../stores/records/paging.js';
+import { mergePages, type Page, type Place } from '../../../stores/records/paging.js';
+import { type InService, listAcross } from '../across-services.js';
 import { checkDelegation } from '../delegation.js';
 import { keyWarnings } from '../grants.js';
 import { type Call, operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
+import type { ManagedService } from '../service.js';
 import * as shapes from '../shapes.js';
 
 const authenticator = text
@@ -18,17 +18,16 @@ const authenticator = text
 const warnings = z.array(z.string()).describe('Rights that the key seems to have, and does not.');
 const whose = z.strictObject({ authenticator });
 
-/** Kept, since each remembers its parsed file. */
-const managersByConfiguration = new WeakMap<Compiled, ReadonlyMap<string, KeyManager>>();
-
 /** The one that is named, or else all. */
-function managersOf(configuration: Compiled, named: string | undefined): KeyManager[] {
-  const { keySources, records, audit: trail, clock } = configuration;
-  const all =
-    managersByConfiguration.get(configuration) ?? keyManagers(keySources, { records, trail, clock });
-  managersByConfiguration.set(configuration, all);
-  if (all.size === 0)
-    throw new Problem('not_configured', "postern's configuration has no authenticator of `type: apiKey`");
+async function managersOf(service: ManagedService, named: string | undefined): Promise<KeyManager[]> {
+  const all = await service.keyManagers();
+  if (all.size === 0) {
+    const hasFiles = service.summary?.authenticators.some(({ keys }) => keys === 'file');
+    const detail = hasFiles
+      ? 'keeps its keys in a file, which only its replicas can reach'
+      : 'has no authenticator of `type: apiKey`';
+    throw new Problem('not_configured', `the service ${service.name} ${detail}`);
+  }
   if (named === undefined) return [...all.values()];
   const manager = all.get(named);
   if (manager) return [manager];
@@ -40,23 +39,25 @@ function ambiguity(choices: readonly { readonly authenticator: string }[]): Prob
   return new Problem('invalid_request', `say which \`authenticator\` is meant: ${names}`);
 }
 
-async function findKey(call: Call<z.output<typeof whose>>): Promise<{ key: KeyInfo; manager: KeyManager }> {
+interface FoundKey {
+  readonly key: InService<KeyInfo>;
+  readonly manager: KeyManager;
+  readonly service: ManagedService;
+}
+
+async function findKey(call: Call<z.output<typeof whose>>): Promise<FoundKey> {
+  const service = await call.service();
   const found = [];
-  for (const manager of managersOf(call.configuration, call.query.authenticator)) {
+  for (const manager of await managersOf(service, call.query.authenticator)) {
     const key = await manager.find(call.id);
-    if (key) found.push({ key, manager });
+    if (key) found.push({ key: { ...key, service: service.name }, manager, service });
   }
   if (found.length > 1) throw ambiguity(found.map(({ key }) => key));
   if (!found[0]) throw noSuchKey(call.id);
   return found[0];
 }
 
-/** Every authenticator's keys are in the same order, so one cursor serves them all. */
-function merged(pages: readonly Page<KeyInfo>[], { limit, order }: PageRequest): Page<KeyInfo> {
-  const keys = pages.flatMap(({ items }) => items);
-  const hasMore = pages.some(({ next }) => next !== undefined);
-  return pageOfList(keys, { limit, order }, ({ created = 0, id }) => ({ time: created, id }), hasMore);
-}
+const placeOfKey = ({ created = 0, id }: KeyInfo): Place => ({ time: created, id });
 
 export const keyOperations = [
   operation({
@@ -64,15 +65,28 @@ export const keyOperations = [
     method: 'GET',
     path: '/v1/keys',
     scope: 'postern:keys.read',
+    perService: true,
     summary: 'List API keys',
     query: z.strictObject({ authenticator: text.optional(), subject: text.optional(), ...pageShape }),
     response: shapes.pageOf(shapes.key),
-    async run({ configuration, query }) {
-      const managers = managersOf(configuration, query.authenticator);
-      return merged(
-        await Promise.all(managers.map((each) => each.list({ subject: query.subject }, query))),
-        query,
-      );
+    async run({ services, query }) {
+      const { authenticator: named, subject } = query;
+      const all = await services();
+      const list = async (service: ManagedService): Promise<Page<KeyInfo>> => {
+        // Among several services, one without such keys is no fault.
+        const managers =
+          all.length === 1
+            ? await managersOf(service, named)
+            : [...(await service.keyManagers()).values()].filter(
+                (each) => each.authenticator === (named ?? each.authenticator),
+              );
+        return mergePages(
+          await Promise.all(managers.map((each) => each.list({ subject }, query))),
+          query,
+          placeOfKey,
+        );
+      };
+      return listAcross(all, query, list, placeOfKey);
     },
   }),
   operation({
@@ -80,6 +94,7 @@ export const keyOperations = [
     method: 'POST',
     path: '/v1/keys',
     scope: 'postern:keys.write',
+    perService: true,
     summary: 'Create an API key, with no more rights on this API than the caller has',
     body: keyRequestSchema.omit({ expiresInMs: true }).extend({
       authenticator,
@@ -89,12 +104,17 @@ export const keyOperations = [
     response: shapes.issuedKey.extend({ warnings }),
     async run(call) {
       const { authenticator: named, expiresIn, ...grant } = call.body;
-      const managers = managersOf(call.configuration, named);
+      const service = await call.service();
+      const managers = await managersOf(service, named);
       const [manager] = managers;
       if (!manager || managers.length > 1) throw ambiguity(managers);
-      const warnings = keyWarnings(grant, manager.authenticator, call.api.authentication.names);
-      checkDelegation(grant, manager.authenticator, call);
-      return { ...(await manager.create({ ...grant, expiresInMs: expiresIn }, call.actor)), warnings };
+      const warnings = keyWarnings(grant, manager.authenticator, service.summary?.api?.authenticators ?? []);
+      checkDelegation(grant, manager.authenticator, service, call);
+      return {
+        ...(await manager.create({ ...grant, expiresInMs: expiresIn }, call.actor)),
+        service: service.name,
+        warnings,
+      };
     },
   }),
   operation({
@@ -102,6 +122,7 @@ export const keyOperations = [
     method: 'GET',
     path: '/v1/keys/{id}',
     scope: 'postern:keys.read',
+    perService: true,
     summary: 'Show an API key, without its secret',
     query: whose,
     response: shapes.key,
@@ -112,6 +133,7 @@ export const keyOperations = [
     method: 'POST',
     path: '/v1/keys/{id}/rotate',
     scope: 'postern:keys.write',
+    perService: true,
     summary: 'Replace an API key by one with the same rights',
     query: whose,
     body: z.strictObject({
@@ -121,10 +143,11 @@ export const keyOperations = [
     status: 201,
     response: shapes.issuedKey,
     async run(call) {
-      const { key, manager } = await findKey(call);
-      checkDelegation(key, manager.authenticator, call);
+      const { key, manager, service } = await findKey(call);
+      checkDelegation(key, manager.authenticator, service, call);
       const { overlap: overlapMs, expiresIn: expiresInMs } = call.body;
-      return (await manager.rotate(key.id, { overlapMs, expiresInMs }, call.actor)).issued;
+      const { issued } = await manager.rotate(key.id, { overlapMs, expiresInMs }, call.actor);
+      return { ...issued, service: service.name };
     },
   }),
   operation({
@@ -132,9 +155,13 @@ export const keyOperations = [
     method: 'POST',
     path: '/v1/keys/{id}/revoke',
     scope: 'postern:keys.write',
+    perService: true,
     summary: 'Revoke an API key',
     query: whose,
     response: shapes.key,
-    run: async (call) => (await findKey(call)).manager.revoke(call.id, call.actor),
+    async run(call) {
+      const { manager, service } = await findKey(call);
+      return { ...(await manager.revoke(call.id, call.actor)), service: service.name };
+    },
   }),
 ];

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { listRevocations, revoke } from '../../../stores/records/revoke.js';
+import { byTimeAndId, listAcross } from '../across-services.js';
 import { operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { configured } from '../problems.js';
@@ -11,6 +12,7 @@ export const revocationOperations = [
     method: 'GET',
     path: '/v1/revocations',
     scope: 'postern:revocations.read',
+    perService: true,
     summary: 'List revocations',
     query: z.strictObject({
       kind: z.enum(['token', 'subject']).optional(),
@@ -19,11 +21,13 @@ export const revocationOperations = [
       ...pageShape,
     }),
     response: shapes.pageOf(shapes.revocation),
-    run({ configuration, query: { kind, value, authenticator, ...page } }) {
-      return listRevocations(
-        configured(configuration.records, 'records'),
-        { kind, value, authenticator },
+    async run({ services, query: { kind, value, authenticator, ...page } }) {
+      return listAcross(
+        await services(),
         page,
+        ({ records }) =>
+          listRevocations(configured(records, 'records'), { kind, value, authenticator }, page),
+        byTimeAndId,
       );
     },
   }),
@@ -32,6 +36,7 @@ export const revocationOperations = [
     method: 'POST',
     path: '/v1/revocations',
     scope: 'postern:revocations.write',
+    perService: true,
     summary: "Refuse a token, or a subject's keys and tokens issued until now",
     body: z.strictObject({
       jti: text.optional().describe("The token's id. Give this or `subject`."),
@@ -44,13 +49,15 @@ export const revocationOperations = [
     response: shapes.revocation.extend({
       warnings: z.array(z.string()).describe('Why it may not stop what it was meant to.'),
     }),
-    run({ configuration, actor, body: { jti, expiresIn, ...rest } }) {
-      return revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
-        records: configured(configuration.records, 'records'),
-        trail: configuration.audit,
+    async run({ configuration, service, actor, body: { jti, expiresIn, ...rest } }) {
+      const { name, records, audit, authenticators } = await service();
+      const revocation = await revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
+        records: configured(records, 'records'),
+        trail: audit,
         clock: configuration.clock,
-        authenticators: configuration.authenticators.all,
+        authenticators: new Map((await authenticators()).map((each) => [each.name, each])),
       });
+      return { ...revocation, service: name };
     },
   }),
 ];

@@ -16,7 +16,7 @@ export interface Series {
 }
 
 /** From the bottom up: refusals stand on the axis, where small amounts can be compared. */
-export const SERIES: readonly Series[] = [
+export const SERIES: readonly [Series, Series, Series, Series] = [
   { label: 'Not authenticated', tone: 'warn', types: ['authentication_failure', 'token_validation_failure'] },
   { label: 'Not authorized', tone: 'bad', types: ['authorization_failure'] },
   { label: 'Rate limited', tone: 'limit', types: ['rate_limit_exceeded'] },
@@ -30,7 +30,7 @@ const LABEL_GAPS_MS = [1, 5, 10, 15, 30, 60, 120, 240, 360, 720, 1440, 2880, 720
 );
 const DAY_MS = 86_400_000;
 
-export function amountOf({ types }: Series, steps: readonly Step[]): number {
+export function amountOf({ types }: Series, steps: readonly Pick<Step, 'counts'>[]): number {
   return steps.reduce((sum, { counts }) => types.reduce((all, type) => all + (counts[type] ?? 0), sum), 0);
 }
 

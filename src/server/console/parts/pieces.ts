@@ -1,6 +1,6 @@
 // Small things that many views show.
 import { type Child, h } from '../dom.js';
-import type { Tone } from '../format.js';
+import { type Tone, timeText } from '../format.js';
 
 export function badge(text: string, tone: Tone = 'plain'): HTMLElement {
   return h('span', `badge ${tone}`, text);
@@ -47,6 +47,11 @@ function valueText(value: unknown): string {
 
 export function valueFacts(values: Readonly<Record<string, unknown>>): HTMLElement {
   return facts(Object.entries(values).map(([name, value]) => [name, h('code', '', valueText(value))]));
+}
+
+export function countedNote(countedSince: string | undefined): Child {
+  const since = countedSince && timeText(countedSince, 'dayAndMinute');
+  return since && h('p', 'table-foot sub', `Counted since ${since}: the range holds too many events.`);
 }
 
 export function linkButton(label: string, href: string, className = ''): HTMLElement {

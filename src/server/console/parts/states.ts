@@ -52,10 +52,10 @@ export function panel(load: () => Promise<Child>): Panel {
   );
   let latest = 0;
   async function reload(): Promise<void> {
-    const turn = ++latest;
+    const attempt = ++latest;
     element.ariaBusy = 'true';
     const content = await load().catch((error: unknown) => failure(error, reload));
-    if (turn !== latest) return;
+    if (attempt !== latest) return;
     const hadFocus = element.contains(document.activeElement);
     fill(element, content);
     element.ariaBusy = null;

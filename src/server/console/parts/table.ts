@@ -11,7 +11,7 @@ export interface Column<T> {
   /** Empty for a column of buttons. */
   readonly title: string;
   /** `grow` and `half` share the spare width and cut their text; other columns fit theirs. */
-  readonly width?: 'grow' | 'half';
+  readonly width?: 'grow' | 'half' | 'number';
   cell(item: T): Child;
 }
 
@@ -24,7 +24,7 @@ export interface Listing<T> {
   readonly open?: (item: T) => void;
 }
 
-function rowOf<T>(item: T, { columns, open }: Listing<T>): HTMLElement {
+function rowOf<T>(item: T, { columns, open }: Pick<Listing<T>, 'columns' | 'open'>): HTMLElement {
   const cells = columns.map(({ title, width, cell }) => {
     const element = h('td', width ?? (title ? '' : 'buttons'), cell(item));
     element.dataset.label = title;
@@ -35,6 +35,28 @@ function rowOf<T>(item: T, { columns, open }: Listing<T>): HTMLElement {
     if (!isControl && getSelection()?.isCollapsed !== false) open?.(item);
   };
   return h('tr', { className: open ? 'opens' : '', onclick }, cells);
+}
+
+function frameOf<T>(columns: readonly Column<T>[], body: HTMLElement): HTMLElement {
+  const headings = columns.map(({ title, width }) =>
+    h(
+      'th',
+      { scope: 'col', className: width === 'number' ? width : '' },
+      title || h('span', 'spoken', 'Actions'),
+    ),
+  );
+  return h('div', 'scroller', h('table', '', h('thead', '', h('tr', '', headings)), body));
+}
+
+export function table<T>(items: readonly T[], columns: readonly Column<T>[]): HTMLElement {
+  return frameOf(
+    columns,
+    h(
+      'tbody',
+      '',
+      items.map((item) => rowOf(item, { columns })),
+    ),
+  );
 }
 
 async function pageAfter<T>({ path, query }: Listing<T>, first: string | undefined): Promise<Page<T>> {
@@ -61,11 +83,5 @@ export async function pagedTable<T>(listing: Listing<T>): Promise<Child> {
   };
   const more = actionButton('Load more', async () => add(await pageAfter(listing, cursor)), 'small');
   add(first);
-  const headings = listing.columns.map(({ title }) =>
-    h('th', { scope: 'col' }, title || h('span', 'spoken', 'Actions')),
-  );
-  return [
-    h('div', 'scroller', h('table', '', h('thead', '', h('tr', '', headings)), body)),
-    h('div', 'table-foot', summary, more),
-  ];
+  return [frameOf(listing.columns, body), h('div', 'table-foot', summary, more)];
 }

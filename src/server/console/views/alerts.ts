@@ -6,8 +6,10 @@ import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js
 import { openForm } from '../parts/dialogs.js';
 import { select } from '../parts/forms.js';
 import { badge, card, twoLines } from '../parts/pieces.js';
+import { serviceColumn } from '../parts/services.js';
 import { actionButton, empty, lacksScope, notify, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
+import { revokeButton } from './revocation-dialogs.js';
 
 type Alert = Json<'Alert'>;
 type Block = Json<'Block'>;
@@ -39,11 +41,11 @@ export function severityBadge({ severity }: Alert): HTMLElement {
 export const alertSummary = ({ count: times, kind }: Alert): string =>
   `${count(times)} ${KINDS[kind] ?? kind}`;
 
-function callerCell({ caller, metadata, windowStart }: Alert, { can }: Visit): Child {
+function callerCell({ service, caller, metadata, windowStart }: Alert, { can }: Visit): Child {
   const subjectHash = textIn(metadata, 'subjectHash');
   const address = subjectHash ? undefined : textIn(metadata, 'address');
-  const href = linkTo('events', { subjectHash, address, since: windowStart });
-  const linkable = can('postern:events.read') && (subjectHash ?? address);
+  const href = linkTo('events', { service, subjectHash, address, since: windowStart });
+  const linkable = can('postern:events.read', service) && (subjectHash ?? address);
   return twoLines(
     linkable ? h('a', { href, title: 'Show its events' }, caller) : caller,
     textIn(metadata, 'authenticator') ?? 'unverified',
@@ -51,18 +53,23 @@ function callerCell({ caller, metadata, windowStart }: Alert, { can }: Visit): C
 }
 
 function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>[] {
-  const step = ({ id }: Alert, label: 'Acknowledge' | 'Resolve'): Child => {
+  const step = ({ service, id }: Alert, label: 'Acknowledge' | 'Resolve'): Child => {
     const work = async (): Promise<void> => {
-      const { status } = await post<Alert>(`alerts/${encodeURIComponent(id)}/${label.toLowerCase()}`);
+      const { status } = await post<Alert>(
+        `alerts/${encodeURIComponent(id)}/${label.toLowerCase()}`,
+        undefined,
+        { service },
+      );
       notify(`The alert is ${status}.`);
       await changed();
     };
-    return visit.can('postern:alerts.write') && actionButton(label, work, 'small');
+    return visit.can('postern:alerts.write', service) && actionButton(label, work, 'small');
   };
   const handler = ({ resolvedBy, acknowledgedBy, status }: Alert): Child =>
     status !== 'new' && `by ${resolvedBy ?? acknowledgedBy}`;
   return [
     { title: 'Severity', cell: severityBadge },
+    ...serviceColumn<Alert>(visit),
     { title: 'Caller', width: 'half', cell: (alert) => callerCell(alert, visit) },
     {
       title: 'Cause',
@@ -79,16 +86,18 @@ function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>
       cell: (alert) => [
         alert.status === 'new' && step(alert, 'Acknowledge'),
         alert.status !== 'resolved' && step(alert, 'Resolve'),
+        alert.metadata.callerType === 'identity' &&
+          revokeButton(visit, { ...alert, subject: alert.caller }, 'alert', 'small'),
       ],
     },
   ];
 }
 
-function blockColumns({ can }: Visit, changed: () => Promise<void>): Column<Block>[] {
-  const lift = ({ id, caller }: Block): void =>
+function blockColumns(visit: Visit, changed: () => Promise<void>): Column<Block>[] {
+  const lift = ({ service, id, caller }: Block): void =>
     openForm('Lift the block?', h('p', '', 'Every replica will stop blocking ', h('b', '', caller), '.'), {
       label: 'Lift the block',
-      submit: () => remove(`blocks/${encodeURIComponent(id)}`),
+      submit: () => remove(`blocks/${encodeURIComponent(id)}`, { service }),
       done() {
         notify('The block is lifted.');
         void changed();
@@ -97,6 +106,7 @@ function blockColumns({ can }: Visit, changed: () => Promise<void>): Column<Bloc
   const effect = ({ type }: Block): string =>
     type === 'identity' ? 'Its credentials are refused' : 'Valid credentials from it still pass';
   return [
+    ...serviceColumn<Block>(visit),
     {
       title: 'Caller',
       width: 'half',
@@ -109,7 +119,11 @@ function blockColumns({ can }: Visit, changed: () => Promise<void>): Column<Bloc
     },
     { title: 'Began', cell: ({ since }) => relativeTime(since) },
     { title: 'Ends', cell: ({ until }) => relativeTime(until) },
-    { title: '', cell: (block) => can('postern:blocks.write') && button('Lift', () => lift(block), 'small') },
+    {
+      title: '',
+      cell: (block) =>
+        visit.can('postern:blocks.write', block.service) && button('Lift', () => lift(block), 'small'),
+    },
   ];
 }
 
@@ -145,7 +159,18 @@ export function alertsView(visit: Visit): ViewContent {
   const blocks = panel(async () => {
     if (!can('postern:blocks.read')) return lacksScope('postern:blocks.read');
     const nothing = h('p', 'quiet', 'Nobody is blocked.');
-    return pagedTable({ path: 'blocks', query: {}, columns: blockColumns(visit, refresh), empty: nothing });
+    const list = await pagedTable({
+      path: 'blocks',
+      query: {},
+      columns: blockColumns(visit, refresh),
+      empty: nothing,
+    });
+    const unseen = visit.service ? [] : visit.services.filter((each) => each.blocks === 'memory');
+    const names = unseen.map(({ name }) => name).join(', ');
+    return [
+      list,
+      names && h('p', 'quiet sub', `Not shown, because they keep blocks without Redis: ${names}.`),
+    ];
   });
   status.onchange = severity.onchange = () => {
     remember('alerts', query());

@@ -1,11 +1,13 @@
 import type { Json } from '../../api/shapes.js';
 import { download, type Query } from '../client.js';
 import { h } from '../dom.js';
-import { EVENT_LOOKS, exactTime, RANGES, textIn, timeText } from '../format.js';
+import { EVENT_LOOKS, eventLook, exactTime, textIn } from '../format.js';
 import { remember, type ViewContent, type Visit } from '../navigation.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { icon } from '../parts/icons.js';
 import { badge, twoLines } from '../parts/pieces.js';
+import { rangeIn, rangePicker } from '../parts/range.js';
+import { serviceColumn } from '../parts/services.js';
 import { actionButton, empty, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 import { openEvent } from './event-details.js';
@@ -14,8 +16,6 @@ type Event = Json<'Event'>;
 
 /** Filters that come with a link from elsewhere, and have no control of their own. */
 const CHIP_LABELS = {
-  since: 'From',
-  until: 'Until',
   subjectHash: 'Subject with hash',
   authenticator: 'Authenticator',
   address: 'Address',
@@ -26,23 +26,26 @@ const CHIP_LABELS = {
 };
 
 const REFUSALS = 'authentication_failure,token_validation_failure,authorization_failure,rate_limit_exceeded';
+const SHADOW = 'shadow';
 const TYPE_CHOICES = [
   ['', 'All events'],
   [REFUSALS, 'All refusals'],
   ['authentication_failure,token_validation_failure', 'All 401s'],
+  [SHADOW, 'Shadow denials'],
   ...Object.entries(EVENT_LOOKS).map(([type, [label]]) => [type, label] as const),
 ] as const;
 
-const isInstant = (text: string): boolean => /^\d{4}-/.test(text) && !Number.isNaN(Date.parse(text));
+const codeOf = ({ code, metadata }: Event): string | undefined => code ?? textIn(metadata, 'shadow');
 
-function columnsFor(open: (event: Event) => void): Column<Event>[] {
+function columnsFor(visit: Visit, open: (event: Event) => void): Column<Event>[] {
   return [
     {
       title: 'Time',
       cell: (event) =>
         h('button', { className: 'opener', onclick: () => open(event) }, exactTime(event.time)),
     },
-    { title: 'Event', cell: ({ type }) => badge(...(EVENT_LOOKS[type] ?? [type])) },
+    ...serviceColumn<Event>(visit),
+    { title: 'Event', cell: (event) => badge(...eventLook(event)) },
     {
       title: 'Caller',
       width: 'half',
@@ -57,7 +60,7 @@ function columnsFor(open: (event: Event) => void): Column<Event>[] {
         return path ? twoLines(h('code', '', `${method} ${path}`), details) : twoLines(details);
       },
     },
-    { title: 'Code', cell: ({ code }) => code && h('code', 'tag', code) },
+    { title: 'Code', cell: (event) => codeOf(event) && h('code', 'tag', codeOf(event)) },
   ];
 }
 
@@ -65,7 +68,7 @@ function chipsFor(filters: Map<string, string>, apply: () => void): HTMLElement 
   const chips = Object.entries(CHIP_LABELS).map(([name, label]) => {
     const value = filters.get(name);
     if (value === undefined) return undefined;
-    const text = `${label} ${isInstant(value) ? timeText(value, 'second') : value}`;
+    const text = `${label} ${value}`;
     const onclick = (): void => {
       filters.delete(name);
       chip.remove();
@@ -85,12 +88,10 @@ function chipsFor(filters: Map<string, string>, apply: () => void): HTMLElement 
 export function eventsView(visit: Visit): ViewContent {
   const { params } = visit;
   const linked = new Map([...params].filter(([name]) => Object.hasOwn(CHIP_LABELS, name)));
-  const hasExactStart = isInstant(linked.get('since') ?? '');
-  if (!hasExactStart) linked.delete('since');
-  const search = searchBox('Search', 'Path, address, reason…', params.get('search'));
+  const search = searchBox('Search', 'Decision id, trace id, path, reason…', params.get('search'));
   const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
-  const type = select(TYPE_CHOICES, params.getAll('type').join(), 'Type');
-  const range = select([['', 'Any time'], ...RANGES], hasExactStart ? '' : params.get('since'), 'Time range');
+  const type = select(TYPE_CHOICES, params.has('shadow') ? SHADOW : params.getAll('type').join(), 'Type');
+  const range = rangePicker(rangeIn(params), () => apply(), [['', 'Any time']]);
   const order = select(
     [
       ['', 'Newest first'],
@@ -100,33 +101,40 @@ export function eventsView(visit: Visit): ViewContent {
     'Order',
   );
   const query = (): Query => ({
-    since: range.value,
+    ...range.value(),
     ...Object.fromEntries(linked),
     search: optional(search),
     subject: optional(subject),
-    type: type.value.split(','),
+    ...(type.value === SHADOW ? { shadow: 'true' } : { type: type.value.split(',') }),
     order: order.value,
   });
 
-  const open = (event: Event): void => openEvent(event, visit);
   const nothing = empty(
     'No events match',
     'Try a longer time or fewer filters. Allowed requests are kept only if audit.store has successes.',
   );
-  const list = panel(() =>
-    pagedTable({ path: 'events', query: query(), columns: columnsFor(open), empty: nothing, open }),
-  );
+  const list = panel(() => {
+    const realSubject = optional(subject);
+    const open = (event: Event): void => openEvent(event, visit, realSubject);
+    return pagedTable({
+      path: 'events',
+      query: query(),
+      columns: columnsFor(visit, open),
+      empty: nothing,
+      open,
+    });
+  });
   const apply = (): void => {
     remember('events', query());
     void list.reload();
   };
-  const fileName = `${visit.session.service}-events.csv`;
+  const fileName = `${visit.service?.name ?? 'all'}-events.csv`;
   return {
     actions: actionButton('Export CSV', () => download('events.csv', query(), fileName)),
     body: h(
       'div',
       'card',
-      filterBar(apply, search, subject, type, range, order),
+      filterBar(apply, search, subject, type, range.element, order),
       chipsFor(linked, apply),
       list.element,
     ),

@@ -14,8 +14,9 @@ import {
   select,
   textArea,
 } from '../parts/forms.js';
-import { card } from '../parts/pieces.js';
+import { card, linkButton } from '../parts/pieces.js';
 import { empty } from '../parts/states.js';
+import { lossNotice } from './event-request.js';
 import { explanationOf } from './explanation.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
@@ -33,8 +34,8 @@ function headersIn({ value }: HTMLTextAreaElement): Record<string, string> {
 }
 
 /** The fields for a caller who is assumed, so that no credential of theirs is needed. */
-function callerFields({ params, session }: Visit): { element: HTMLElement; identity(): object | undefined } {
-  const assumable = session.authenticators.filter(({ type }) => type !== 'anonymous');
+function callerFields({ params, service }: Visit): { element: HTMLElement; identity(): object | undefined } {
+  const assumable = service?.authenticators.filter(({ type }) => type !== 'anonymous') ?? [];
   const authenticator = select(
     [
       ['', 'Whoever the headers prove'],
@@ -43,15 +44,16 @@ function callerFields({ params, session }: Visit): { element: HTMLElement; ident
     params.get('authenticator')?.replace(/^anonymous$/, ''),
   );
   const subject = input({ required: true, value: params.get('subject') ?? '' });
+  const client = input({ value: params.get('client') ?? '' });
   const [roles, scopes, claims] = [
-    input({ placeholder: 'Admin, Manager' }),
-    input({ placeholder: 'orders.read' }),
+    input({ placeholder: 'Admin, Manager', value: params.getAll('roles').join(', ') }),
+    input({ placeholder: 'orders.read', value: params.getAll('scopes').join(' ') }),
     textArea('{"tenant": "acme"}'),
   ];
   const assumed = h(
     'fieldset',
     'form',
-    field('Subject', subject),
+    row(field('Subject', subject), field('Client', client)),
     row(field('Roles', roles), field('Scopes', scopes)),
     field('Claims', claims),
   );
@@ -68,6 +70,7 @@ function callerFields({ params, session }: Visit): { element: HTMLElement; ident
         : {
             authenticator: authenticator.value,
             subject: subject.value.trim(),
+            client: optional(client),
             roles: listIn(roles),
             scopes: scopesIn(scopes),
             claims: claimsIn(claims),
@@ -75,8 +78,34 @@ function callerFields({ params, session }: Visit): { element: HTMLElement; ident
   };
 }
 
+/** A decision needs the service's files, secrets and plugins, which only its replicas have. */
+function handOver({ name, apiPort }: Json<'Service'>, params: URLSearchParams): HTMLElement {
+  const request =
+    params.has('url') &&
+    h('p', '', h('code', 'wrap', `${params.get('method') ?? 'GET'} ${params.get('url')}`));
+  const steps = apiPort
+    ? [
+        h('p', '', 'Forward its port, and this request opens in its own console:'),
+        h('code', 'command', `kubectl port-forward deployment/${name} ${apiPort}`),
+        h(
+          'div',
+          '',
+          linkButton(`Explain in ${name}`, `http://127.0.0.1:${apiPort}/#/explain?${params}`, 'primary'),
+        ),
+      ]
+    : h('p', '', 'It has no HTTP API, so run ', h('code', '', 'postern check'), ' with its configuration.');
+  const why = h(
+    'p',
+    'muted',
+    `Only a replica of ${name} has the policies, secrets and plugins that decide its requests.`,
+  );
+  return card(`Ask ${name}`, h('div', 'form', request, why, steps));
+}
+
 export function explainView(visit: Visit): ViewContent {
-  const { params } = visit;
+  const { params, service, session } = visit;
+  if (service && service.name !== session.service)
+    return { body: [lossNotice(params), handOver(service, params)] };
   const method = select(
     METHODS.map((each) => [each, each]),
     params.get('method'),
@@ -87,6 +116,7 @@ export function explainView(visit: Visit): ViewContent {
     value: params.get('url') ?? '',
   });
   const [headers, body] = [textArea('Authorization: Bearer …', 3), textArea('')];
+  if (params.has('userAgent')) headers.value = `User-Agent: ${params.get('userAgent')}`;
   const [address, peer] = [
     input({ placeholder: 'Unknown', value: params.get('address') ?? '' }),
     input({ placeholder: 'spiffe://…', value: params.get('peer') ?? '' }),
@@ -124,11 +154,14 @@ export function explainView(visit: Visit): ViewContent {
     ),
   ];
   return {
-    body: h(
-      'div',
-      'pair uneven',
-      card('Request', form({ label: 'Explain', submit }, fields)),
-      card('Decision', result),
-    ),
+    body: [
+      lossNotice(params),
+      h(
+        'div',
+        'pair uneven',
+        card('Request', form({ label: 'Explain', submit }, fields)),
+        card('Decision', result),
+      ),
+    ],
   };
 }

@@ -7,6 +7,7 @@ import { keysView } from './keys.js';
 import { overviewView } from './overview.js';
 import { revocationsView } from './revocations.js';
 import { routesView } from './routes.js';
+import { shadowView } from './shadow.js';
 
 export interface View {
   readonly name: ViewName;
@@ -14,6 +15,8 @@ export interface View {
   readonly purpose: string;
   /** Any one of them opens the view. */
   readonly scopes: readonly [Scope, ...Scope[]];
+  /** It has no form for all services at once. */
+  readonly needsService?: true;
   render(visit: Visit): ViewContent;
 }
 
@@ -31,6 +34,13 @@ export const VIEWS: readonly [View, ...View[]] = [
     purpose: 'Refusals, changes and data access, from every replica.',
     scopes: ['postern:events.read'],
     render: eventsView,
+  },
+  {
+    name: 'shadow',
+    title: 'Shadow denials',
+    purpose: 'Requests that were let in, and that enforcing would refuse.',
+    scopes: ['postern:events.read'],
+    render: shadowView,
   },
   {
     name: 'alerts',
@@ -58,6 +68,7 @@ export const VIEWS: readonly [View, ...View[]] = [
     title: 'Routes',
     purpose: 'The most specific route wins. A request that matches none is refused.',
     scopes: ['postern:routes.read'],
+    needsService: true,
     render: routesView,
   },
   {
@@ -65,6 +76,7 @@ export const VIEWS: readonly [View, ...View[]] = [
     title: 'Explain',
     purpose: 'Decide a request stage by stage. It is not sent on, and uses up no limit.',
     scopes: ['postern:explain'],
+    needsService: true,
     render: explainView,
   },
 ];

@@ -1,6 +1,7 @@
 import type { Json } from '../../api/shapes.js';
 import { post } from '../client.js';
 import { button, h } from '../dom.js';
+import { sentence } from '../format.js';
 import { openDialog, openForm } from '../parts/dialogs.js';
 import {
   type Choices,
@@ -17,7 +18,7 @@ import {
 import { notify } from '../parts/states.js';
 
 type Key = Json<'Key'>;
-type IssuedKey = Json<'IssuedKey'>;
+type IssuedKey = Json<'IssuedKey'> & { readonly warnings?: readonly string[] };
 
 const LIFETIMES: Choices = [
   ['90d', 'In 90 days'],
@@ -34,11 +35,11 @@ const OVERLAPS: Choices = [
   ['7d', 'In a week'],
 ];
 
-export function keyAuthenticators({ authenticators }: Json<'Session'>): Choices {
-  return authenticators.filter(({ type }) => type === 'apiKey').map(({ name }) => [name, name]);
+export function keyAuthenticators({ authenticators }: Json<'Service'>): Choices {
+  return authenticators.filter(({ keys }) => keys).map(({ name }) => [name, name]);
 }
 
-function showSecret({ key, subject }: IssuedKey): void {
+function showSecret({ key, subject, warnings = [] }: IssuedKey): void {
   const secret = input({ value: key, readOnly: true, className: 'secret', onfocus: () => secret.select() });
   const copy = button('Copy', async () => {
     secret.select();
@@ -53,6 +54,7 @@ function showSecret({ key, subject }: IssuedKey): void {
   openDialog(`New key for ${subject}`, (close) => [
     h('p', 'notice warn', 'Copy it now. It is not stored, and cannot be shown again.'),
     field('API key', secret),
+    warnings.map((warning) => h('p', 'notice info', sentence(warning))),
     h('div', 'form-buttons', copy, button('Done', close, 'primary')),
   ]);
 }
@@ -64,12 +66,12 @@ function issued(changed: () => void): (key: IssuedKey) => void {
   };
 }
 
-export function openKeyCreation(session: Json<'Session'>, changed: () => void): void {
+export function openKeyCreation(service: Json<'Service'>, changed: () => void): void {
   const [subject, name] = [input({ required: true, maxLength: 256 }), input({ maxLength: 256 })];
-  const [authenticator, expires] = [select(keyAuthenticators(session)), select(LIFETIMES)];
+  const [authenticator, expires] = [select(keyAuthenticators(service)), select(LIFETIMES)];
   const [roles, scopes] = [input(), input()];
   const [rateLimit, claims] = [input({ type: 'number', min: '0' }), textArea('{"tenant": "acme"}')];
-  const rights = session.scopes.map((value) => input({ type: 'checkbox', value }));
+  const rights = service.scopes.map((value) => input({ type: 'checkbox', value }));
   const fields = [
     row(
       field('Subject', subject, 'Who the upstream is told the caller is.'),
@@ -85,7 +87,7 @@ export function openKeyCreation(session: Json<'Session'>, changed: () => void): 
     h(
       'details',
       '',
-      h('summary', '', 'Rights on this console and its API'),
+      h('summary', '', `Rights on the console and API of ${service.name}`),
       h(
         'div',
         'choices',
@@ -94,21 +96,25 @@ export function openKeyCreation(session: Json<'Session'>, changed: () => void): 
     ),
   ];
   const submit = (): Promise<IssuedKey> =>
-    post('keys', {
-      subject: subject.value.trim(),
-      name: optional(name),
-      authenticator: authenticator.value,
-      expiresIn: optional(expires),
-      roles: listIn(roles),
-      scopes: [...scopesIn(scopes), ...rights.filter(({ checked }) => checked).map(({ value }) => value)],
-      rateLimit: rateLimit.value ? Number(rateLimit.value) : undefined,
-      claims: claimsIn(claims),
-    });
+    post(
+      'keys',
+      {
+        subject: subject.value.trim(),
+        name: optional(name),
+        authenticator: authenticator.value,
+        expiresIn: optional(expires),
+        roles: listIn(roles),
+        scopes: [...scopesIn(scopes), ...rights.filter(({ checked }) => checked).map(({ value }) => value)],
+        rateLimit: rateLimit.value ? Number(rateLimit.value) : undefined,
+        claims: claimsIn(claims),
+      },
+      { service: service.name },
+    );
   openForm('Create an API key', fields, { label: 'Create', submit, done: issued(changed) });
 }
 
-function change<T>({ id, authenticator }: Key, action: string, body?: object): Promise<T> {
-  return post(`keys/${encodeURIComponent(id)}/${action}`, body, { authenticator });
+function change<T>({ service, id, authenticator }: Key, action: string, body?: object): Promise<T> {
+  return post(`keys/${encodeURIComponent(id)}/${action}`, body, { service, authenticator });
 }
 
 export function openKeyRotation(key: Key, changed: () => void): void {

@@ -5,6 +5,7 @@ import { remember, type ViewContent, type Visit } from '../navigation.js';
 import { openDialog } from '../parts/dialogs.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { badge, facts, tags, twoLines, valueFacts } from '../parts/pieces.js';
+import { serviceColumn } from '../parts/services.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 import { keyAuthenticators, openKeyCreation, openKeyRevocation, openKeyRotation } from './key-dialogs.js';
@@ -45,7 +46,7 @@ function openKey(key: Key): void {
   openDialog('API key', content, 'drawer');
 }
 
-function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
+function columnsFor(visit: Visit, changed: () => void): Column<Key>[] {
   const opener = (key: Key): Child =>
     h('button', { className: 'opener', onclick: () => openKey(key) }, key.name ?? key.id);
   const actions = (key: Key): Child => [
@@ -53,6 +54,7 @@ function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
     button('Revoke', () => openKeyRevocation(key, changed), 'small risky'),
   ];
   return [
+    ...serviceColumn<Key>(visit),
     { title: 'Key', width: 'half', cell: (key) => twoLines(opener(key), key.name && h('code', '', key.id)) },
     {
       title: 'Subject',
@@ -67,13 +69,16 @@ function columnsFor({ can }: Visit, changed: () => void): Column<Key>[] {
     { title: 'Status', cell: statusOf },
     { title: 'Last used', cell: ({ lastUsed }) => (lastUsed ? relativeTime(lastUsed) : '–') },
     { title: 'Expires', cell: (key) => (key.status === 'revoked' ? '–' : expiryOf(key)) },
-    { title: '', cell: (key) => can('postern:keys.write') && key.status !== 'revoked' && actions(key) },
+    {
+      title: '',
+      cell: (key) => visit.can('postern:keys.write', key.service) && key.status !== 'revoked' && actions(key),
+    },
   ];
 }
 
 export function keysView(visit: Visit): ViewContent {
-  const { params, can, session } = visit;
-  const choices = keyAuthenticators(session);
+  const { params, can, service } = visit;
+  const choices = service ? keyAuthenticators(service) : [];
   const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
   const authenticator = select(
     [['', 'All authenticators'], ...choices],
@@ -89,7 +94,7 @@ export function keysView(visit: Visit): ViewContent {
     if (!can('postern:keys.read')) return lacksScope('postern:keys.read');
     const nothing = Object.values(query()).some(Boolean)
       ? empty('No keys match', 'The subject must be spelled exactly as the key has it.')
-      : empty('No keys yet', 'Create one here, or with postern keys create.');
+      : empty('No keys yet', 'Create one in the view of its service, or with postern keys create.');
     return pagedTable({
       path: 'keys',
       query: query(),
@@ -104,7 +109,8 @@ export function keysView(visit: Visit): ViewContent {
   };
   const mayCreate = can('postern:keys.write') && choices.length > 0;
   return {
-    actions: mayCreate && button('Create a key', () => openKeyCreation(session, changed), 'primary'),
+    actions:
+      service && mayCreate && button('Create a key', () => openKeyCreation(service, changed), 'primary'),
     body: h('div', 'card', filterBar(apply, subject, choices.length > 1 && authenticator), list.element),
   };
 }

@@ -1,13 +1,15 @@
 import type { Json } from '../../api/shapes.js';
 import { get, type Page } from '../client.js';
 import { button, type Child, h } from '../dom.js';
-import { count, RANGES, relativeTime, share, timeText } from '../format.js';
+import { count, relativeTime, share, timeText } from '../format.js';
 import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
 import { amountOf, SERIES, type Series, trafficChart } from '../parts/chart.js';
-import { select } from '../parts/forms.js';
-import { badge, card } from '../parts/pieces.js';
+import { filterBar, optional, searchBox } from '../parts/forms.js';
+import { badge, card, countedNote } from '../parts/pieces.js';
+import { durationMs, PRESETS, type Range, rangeIn, rangePicker } from '../parts/range.js';
 import { empty, panel } from '../parts/states.js';
 import { alertSummary, severityBadge } from './alerts.js';
+import { routeTable, serviceTable } from './overview-tables.js';
 
 const REFRESH_EVERY_MS = 30_000;
 const MAX_RANKED = 10;
@@ -33,7 +35,7 @@ function ranking(entries: readonly Ranked[]): HTMLElement {
   return h('ol', 'ranking', rows);
 }
 
-function tiles({ steps }: Json<'Traffic'>, since: string): HTMLElement {
+function tiles({ steps }: Json<'Traffic'>, range: Range): HTMLElement {
   const total = SERIES.reduce((sum, series) => sum + amountOf(series, steps), 0);
   const all = [...SERIES.slice(-1), ...SERIES.slice(0, -1)].map((series) => {
     const amount = amountOf(series, steps);
@@ -44,27 +46,28 @@ function tiles({ steps }: Json<'Traffic'>, since: string): HTMLElement {
     ];
     // Allowed requests are counted, but usually not stored.
     if (series.tone === 'good') return h('div', 'card tile', content);
-    return h('a', { className: 'card tile', href: linkTo('events', { since, type: series.types }) }, content);
+    return h(
+      'a',
+      { className: 'card tile', href: linkTo('events', { ...range, type: series.types }) },
+      content,
+    );
   });
   return h('div', 'tiles', all);
 }
 
-async function topCallers(since: string): Promise<Child> {
-  const { callers, countedSince } = await get<Json<'Callers'>>('callers', { since });
+async function topCallers(range: Range): Promise<Child> {
+  const { callers, countedSince } = await get<Json<'Callers'>>('callers', range);
   const entries = callers
     .filter(({ refused }) => refused > 0)
     .map(({ subject, subjectHash, authenticator, address, refused }) => ({
       label: [subject ?? address, h('span', 'sub', ` ${authenticator ?? 'unverified'}`)],
       amount: refused,
-      href: linkTo('events', { since, subjectHash, authenticator, address }),
+      href: linkTo('events', { ...range, subjectHash, authenticator, address }),
     }));
-  const note =
-    countedSince &&
-    `Counted since ${timeText(countedSince, 'dayAndMinute')}: the range holds too many events.`;
-  return [ranking(entries), note && h('p', 'table-foot sub', note)];
+  return [ranking(entries), countedNote(countedSince)];
 }
 
-async function newAlertBanner(): Promise<Child> {
+async function newAlertBanner({ service }: Visit): Promise<Child> {
   // The count in the menu and the view of alerts say the rest, and report a failure.
   const page = await get<Page<Json<'Alert'>>>('alerts', { status: 'new', limit: 2 }).catch(() => undefined);
   const [alert, another] = page?.items ?? [];
@@ -73,45 +76,89 @@ async function newAlertBanner(): Promise<Child> {
     'a',
     { className: 'card banner', href: linkTo('alerts', { status: 'new' }) },
     severityBadge(alert),
-    h('span', 'clip', h('b', '', alert.caller), `: ${alertSummary(alert)}, `, relativeTime(alert.time)),
+    h(
+      'span',
+      'clip',
+      h('b', '', alert.caller),
+      `: ${alertSummary(alert)}${service ? '' : ` in ${alert.service}`}, `,
+      relativeTime(alert.time),
+    ),
     badge(another ? 'See all new alerts' : 'See the alert'),
   );
 }
 
-export function overviewView({ params, can }: Visit): ViewContent {
-  const range = select(RANGES, params.get('since') ?? '24h', 'Time range');
+const hasRequests = (steps: Json<'Traffic'>['steps']): boolean =>
+  SERIES.some((series) => amountOf(series, steps) > 0);
+
+/** The last day; a shorter preset if all of the day's requests are in it; a longer one if the day has none. */
+async function rangeWithData(): Promise<Range> {
+  for (const since of ['24h', '7d', '30d', '90d']) {
+    const { steps } = await get<Json<'Traffic'>>('traffic', { since });
+    const first = steps.find((step) => hasRequests([step]));
+    if (!first) continue;
+    const age = Date.now() - Date.parse(first.time);
+    const [shortest] = PRESETS.find(([preset]) => durationMs(preset) >= age) ?? [since];
+    return { since: durationMs(shortest) < durationMs(since) ? shortest : since };
+  }
+  return { since: '24h' };
+}
+
+function eventSearch(): HTMLElement {
+  const search = searchBox('Search all services', 'Decision id, trace id or subject, in all services', null);
+  const open = (): void => {
+    location.hash = linkTo('events', { search: optional(search) });
+  };
+  return h('div', 'card', filterBar(open, search));
+}
+
+export function overviewView(visit: Visit): ViewContent {
+  const { params, can, service } = visit;
+  const picker = rangePicker(rangeIn(params), () => {
+    isChosen = true;
+    remember('overview', picker.value());
+    void content.reload();
+  });
+  let isChosen = params.has('since') || params.has('until');
   const hidden = new Set<Series>();
   const content = panel(async () => {
-    const since = range.value;
-    const callers = panel(() => topCallers(since));
+    const found = isChosen ? undefined : await rangeWithData();
+    // The operator may have chosen meanwhile.
+    if (found && !isChosen) picker.set(found);
+    isChosen = true;
+    const range = picker.value();
     const [traffic, banner] = await Promise.all([
-      get<Json<'Traffic'>>('traffic', { since }),
-      can('postern:alerts.read') && newAlertBanner(),
+      get<Json<'Traffic'>>('traffic', range),
+      can('postern:alerts.read') && newAlertBanner(visit),
     ]);
     const reasons = traffic.codes.map(({ code, count: amount }) => ({
       label: h('code', '', code),
       amount,
-      href: linkTo('events', { since, code }),
+      href: linkTo('events', { ...range, code }),
     }));
-    const chart = SERIES.some((series) => amountOf(series, traffic.steps) > 0)
+    const chart = hasRequests(traffic.steps)
       ? trafficChart(traffic, hidden)
       : empty('No requests in this time', 'They show here a few seconds after Envoy asks about them.');
+    const byReason = card('Reasons', ranking(reasons));
     return h(
       'div',
       'stack',
       banner,
-      tiles(traffic, since),
+      tiles(traffic, range),
       card('Requests', chart, h('span', 'sub', `As of ${timeText(Date.now(), 'second')}`)),
-      h('div', 'pair', card('Most refused callers', callers.element), card('Reasons', ranking(reasons))),
+      service
+        ? [
+            h('div', 'pair', card('Most refused callers', panel(() => topCallers(range)).element), byReason),
+            card('By route', panel(() => routeTable(range)).element),
+          ]
+        : [card('By service', serviceTable(traffic, range, visit)), byReason],
     );
   });
-  range.onchange = () => {
-    remember('overview', { since: range.value });
-    void content.reload();
-  };
   const timer = setInterval(() => {
     if (!content.element.isConnected) clearInterval(timer);
     else if (!document.hidden && !content.element.querySelector(':focus, .picked')) void content.reload();
   }, REFRESH_EVERY_MS);
-  return { actions: [range, button('Refresh', content.reload)], body: content.element };
+  return {
+    actions: [picker.element, button('Refresh', content.reload)],
+    body: [!service && eventSearch(), content.element],
+  };
 }

@@ -1,5 +1,5 @@
 import type { Json } from '../../api/shapes.js';
-import { h } from '../dom.js';
+import { type Child, h } from '../dom.js';
 import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
 import { filterBar, optional, searchBox } from '../parts/forms.js';
 import { badge, linkButton, tags, twoLines } from '../parts/pieces.js';
@@ -8,9 +8,20 @@ import { type Column, pagedTable } from '../parts/table.js';
 
 type Route = Json<'Route'>;
 
-function particulars({ name, path, hosts, conditions }: Route): string {
+function detailsOf({ name, path, hosts, conditions, stages }: Route): string {
   const conditionsText = conditions.map((condition) => `by the ${condition.in} ${condition.name}`);
-  return [...(name.includes(path) ? [] : [name]), ...hosts, ...conditionsText].join(' · ');
+  const others = [
+    ...(stages.includes('resource') ? ['fetches a resource'] : []),
+    ...(stages.includes('plugin') ? ['runs plugins'] : []),
+  ];
+  return [...(name.includes(path) ? [] : [name]), ...hosts, ...conditionsText, ...others].join(' · ');
+}
+
+function ruleTags(rules: Route['policies']): Child {
+  const shown = rules.map(({ name, shadow }) =>
+    h('code', { className: 'tag', title: name }, name, shadow && h('span', 'in-shadow', ' shadow')),
+  );
+  return rules.length > 0 ? h('span', 'tags', shown) : h('span', 'muted', '–');
 }
 
 function explainLink({ methods, path, hosts: [host] }: Route): string {
@@ -23,15 +34,15 @@ function columnsFor({ can }: Visit): Column<Route>[] {
     { title: 'Methods', cell: ({ methods }) => h('code', '', methods.join(' ') || 'any') },
     {
       title: 'Path',
-      width: 'grow',
-      cell: (route) => twoLines(h('code', '', route.path), particulars(route)),
+      width: 'half',
+      cell: (route) => twoLines(h('code', '', route.path), detailsOf(route)),
     },
     {
       title: 'Authenticators',
-      width: 'half',
       cell: (route) => (route.public ? badge('public', 'warn') : tags(route.authenticators)),
     },
-    { title: 'Checks', cell: ({ stages }) => stages.join(', ') || '–' },
+    { title: 'Policies', width: 'half', cell: ({ policies }) => ruleTags(policies) },
+    { title: 'Limits', width: 'half', cell: ({ limits }) => ruleTags(limits) },
     {
       title: '',
       cell: (route) => can('postern:explain') && linkButton('Explain', explainLink(route), 'small'),
@@ -40,10 +51,14 @@ function columnsFor({ can }: Visit): Column<Route>[] {
 }
 
 export function routesView(visit: Visit): ViewContent {
-  const search = searchBox('Search', 'Path or name', visit.params.get('search'));
+  const search = searchBox(
+    'Search',
+    'Path, or the name of a route, policy or limit',
+    visit.params.get('search'),
+  );
   const nothing = empty(
     'No routes match',
-    'The search looks at paths as the configuration writes them, and at names.',
+    'The search looks at paths as the configuration writes them, and at the names of routes, policies and limits.',
   );
   const list = panel(() =>
     pagedTable({

@@ -18,6 +18,9 @@ const SEARCHED_COLUMNS = [
   ...['code', 'route', 'details', 'metadata', 'decision_id', 'trace_id'],
 ];
 
+/** No value can imitate the member, since JSON escapes the quotes inside text. */
+export const HAS_SHADOW_CODE = sql<SqlBool>`metadata like '%,"shadow":"%'`;
+
 function mentions(text: string, hashAsSubject: string): Test {
   const pattern = `%${text.replace(/[!%_]/g, '!$&')}%`;
   const fields = SEARCHED_COLUMNS.map(
@@ -46,7 +49,7 @@ export class EventQueries {
     const { subject } = filter;
     if (subject !== undefined && looksMasked(subject) && !(await this.hasSubject(subject)))
       throw new UsageError("the subject is masked; give the real one, or the event's subjectHash");
-    const { indexed, others } = this.#testsOf(await this.#withIdAsFilter(filter));
+    const { indexed, others } = this.#testsOf(await this.withIdAsFilter(filter));
     const walk = bulk.selectFrom('postern_events').where('service', '=', service).where(indexed);
     const inRange = walk.where(during(narrowed(filter, request)));
     if (others.length === 0)
@@ -127,7 +130,7 @@ export class EventQueries {
   }
 
   /** A search for a whole id uses that id's index, so its event is on the first page however old it is. */
-  async #withIdAsFilter(filter: EventFilter): Promise<EventFilter> {
+  async withIdAsFilter(filter: EventFilter): Promise<EventFilter> {
     const { search, ...rest } = filter;
     const id = search?.trim().toLowerCase();
     if (!id || (filter.decisionId ?? filter.traceId) !== undefined) return filter;
@@ -147,9 +150,11 @@ export class EventQueries {
       ...equal('address', filter.address),
       ...equal('code', filter.code),
       ...equal('type', types.length === 1 ? types[0] : undefined),
+      ...equal('type', filter.shadow ? 'authorization_success' : undefined),
     ];
     others.push(...equal('authenticator', filter.authenticator), ...equal('route', filter.route));
     if (types.length > 1) others.push(sql<SqlBool>`type in (${sql.join(types)})`);
+    if (filter.shadow) others.push(HAS_SHADOW_CODE);
     if (search) others.push(mentions(search, this.#database.keyedHash(search)));
     return { indexed, others };
   }

@@ -4,6 +4,7 @@ import { AlertQueries } from './alert-queries.js';
 import { Database } from './database.js';
 import { EventQueries } from './event-queries.js';
 import { KeyQueries } from './key-queries.js';
+import { RankingQueries } from './ranking-queries.js';
 import { RevocationQueries } from './revocation-queries.js';
 import { ServiceQueries } from './service-queries.js';
 import { SummaryQueries } from './summary-queries.js';
@@ -15,6 +16,7 @@ export interface Queries {
   readonly revocations: RevocationQueries;
   readonly events: EventQueries;
   readonly summaries: SummaryQueries;
+  readonly rankings: RankingQueries;
   readonly alerts: AlertQueries;
   readonly services: ServiceQueries;
   /** Another service's records, over the same connections. */
@@ -28,6 +30,7 @@ function queriesOn(database: Database): Queries {
     revocations: new RevocationQueries(database),
     events: new EventQueries(database),
     summaries: new SummaryQueries(database),
+    rankings: new RankingQueries(database),
     alerts: new AlertQueries(database),
     services: new ServiceQueries(database),
     forService: (service) => queriesOn(database.forService(service)),

@@ -3,21 +3,12 @@ import { UsageError } from '../../../common/errors.js';
 import { COUNT_SPANS, type EventCount, HOUR_MS, MINUTE_MS } from '../counts.js';
 import type { EventType } from '../event.js';
 import type { Database } from './database.js';
-import { during, ordered } from './keyset.js';
+import { during } from './keyset.js';
 
 const DAY_MS = 24 * HOUR_MS;
 const MAX_RANGE_DAYS = 400;
 const MAX_STEPS = 200;
 const STEPS_MS = [1, 5, 15, 60, 180, 720, 1440, 2880, 10_080].map((minutes) => minutes * MINUTE_MS);
-/** Top callers are found among this many of the newest events in the range. */
-const MAX_EVENTS_RANKED = 20_000;
-const TOP_CALLERS = 10;
-const REFUSALS: readonly EventType[] = [
-  'authentication_failure',
-  'token_validation_failure',
-  'authorization_failure',
-  'rate_limit_exceeded',
-];
 
 export interface TimeRange {
   readonly since: number;
@@ -30,23 +21,6 @@ export interface Traffic {
   readonly steps: { readonly time: number; readonly counts: Partial<Record<EventType, number>> }[];
   /** Denial codes, the commonest first. */
   readonly codes: { readonly code: string; readonly count: number }[];
-}
-
-/** A verified subject (masked), or else an address. */
-export interface CallerCount {
-  readonly subject: string | undefined;
-  readonly subjectHash: string | undefined;
-  readonly authenticator: string | undefined;
-  readonly address: string | undefined;
-  readonly count: number;
-  readonly refused: number;
-}
-
-export interface TopCallers {
-  /** The most often refused first. */
-  readonly callers: CallerCount[];
-  /** Set if the range held too many events: only those since this time were counted. */
-  readonly countedSince: number | undefined;
 }
 
 export class SummaryQueries {
@@ -124,44 +98,5 @@ export class SummaryQueries {
     }
     const ranked = [...codes].map(([code, count]) => ({ code, count })).sort((a, b) => b.count - a.count);
     return { stepMs, steps, codes: ranked };
-  }
-
-  async topCallers(range: TimeRange): Promise<TopCallers> {
-    const { bulk, service } = this.#database;
-    const newest = ordered(
-      bulk.selectFrom('postern_events').where('service', '=', service).where(during(range)),
-      {},
-    );
-    const beyond = await newest.select('time').limit(1).offset(MAX_EVENTS_RANKED).executeTakeFirst();
-    const recent = newest
-      .select(['type', 'subject', 'subject_hash', 'authenticator'])
-      .select(sql<string | null>`case when subject_hash is null then address end`.as('stranger'))
-      .limit(MAX_EVENTS_RANKED);
-    const rows = await bulk
-      .selectFrom(recent.as('recent'))
-      .select(({ fn }) => [
-        fn.max<string | null>('subject').as('masked'),
-        'subject_hash',
-        'authenticator',
-        'stranger',
-        fn.countAll<number>().as('total'),
-        sql<number>`sum(case when type = 'authorization_success' then 0 else 1 end)`.as('refused'),
-      ])
-      .where('type', 'in', [...REFUSALS, 'authorization_success'])
-      .where(sql<boolean>`coalesce(subject_hash, stranger) is not null`)
-      .groupBy(['subject_hash', 'authenticator', 'stranger'])
-      .orderBy('refused', 'desc')
-      .orderBy('total', 'desc')
-      .limit(TOP_CALLERS)
-      .execute();
-    const callers = rows.map((row) => ({
-      subject: row.masked ?? undefined,
-      subjectHash: row.subject_hash ?? undefined,
-      authenticator: row.authenticator ?? undefined,
-      address: row.stranger ?? undefined,
-      count: row.total,
-      refused: row.refused,
-    }));
-    return { callers, countedSince: beyond?.time };
   }
 }

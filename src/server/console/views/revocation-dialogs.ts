@@ -1,0 +1,118 @@
+import type { Json } from '../../api/shapes.js';
+import { post } from '../client.js';
+import { button, type Child, h } from '../dom.js';
+import { sentence } from '../format.js';
+import type { Visit } from '../navigation.js';
+import { openDialog, openForm } from '../parts/dialogs.js';
+import { type Choices, field, input, optional, row, select } from '../parts/forms.js';
+import { notify } from '../parts/states.js';
+
+type Revoked = Json<'Revocation'> & { readonly warnings: readonly string[] };
+
+const ALL_SERVICES = '*';
+const REASON_HINT = 'Optional, for the audit trail. A revocation cannot be undone.';
+
+function placeChoices({ session }: Visit, names: readonly string[]): Choices {
+  const mayRevokeInAll = session.console && session.scopes.includes('postern:revocations.write');
+  const all: Choices = mayRevokeInAll ? [[ALL_SERVICES, 'All services, also those that start later']] : [];
+  return [...names.map((name) => [name, `Only ${name}`] as const), ...all];
+}
+
+function report({ warnings }: Revoked): void {
+  if (warnings.length === 0) {
+    notify('The revocation is in force.');
+    return;
+  }
+  openDialog('Revoked, with a warning', (close) => [
+    warnings.map((warning) => h('p', 'notice warn', sentence(warning))),
+    h('div', 'form-buttons', button('Done', close, 'primary')),
+  ]);
+}
+
+export function openRevocation(visit: Visit, changed: () => void): void {
+  const { services, service, session, can } = visit;
+  const names = (service ? [service] : services).map(({ name }) => name);
+  const place = select(
+    placeChoices(
+      visit,
+      names.filter((name) => can('postern:revocations.write', name)),
+    ),
+  );
+  const kind = select([
+    ['subject', "A subject's keys and tokens"],
+    ['jti', 'One token, by its jti'],
+  ]);
+  const [value, reason] = [input({ required: true }), input()];
+  const [authenticator, issuer] = [select([]), input({ placeholder: 'Any' })];
+  const [byAuthenticator, byIssuer] = [field('Authenticator', authenticator), field('Issuer', issuer)];
+  // An authenticator's name means nothing in another service, but an issuer does.
+  const follow = (): void => {
+    const all = services.find(({ name }) => name === place.value)?.authenticators ?? [];
+    const revocable = all.filter(({ type }) => type !== 'anonymous' && type !== 'mtls');
+    authenticator.replaceChildren(new Option('All', ''), ...revocable.map(({ name }) => new Option(name)));
+    byAuthenticator.hidden = place.value === ALL_SERVICES;
+    byIssuer.hidden = !byAuthenticator.hidden;
+  };
+  place.onchange = follow;
+  follow();
+  const fields = [
+    session.console && field('Where', place),
+    row(field('What', kind), byAuthenticator, byIssuer),
+    field(
+      'Subject or token id',
+      value,
+      'Exactly as the credential has it. Credentials issued later will work.',
+    ),
+    field('Reason', reason, REASON_HINT),
+  ];
+  const submit = (): Promise<Revoked> => {
+    const body = { [kind.value]: value.value.trim(), reason: optional(reason) };
+    return place.value === ALL_SERVICES
+      ? post('revocations', { ...body, allServices: true, issuer: optional(issuer) }, { service: undefined })
+      : post('revocations', { ...body, authenticator: optional(authenticator) }, { service: place.value });
+  };
+  openForm('Revoke credentials', fields, {
+    label: 'Revoke',
+    danger: true,
+    submit,
+    done(revoked) {
+      report(revoked);
+      changed();
+    },
+  });
+}
+
+/** Revokes the subject of an event or an alert, which the console knows only masked. */
+export function revokeButton(
+  visit: Visit,
+  { service, id, subject }: { readonly service: string; readonly id: string; readonly subject: string },
+  source: 'event' | 'alert',
+  className = '',
+): Child {
+  const open = (): void => {
+    const [place, reason] = [select(placeChoices(visit, [service])), input()];
+    const fields = [
+      h(
+        'p',
+        '',
+        'The keys of ',
+        h('b', '', subject),
+        ', and its tokens issued until now, stop working within seconds.',
+      ),
+      visit.session.console && field('Where', place),
+      field('Reason', reason, REASON_HINT),
+    ];
+    const body = (): object => ({
+      [source]: id,
+      reason: optional(reason),
+      allServices: place.value === ALL_SERVICES,
+    });
+    openForm('Revoke this subject?', fields, {
+      label: 'Revoke the subject',
+      danger: true,
+      submit: () => post<Revoked>('revocations', body(), { service }),
+      done: report,
+    });
+  };
+  return visit.can('postern:revocations.write', service) && button('Revoke', open, `risky ${className}`);
+}

@@ -1,0 +1,52 @@
+import type { Json } from '../../api/shapes.js';
+import { get } from '../client.js';
+import { button, h } from '../dom.js';
+import { count, relativeTime } from '../format.js';
+import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
+import { countedNote, linkButton } from '../parts/pieces.js';
+import { type Range, rangeIn, rangePicker } from '../parts/range.js';
+import { serviceColumn } from '../parts/services.js';
+import { empty, panel } from '../parts/states.js';
+import { type Column, table } from '../parts/table.js';
+
+type Denial = Json<'ShadowDenials'>['denials'][number];
+
+function columnsFor(visit: Visit, range: Range): Column<Denial>[] {
+  const eventsOf = ({ service, route, details }: Denial): string =>
+    linkTo('events', { ...range, service, route, shadow: 'true', search: details });
+  return [
+    ...serviceColumn<Denial>(visit),
+    { title: 'Route', width: 'half', cell: ({ route }) => h('code', 'wrap', route ?? 'no route') },
+    {
+      title: 'Reason',
+      width: 'grow',
+      cell: ({ details }) =>
+        h('span', 'wrap', details.replace(/^allowed, but would have been refused: /, '')),
+    },
+    { title: 'Requests', width: 'number', cell: (denial) => count(denial.count) },
+    { title: 'Callers', width: 'number', cell: ({ callers }) => count(callers) },
+    { title: 'Last', cell: ({ last }) => relativeTime(last) },
+    { title: '', cell: (denial) => linkButton('Events', eventsOf(denial), 'small') },
+  ];
+}
+
+export function shadowView(visit: Visit): ViewContent {
+  const linked = rangeIn(visit.params);
+  const range = rangePicker(linked.since || linked.until ? linked : { since: '7d' }, () => {
+    remember('shadow', range.value());
+    void list.reload();
+  });
+  const list = panel(async () => {
+    const shown = range.value();
+    const { denials, countedSince } = await get<Json<'ShadowDenials'>>('shadow-denials', shown);
+    const nothing = empty(
+      'No shadow denials in this time',
+      'A request shows here if mode: shadow or enforce: false let it in, and audit.store keeps failures.',
+    );
+    return [
+      denials.length > 0 ? table(denials, columnsFor(visit, shown)) : nothing,
+      countedNote(countedSince),
+    ];
+  });
+  return { actions: [range.element, button('Refresh', list.reload)], body: h('div', 'card', list.element) };
+}
