@@ -20,7 +20,9 @@ export function remoteReport(decision: RemoteDecision): CheckReport {
   return {
     allowed: decision.allowed,
     status: decision.status,
-    code: codeIn(decision.body),
+    code: codeIn(
+      decision.responseHeaders.find(({ name }) => name === 'grpc-message')?.value ?? decision.body,
+    ),
     decisionId,
     route,
     subject,

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from 'node:http';
+import { encodeHeaderValue } from '../common/header-text.js';
 import type { Context } from './context.js';
 import { DENIALS, type Denial, type Header, type HttpResponse } from './denial.js';
+import { grpcProtocolOf } from './request.js';
 import type { DenyOverride, Route } from './snapshot.js';
 
 type DenialStatus = (typeof DENIALS)[keyof typeof DENIALS]['status'];
@@ -19,6 +21,11 @@ export const GRPC_STATUS: Readonly<Record<DenialStatus, number>> = {
 };
 
 const PROBLEM_JSON: Header = { name: 'content-type', value: 'application/problem+json' };
+
+const EXPOSE_GRPC_STATUS: Header = {
+  name: 'access-control-expose-headers',
+  value: 'grpc-status, grpc-message',
+};
 
 /** An RFC 9457 document. */
 function problemDocument(denial: Denial, decisionId: string, traceId?: string, status?: number): string {
@@ -64,14 +71,15 @@ export function responseTo(
       value: route.authentication.challenge(denial.code, denial.scopes),
     });
   }
-  // A gRPC client follows no redirect and reads no page. Envoy makes the body its `grpc-message`.
-  if (context.request.headers.get('content-type')?.startsWith('application/grpc')) {
+  // A gRPC client follows no redirect and reads no page.
+  const protocol = grpcProtocolOf(context.request);
+  if (protocol) {
+    const message = `${denial.code}: ${denial.detail ?? detail} (decision ${context.decisionId})`;
     headers.push({ name: 'grpc-status', value: String(GRPC_STATUS[status]) });
-    return {
-      status,
-      headers,
-      body: `${denial.code}: ${denial.detail ?? detail} (decision ${context.decisionId})`,
-    };
+    // Envoy makes the body a `grpc-message`, but not for gRPC-Web.
+    if (protocol === 'grpc') return { status, headers, body: message };
+    headers.push({ name: 'grpc-message', value: encodeHeaderValue(message) }, EXPOSE_GRPC_STATUS);
+    return { status, headers, body: '' };
   }
   const override = route.deny.get(denial.code) ?? route.deny.get(String(status));
   return denial.response ?? overridden(denial, context, headers, override);

@@ -36,6 +36,12 @@ export function preflightMethod({ method, headers }: Request): string | undefine
     : undefined;
 }
 
+export function grpcProtocolOf({ headers }: Request): 'grpc' | 'grpc-web' | undefined {
+  const type = headers.get('content-type');
+  if (!type?.startsWith('application/grpc')) return undefined;
+  return type.startsWith('application/grpc-web') ? 'grpc-web' : 'grpc';
+}
+
 /** A host without its port, letter case or trailing dot. */
 export function normalizeHost(authority: string): string {
   const colon = authority.indexOf(':', authority.startsWith('[') ? authority.indexOf(']') : 0);

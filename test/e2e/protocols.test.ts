@@ -1,10 +1,12 @@
 import { once } from 'node:events';
+import { request } from 'node:http';
 import { promisify } from 'node:util';
 import { Client, credentials, Metadata, Server, ServerCredentials, status } from '@grpc/grpc-js';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { onCleanup } from '../support/cleanup.js';
 import { startEnvoy } from '../support/envoy.js';
+import { send } from '../support/http-client.js';
 import { type Issuer, startIssuer } from '../support/issuer.js';
 import { pki } from '../support/pki.js';
 import { lacksPod } from '../support/pod.js';
@@ -72,6 +74,47 @@ describe.skipIf(lacksPod)('gRPC and WebSocket clients, through Envoy', () => {
       refusal(status.RESOURCE_EXHAUSTED, 'rate_limited'),
     );
     expect(callers).toEqual(['alice']);
+  });
+
+  test('a gRPC-Web caller gets its refusal as a status that a page can read', async () => {
+    const { port } = await startUpstream();
+    const envoy = await startEnvoy({ postern: postern.grpcPort, upstream: port });
+    for (const type of ['application/grpc-web+proto', 'application/grpc-web-text']) {
+      const reply = await send(envoy.url, CHARGE, {
+        headers: { 'content-type': type },
+        body: Buffer.alloc(5),
+      });
+      expect(reply).toMatchObject({ status: 200, text: '' });
+      expect(reply.headers).toMatchObject({
+        'grpc-status': '16',
+        'grpc-message': expect.stringMatching(/^missing_credentials: /),
+        'access-control-expose-headers': 'grpc-status, grpc-message',
+      });
+    }
+    await postern.logged({ path: CHARGE, code: 'missing_credentials', status: 401 });
+  });
+
+  test('a CONNECT tunnel is refused with its reason, where Envoy is set to open one', async () => {
+    const { port } = await startUpstream();
+    const tunnel = {
+      cluster: 'upstream',
+      upgrade_configs: [{ upgrade_type: 'CONNECT', connect_config: {} }],
+    };
+    const virtual_hosts = [
+      { name: 'inbound', domains: ['*'], routes: [{ match: { connect_matcher: {} }, route: tunnel }] },
+    ];
+    const envoy = await startEnvoy(
+      { postern: postern.grpcPort, upstream: port },
+      { plainHttp: true, connectionManager: { route_config: { virtual_hosts } } },
+    );
+    const asking = request(envoy.plainUrl, { method: 'CONNECT', path: `127.0.0.1:${port}` }).end();
+    const [response, socket] = await once(asking, 'connect');
+    socket.destroy();
+    expect(response.statusCode).toBe(400);
+    await postern.logged({
+      method: 'CONNECT',
+      reason: 'a CONNECT tunnel has no path, so no route can allow it',
+    });
   });
 
   test('a WebSocket opens and carries messages, unless its handshake is refused', async () => {

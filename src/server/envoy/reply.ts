@@ -5,6 +5,7 @@ import { quoted } from '../../common/values.js';
 import type { Allowed, Decision, Refused } from '../../core/decision.js';
 import { DENIALS, type Header } from '../../core/denial.js';
 import { GRPC_STATUS } from '../../core/problem.js';
+import { grpcProtocolOf } from '../../core/request.js';
 import { WireWriter } from './wire-writer.js';
 
 const OK = 0;
@@ -58,10 +59,11 @@ function writeAllowed(decision: Allowed): void {
   writer.close(response);
 }
 
-function writeRefused({ code, status, responseHeaders, body }: Refused): void {
+function writeRefused({ code, status, request, responseHeaders, body }: Refused): void {
   writeStatus(code === undefined ? PERMISSION_DENIED : GRPC_STATUS[DENIALS[code].status]);
   const response = writer.open(2);
-  writeStatus(status);
+  // gRPC reports an error inside a 200. Envoy sees to that for gRPC, but not for gRPC-Web.
+  writeStatus(code !== undefined && grpcProtocolOf(request) === 'grpc-web' ? 200 : status);
   for (const header of responseHeaders) writer.close(openHeader(2, header));
   writer.text(3, body);
   writer.close(response);
