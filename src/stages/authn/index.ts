@@ -1,5 +1,6 @@
 import { noneNamed } from '../../common/suggest.js';
 import { checkName } from '../../config/catalog.js';
+import { warnOfPeerPatterns } from '../../config/peer-settings.js';
 import type { Setting } from '../../config/setting.js';
 import type { CredentialLocation } from '../../core/identity.js';
 import type { Authentication } from '../../core/snapshot.js';
@@ -43,6 +44,7 @@ async function compileOne(
     case 'apiKey':
       return compileApiKey(name, settings, definition, parts);
     case 'mtls':
+      warnOfPeerPatterns(definition.at('peers'));
       return compileMtls(name, settings);
     default:
       return undefined;

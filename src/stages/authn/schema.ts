@@ -139,7 +139,7 @@ const thumbprint = z
 const mtlsSchema = z.strictObject({
   type: z.literal('mtls').describe('The client certificate that Envoy verified.'),
   peers: oneOrMany(text).describe(
-    'SPIFFE ids, DNS names or certificate subjects; `*` stays inside one segment.',
+    'SPIFFE ids, DNS names or certificate subjects; `*` stays inside one segment, and `**` spans several.',
   ),
   thumbprints: oneOrMany(thumbprint)
     .optional()

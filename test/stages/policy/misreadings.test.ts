@@ -68,6 +68,7 @@ describe('a value that another system reads differently', () => {
       routes: [{ match: '/', authenticate: 'mesh' }],
     });
     expect(postern.warnings).toEqual([
+      expect.stringContaining('mesh.peers[1]: "cluster.local/ns/a/*" is too short'),
       expect.stringContaining('trustedProxies.peers[1]: "edge/gateway" is too short'),
     ]);
     expect((await postern.decide('/', { peer })).identity?.subject).toBe(peer);
