@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Backoff } from '../../common/backoff.js';
 import { messageOf } from '../../common/errors.js';
 import { endsWithin } from '../../common/maybe-promise.js';
 import type { Counter } from '../../common/metrics.js';
@@ -6,7 +7,7 @@ import type { Build, Service } from '../../config/build.js';
 import type { Log } from '../../core/environment.js';
 import type { NewAlert } from '../../stores/records/alert.js';
 import type { NewEvent } from '../../stores/records/event.js';
-import type { Store } from '../../stores/records/store.js';
+import { LONGEST_RETRY_MS, type Store } from '../../stores/records/store.js';
 
 /** Past this, an alert is still logged and sent, but not stored. */
 const MAX_UNSTORED_ALERTS = 1000;
@@ -28,6 +29,7 @@ export class AlertWriter implements Service {
   readonly #log: Log;
   readonly #dropped: Counter;
   readonly #queue: Unstored[] = [];
+  readonly #backoff = new Backoff(RETRY_MS, LONGEST_RETRY_MS);
   #writing: Promise<void> | undefined;
   #failing = false;
   #closed = false;
@@ -76,6 +78,7 @@ export class AlertWriter implements Service {
         next.settle(await this.#write(next));
         this.#queue.shift();
         this.#failing = false;
+        this.#backoff.reset();
       } catch (error) {
         if (!this.#failing)
           this.#log.warn({ error: messageOf(error) }, 'alerts are waiting for the database');
@@ -83,7 +86,7 @@ export class AlertWriter implements Service {
         for (const { settle } of this.#queue) settle(true);
         // To the back, so that one which the database will never take holds up no other.
         this.#queue.push(...this.#queue.splice(0, 1));
-        await sleep(RETRY_MS, undefined, { ref: false });
+        await sleep(this.#backoff.next(), undefined, { ref: false });
       }
     }
     this.#writing = undefined;

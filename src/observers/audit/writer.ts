@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Backoff } from '../../common/backoff.js';
 import { messageOf } from '../../common/errors.js';
 import { formatInstant } from '../../common/instants.js';
 import type { Masking } from '../../common/masking.js';
@@ -7,7 +8,7 @@ import type { Counter, Gauge } from '../../common/metrics.js';
 import type { Build, Service } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
 import type { NewEvent, Occurrence } from '../../stores/records/event.js';
-import type { Store } from '../../stores/records/store.js';
+import { LONGEST_RETRY_MS, type Store } from '../../stores/records/store.js';
 import { attributesOf, prepareEvent } from './event.js';
 import { Tally } from './tally.js';
 
@@ -39,6 +40,7 @@ export class EventWriter implements Service {
   readonly #dropped: Counter;
   readonly #backlog: Gauge;
   readonly #closeTimeoutMs: number;
+  readonly #backoff = new Backoff(RETRY_MS, LONGEST_RETRY_MS);
   #text = 0;
   #drops: { count: number; readonly first: number; last: number } | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -129,7 +131,7 @@ export class EventWriter implements Service {
     this.#timer = setTimeout(async () => {
       const written = await this.#write();
       this.#timer = undefined;
-      if (this.#buffer.length > 0) this.#schedule(written ? WRITE_DELAY_MS : RETRY_MS);
+      if (this.#buffer.length > 0) this.#schedule(written ? WRITE_DELAY_MS : this.#backoff.next());
     }, delayMs).unref();
   }
 
@@ -144,6 +146,7 @@ export class EventWriter implements Service {
   #ended(failure: string | undefined): boolean {
     if (failure && !this.#failure)
       this.#log.warn({ error: failure }, 'audit events are waiting for the database');
+    if (!failure) this.#backoff.reset();
     this.#failure = failure;
     this.#writing = undefined;
     return failure === undefined;

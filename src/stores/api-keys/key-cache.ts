@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Service } from '../../config/build.js';
 import type { Identity } from '../../core/identity.js';
 import type { Feed } from '../records/feed.js';
-import type { StoredKey } from '../records/sql/key-queries.js';
+import type { FoundKey } from '../records/sql/key-queries.js';
 import type { Store } from '../records/store.js';
 import { identityOf } from './api-key.js';
 
@@ -12,7 +12,7 @@ const MAX_WAITING_LOOKUPS = 2000;
 const KEYS_PER_QUERY = 500;
 
 export interface CachedKey {
-  readonly key: StoredKey;
+  readonly key: FoundKey;
   readonly identity: Identity;
 }
 
@@ -30,10 +30,7 @@ function newLookup(): Lookup {
   return { result, ...(settle as Omit<Lookup, 'result'>) };
 }
 
-/**
- * Stored keys by hash. Entries do not age: the feed says when one changes. It shares one connection with
- * these lookups, so a row read before a change is always cached before the news that removes it.
- */
+/** Stored keys by hash. Entries do not age: the feed says when one changes. */
 export class KeyCache implements Service {
   readonly #found = new LRUCache<string, CachedKey>({ max: MAX_CACHED_KEYS });
   /** Apart, so that unknown keys cannot push out good ones. */
@@ -42,6 +39,7 @@ export class KeyCache implements Service {
   readonly #store: Store;
   readonly #feed: Feed;
   #querying = false;
+  #changesSeen = 0;
 
   constructor(store: Store, feed: Feed) {
     this.#store = store;
@@ -76,6 +74,7 @@ export class KeyCache implements Service {
   }
 
   readonly #forget = (hash: string | undefined): void => {
+    this.#changesSeen++;
     if (hash === undefined) {
       this.#found.clear();
       this.#missing.clear();
@@ -86,17 +85,27 @@ export class KeyCache implements Service {
     if (this.#found.delete(hash)) this.lookUp(hash).catch(() => undefined);
   };
 
+  #remember(hash: string, found: CachedKey | undefined): void {
+    if (!found) this.#missing.set(hash, true);
+    // The feed would not notice if a failover lost a change that it has not seen yet.
+    else if (found.key.revision <= this.#feed.revision) this.#found.set(hash, found);
+  }
+
   async #queryAll(): Promise<void> {
     this.#querying = true;
     while (this.#lookups.size > 0) {
       const batch = [...this.#lookups].slice(0, KEYS_PER_QUERY);
       try {
-        const keys = await (await this.#store.queries()).keys.byHashes(batch.map(([hash]) => hash));
-        for (const key of keys)
-          this.#found.set(key.hash, { key, identity: identityOf(key.authenticator, key) });
+        const queries = await this.#store.queries();
+        const changesSeen = this.#changesSeen;
+        const keys = await queries.keys.byHashes(batch.map(([hash]) => hash));
+        const byHash = new Map(keys.map((key) => [key.hash, key]));
         for (const [hash, { resolve }] of batch) {
-          if (!this.#found.has(hash)) this.#missing.set(hash, true);
-          resolve(this.#found.get(hash));
+          const key = byHash.get(hash);
+          const found = key && { key, identity: identityOf(key.authenticator, key) };
+          // News that came meanwhile may be of a later change than the row shows.
+          if (changesSeen === this.#changesSeen) this.#remember(hash, found);
+          resolve(found);
         }
       } catch (error) {
         for (const [, { reject }] of batch) reject(error);

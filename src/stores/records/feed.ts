@@ -1,13 +1,16 @@
+import { Backoff } from '../../common/backoff.js';
 import { messageOf } from '../../common/errors.js';
 import type { Gauge, Metrics } from '../../common/metrics.js';
 import { formatDuration } from '../../common/quantities.js';
+import { Repeater } from '../../common/repeater.js';
 import type { Service } from '../../config/build.js';
 import type { Denial } from '../../core/denial.js';
 import type { Clock, Log } from '../../core/environment.js';
+import { BEFORE_ANY_CHANGE, continues } from './history.js';
 import { RevocationList } from './revocation-list.js';
 import type { Queries } from './sql/index.js';
 import type { KeyChange } from './sql/key-queries.js';
-import type { Store } from './store.js';
+import { LONGEST_RETRY_MS, type Store } from './store.js';
 
 const POLL_MS = 500;
 const CHANGES_PER_QUERY = 2000;
@@ -35,12 +38,16 @@ export class Feed implements Service {
   readonly #log: Log;
   readonly #age: Gauge;
   readonly #fingerprints = new Set<number>();
-  #revision = 0;
+  readonly #backoff = new Backoff(POLL_MS, LONGEST_RETRY_MS);
+  readonly #repeater = new Repeater(
+    () => this.#running ?? this.sync(),
+    () => (this.failure ? this.#backoff.next() : POLL_MS),
+  );
+  #head = BEFORE_ANY_CHANGE;
   #forgotAt = 0;
   #running: Promise<void> | undefined;
   #queued: Promise<void> | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  #closed = false;
+  #started = false;
 
   constructor(store: Store, clock: Clock, log: Log, metrics: Metrics) {
     this.#store = store;
@@ -51,16 +58,21 @@ export class Feed implements Service {
       .with();
   }
 
+  /** Changes up to this one have been taken in. */
+  get revision(): number {
+    return this.#head.revision;
+  }
+
   start(): Promise<void> {
     // Not before: a reload that fails makes a feed that never runs.
     this.#age.set(() => (this.syncedAt === undefined ? -1 : (this.#clock() - this.syncedAt) / 1000));
-    this.#timer ??= setInterval(() => this.#running ?? this.sync(), POLL_MS).unref();
+    this.#started = true;
+    this.#repeater.start();
     return this.sync();
   }
 
   close(): Promise<void> {
-    this.#closed = true;
-    clearInterval(this.#timer);
+    this.#repeater.stop();
     return Promise.resolve();
   }
 
@@ -81,7 +93,7 @@ export class Feed implements Service {
 
   /** Makes a change from this process count here at once, if the feed is in use. */
   async noteChange(): Promise<void> {
-    if (this.#timer || this.syncedAt !== undefined) await this.sync();
+    if (this.#started || this.syncedAt !== undefined) await this.sync();
   }
 
   mayHaveKey(hash: string): boolean {
@@ -105,8 +117,9 @@ export class Feed implements Service {
       if (this.failure) this.#log.info({}, 'the records store is back');
       this.syncedAt = began;
       this.failure = undefined;
+      this.#backoff.reset();
     } catch (error) {
-      if (!this.failure && !this.#closed)
+      if (!this.failure && !this.#repeater.isStopped)
         this.#log.error({ error: messageOf(error) }, 'the records store is out of reach');
       this.failure = messageOf(error);
       this.#store.recheck();
@@ -117,28 +130,33 @@ export class Feed implements Service {
   }
 
   async #catchUp({ database, keys, revocations }: Queries): Promise<void> {
-    const latest = await database.revision();
-    if (latest < this.#revision) {
+    const head = await database.head();
+    const isContinued = continues(this.#head, head);
+    if (isContinued && head.revision === this.revision) return;
+    if (!isContinued) {
       // What was revoked stays revoked here: the backup may be older than the theft.
-      this.#log.warn({}, 'the records store has gone back in time, as after a restore; reading it again');
-      this.#revision = 0;
-      for (const listener of this.keyListeners) listener(undefined);
+      this.#log.warn(
+        {},
+        'the records store may have lost changes, as after a failover or restore; reading it again',
+      );
     }
-    if (latest === this.#revision) return;
+    const since = isContinued ? this.revision : 0;
 
-    for (let after: number | undefined = this.#revision; after !== undefined; ) {
+    for (let after: number | undefined = since; after !== undefined; ) {
       const page = await revocations.changes(after, CHANGES_PER_QUERY);
       for (const revocation of page) this.revocations.add(revocation);
       after = page[CHANGES_PER_QUERY - 1]?.revision;
     }
-    for (let after: KeyChange | undefined = { revision: this.#revision, hash: LAST_HASH }; after; ) {
+    const changed: (string | undefined)[] = since === 0 ? [undefined] : [];
+    for (let after: KeyChange | undefined = { revision: since, hash: LAST_HASH }; after; ) {
       const page = await keys.changes(after, CHANGES_PER_QUERY);
       for (const { hash } of page) {
         this.#fingerprints.add(fingerprintOf(hash));
-        for (const listener of this.keyListeners) listener(hash);
+        if (since > 0) changed.push(hash);
       }
       after = page[CHANGES_PER_QUERY - 1];
     }
-    this.#revision = latest;
+    this.#head = head;
+    for (const hash of changed) for (const listener of this.keyListeners) listener(hash);
   }
 }

@@ -61,9 +61,11 @@ function locate(
 }
 
 function recordsAt(location: Location, maxStaleMs: number, build: Build): Records {
-  const { name, metrics } = build;
+  const { name, serving, metrics } = build;
   const errors = storeErrors(metrics, 'records');
-  const store = build.keep(['records', location, name], () => Store.at(location, name, () => errors.add()));
+  const store = build.keep(['records', location, name], () =>
+    Store.at(location, name, { serving, onError: () => errors.add() }),
+  );
   return recordsIn(store, maxStaleMs, build);
 }
 

@@ -1,8 +1,11 @@
+import { hash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { formatInstant } from '../../common/instants.js';
 import type { Denial } from '../../core/denial.js';
 
 /** For each service. Replicas hold them all, since forgetting one would let its token in. */
 export const MAX_REVOCATIONS = 200_000;
+const MAX_POSTDATED_TOKENS = 10_000;
 
 /** What a revocation can name. Times are milliseconds since 1970. */
 export interface Revocable {
@@ -44,6 +47,8 @@ function applies(entry: Entry, authenticator: string, now: number): boolean {
 export class RevocationList {
   readonly #tokens = new Map<string, Entry>();
   readonly #subjects = new Map<string, Entry>();
+  /** When each token that was dated ahead of this clock was first seen. */
+  #postdated: LRUCache<string, number> | undefined;
 
   add({ kind, value, time, authenticator, expires }: Revocation): void {
     const entries = kind === 'token' ? this.#tokens : this.#subjects;
@@ -54,7 +59,9 @@ export class RevocationList {
     entries.set(value, { time, authenticator, expires, earlier: entries.get(value) });
   }
 
-  find({ authenticator, subject, tokenId, issuedAt }: Revocable, now: number): Denial | undefined {
+  find(credential: Revocable, now: number): Denial | undefined {
+    const { authenticator, subject, tokenId } = credential;
+    const issuedAt = this.#issueTime(credential, now);
     for (
       let entry = tokenId === undefined ? undefined : this.#tokens.get(tokenId);
       entry;
@@ -80,5 +87,16 @@ export class RevocationList {
       while (entry && !isInForce(entry, now)) entry = entry.earlier;
       if (!entry) this.#tokens.delete(tokenId);
     }
+  }
+
+  /** A token was issued no later than it was first seen, whatever an issuer with a fast clock wrote in it. */
+  #issueTime({ authenticator, subject, issuedAt }: Revocable, now: number): number | undefined {
+    if (issuedAt === undefined || (issuedAt <= now && !this.#subjects.has(subject))) return issuedAt;
+    const key = hash('sha256', `${issuedAt} ${authenticator} ${subject}`, 'base64');
+    const seen = this.#postdated?.get(key);
+    if (seen !== undefined || issuedAt <= now) return seen ?? issuedAt;
+    this.#postdated ??= new LRUCache({ max: MAX_POSTDATED_TOKENS });
+    this.#postdated.set(key, now);
+    return issuedAt;
   }
 }

@@ -1,6 +1,10 @@
 import { StoreError } from './errors.js';
 import type { Location } from './location.js';
+import type { DatabaseOptions } from './sql/database.js';
 import type { Queries } from './sql/index.js';
+
+/** The longest pause between attempts while the database fails. */
+export const LONGEST_RETRY_MS = 5000;
 
 /** Opens the database when it is first needed, and keeps trying for as long as that fails. */
 export class Store {
@@ -13,8 +17,8 @@ export class Store {
     this.#load = load;
   }
 
-  static at(location: Location, service: string, onError: () => void): Store {
-    return new Store(async () => (await import('./sql/index.js')).queriesFor(location, service, onError));
+  static at(location: Location, service: string, options: Omit<DatabaseOptions, 'label'>): Store {
+    return new Store(async () => (await import('./sql/index.js')).queriesFor(location, service, options));
   }
 
   /** Another service's records, over this store's connections. */

@@ -13,8 +13,8 @@ export async function cableTo(databaseUrl: string) {
     state: 'up' as 'up' | 'down' | 'silent',
     selects: 0,
     mostConnections: 0,
-    cut() {
-      cable.state = 'down';
+    cut(then: 'up' | 'down' | 'silent' = 'down') {
+      cable.state = then;
       for (const client of clients) client.destroy();
     },
   };

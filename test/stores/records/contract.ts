@@ -4,11 +4,13 @@ import { sql } from 'kysely';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { silentLog } from '../../../src/core/environment.js';
 import { Retention } from '../../../src/observers/audit/retention.js';
+import { generateKey, hashOf } from '../../../src/stores/api-keys/api-key.js';
 import type { NewAlert } from '../../../src/stores/records/alert.js';
 import type { AuditEvent, EventFilter, Occurrence } from '../../../src/stores/records/event.js';
 import { type PageRequest, pagesOf } from '../../../src/stores/records/paging.js';
 import { listRevocations } from '../../../src/stores/records/revoke.js';
 import { MAX_EVENTS_SCANNED } from '../../../src/stores/records/sql/event-queries.js';
+import { release } from './release.js';
 import { OPERATOR, type Replica, type ReplicaOptions, replica, START } from './replica.js';
 
 const MINUTE = 60_000;
@@ -74,6 +76,32 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       const replicas = await Promise.all(Array.from({ length: 6 }, () => replica({ url: empty })));
       const opened = await Promise.all(replicas.map(({ queries }) => queries()));
       expect(new Set(opened.map(({ database }) => database.keyedHash('u1'))).size).toBe(1);
+    });
+
+    it('keep what the release stored, and let it go on reading and writing', async () => {
+      const url = await newDatabase();
+      const old = await release(url);
+      await old.createSchema();
+      await old.start();
+      const { id, key } = generateKey();
+      await old.putKey(id, hashOf(key), 'acme', true);
+      await old.revoke('token', 'before', START);
+      await old.count(MINUTE, START, 'data_access', 2);
+
+      const one = await replica({ url });
+      await one.sync();
+      expect([one.check({ tokenId: 'before' }), await one.outcome(key)]).toEqual(['revoked', 'acme']);
+      await one.revoke({ tokenId: 'after' });
+      await old.revoke('subject', 'acme', START);
+      await one.sync();
+      expect([one.check({ subject: 'acme' }), await one.outcome(key)]).toEqual(['revoked', 'revoked']);
+      expect(await old.poll()).toEqual(['before', 'after', 'acme']);
+      expect(await old.isActive(hashOf((await one.keys.create({ subject: 'b' }, OPERATOR)).key))).toBe(true);
+      await write(one, [{ type: 'data_access' }]);
+      await old.count(MINUTE, START, 'data_access', 4);
+      const { steps } = await one.audit.traffic({ since: START, until: START + 1 });
+      expect(steps[0].counts.data_access).toBe(7);
+      expect(one.logged).toEqual([]);
     });
 
     it('accept a newer schema that only adds, and refuse one that needs a newer postern', async () => {
@@ -245,6 +273,22 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       expect(await warnings('spiffe://cluster.local/ns/a/sa/b')).toMatch(/does not stop an mTLS peer/);
     });
 
+    it('refuse a token that is dated after them, if the replica saw it before', async () => {
+      const [here, there] = await fleet();
+      expect(there.check({ issuedAt: START + 4000 })).toBeUndefined();
+      here.time.now += 1000;
+      await here.revoke({ subject: 'u1' });
+      there.time.now += 2000;
+      await there.sync();
+      for (const _ of ['while they are ahead', 'afterwards']) {
+        expect([4000, 5000].map((ms) => there.check({ issuedAt: START + ms }))).toEqual([
+          'revoked',
+          undefined,
+        ]);
+        there.time.now += MINUTE;
+      }
+    });
+
     it('are not missed when one commits after a later one has begun', async () => {
       const name = randomUUID();
       const [slow, quick] = await fleet({ name });
@@ -291,7 +335,8 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
         await tx.deleteFrom('postern_revocations').where('service', '=', name).execute();
         await tx.updateTable('postern_services').set({ revision: 0 }).where('service', '=', name).execute();
       });
-      await here.revoke({ tokenId: 't4' });
+      // As many as were lost, so the revision is the same again.
+      for (const tokenId of ['t4', 't5', 't6']) await here.revoke({ tokenId });
       await there.sync();
       expect(['t1', 't4'].map((tokenId) => there.check({ tokenId }))).toEqual(['revoked', 'revoked']);
     });

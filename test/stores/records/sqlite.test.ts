@@ -1,5 +1,6 @@
-import { statSync } from 'node:fs';
+import { renameSync, rmSync, statSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { sql } from 'kysely';
 import Database from 'libsql';
 import { describe, expect, it, vi } from 'vitest';
 import { SqliteThread } from '../../../src/stores/records/sql/sqlite-thread.js';
@@ -31,6 +32,22 @@ describe('a SQLite file', () => {
     other.exec('commit');
     await flush;
     expect((await one.audit.events({ types: ['data_access'] })).items).toHaveLength(1);
+  });
+
+  it('that a restore has replaced is opened again', async () => {
+    const url = sqliteUrl();
+    const file = url.slice('sqlite:'.length);
+    const running = await replica({ url });
+    await sql`vacuum into ${`${file}.backup`}`.execute((await running.queries()).database.bulk);
+    await running.revoke({ tokenId: 'lost' });
+    await running.sync();
+    for (const part of ['-wal', '-shm']) rmSync(file + part);
+    renameSync(`${file}.backup`, file);
+    await (await replica({ url })).revoke({ tokenId: 'stolen' });
+    await running.sync();
+    expect(running.records.feed.failure).toMatch(/has been replaced/);
+    await running.sync();
+    expect(['lost', 'stolen'].map((tokenId) => running.check({ tokenId }))).toEqual(['revoked', 'revoked']);
   });
 
   it('has an index that it uses for each indexed filter', async () => {

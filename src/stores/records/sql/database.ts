@@ -1,14 +1,21 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { Kysely, type Transaction } from 'kysely';
+import type { Head } from '../history.js';
 import type { Engine } from './engine.js';
-import { checkCompatible, migrate } from './migrate.js';
+import { checkCompatible, isCurrent, migrate } from './migrate.js';
 import { SerialDriver, type SerialDriverOptions } from './serial-driver.js';
 import type { Tables } from './tables.js';
 
-const URGENT_TIMEOUT_MS = 3000;
-const BULK_TIMEOUT_MS = 15_000;
+const URGENT = { timeoutMs: 3000, idleMs: 30_000 };
+const BULK = { timeoutMs: 15_000, idleMs: 30_000 };
+const MIGRATION = { timeoutMs: 3_600_000, idleMs: 1000 };
 
 export type Tx = Transaction<Tables>;
+
+export interface DatabaseOptions extends Pick<SerialDriverOptions, 'label' | 'onError'> {
+  /** Whether requests are decided by what it reads. A command may read from a standby. */
+  readonly serving: boolean;
+}
 
 /** One service's part of a database, over two connections. */
 export class Database {
@@ -17,38 +24,35 @@ export class Database {
   readonly urgent: Kysely<Tables>;
   readonly bulk: Kysely<Tables>;
   readonly #engine: Engine;
+  readonly #options: DatabaseOptions;
   readonly #ownsConnections: boolean;
   #hashKey = '';
 
-  /** Given another Database in place of options, it uses that one's connections. */
-  constructor(engine: Engine, service: string, options: Omit<SerialDriverOptions, 'timeoutMs'> | Database) {
+  /** Given `owner`, it uses that one's connections. */
+  constructor(engine: Engine, service: string, options: DatabaseOptions, owner?: Database) {
     this.service = service;
     this.#engine = engine;
-    this.#ownsConnections = !(options instanceof Database);
-    if (options instanceof Database) {
-      this.urgent = options.urgent;
-      this.bulk = options.bulk;
-      return;
-    }
-    const lane = (timeoutMs: number): Kysely<Tables> =>
-      new Kysely({
-        dialect: { ...engine, createDriver: () => new SerialDriver(engine, { ...options, timeoutMs }) },
-      });
-    this.urgent = lane(URGENT_TIMEOUT_MS);
-    this.bulk = lane(BULK_TIMEOUT_MS);
+    this.#options = options;
+    this.#ownsConnections = !owner;
+    this.urgent = owner?.urgent ?? this.#connection(URGENT, options.serving);
+    this.bulk = owner?.bulk ?? this.#connection(BULK);
   }
 
   /** Another service's part, over the same connections. */
   forService(service: string): Database {
-    return new Database(this.#engine, service, this);
+    return new Database(this.#engine, service, this.#options, this);
   }
 
-  /** Makes the tables and the service's row, where they are missing. */
+  /** Makes the tables and the service's row, where they are missing. A current schema takes no right to alter it. */
   async prepare(): Promise<void> {
     const { service } = this;
     const own = this.urgent.selectFrom('postern_services').select('hash_key').where('service', '=', service);
-    await migrate(this.urgent, this.#engine, this.bulk);
-    if (!(await own.executeTakeFirst())) {
+    if (!(await isCurrent(this.urgent, this.#engine))) {
+      const migrator = this.#connection(MIGRATION);
+      await migrate(migrator, this.#engine).finally(() => migrator.destroy());
+    }
+    const found = await own.executeTakeFirst();
+    if (!found) {
       await this.write((tx) =>
         tx
           .insertInto('postern_services')
@@ -57,7 +61,7 @@ export class Database {
           .execute(),
       );
     }
-    this.#hashKey = (await own.executeTakeFirstOrThrow()).hash_key;
+    this.#hashKey = (found ?? (await own.executeTakeFirstOrThrow())).hash_key;
   }
 
   /** Stands for a subject without showing it, and differs from one service and database to the next. */
@@ -85,12 +89,13 @@ export class Database {
     });
   }
 
-  /** The revision of the latest change. */
-  async revision(): Promise<number> {
-    const { revision, needs } = await this.urgent
+  async head(): Promise<Head> {
+    const { needs, hash_key, ...head } = await this.urgent
       .selectFrom('postern_services')
       .select((query) => [
         'revision',
+        'history',
+        'hash_key',
         query
           .selectFrom('postern_migrations')
           .select(({ fn }) => fn.max('needs_version').as('needs'))
@@ -99,12 +104,19 @@ export class Database {
       .where('service', '=', this.service)
       .executeTakeFirstOrThrow();
     checkCompatible(needs ?? 0);
-    return revision;
+    // After a restore that lost the service's row, another replica has made it anew.
+    this.#hashKey = hash_key;
+    return head;
   }
 
   async close(): Promise<void> {
     if (!this.#ownsConnections) return;
     await Promise.all([this.urgent.destroy(), this.bulk.destroy()]);
     await this.#engine.close();
+  }
+
+  #connection(times: typeof URGENT, primaryOnly = false): Kysely<Tables> {
+    const driver = new SerialDriver(this.#engine, { ...this.#options, ...times, primaryOnly });
+    return new Kysely({ dialect: { ...this.#engine, createDriver: () => driver } });
   }
 }

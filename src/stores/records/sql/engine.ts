@@ -5,26 +5,37 @@ export interface Rows {
   readonly changed: number;
 }
 
+export interface LinkOptions {
+  /** For one statement. */
+  readonly timeoutMs: number;
+  /** Whether a read fails on a server that takes no writes, whose rows may be out of date. */
+  readonly primaryOnly: boolean;
+}
+
 /** One open connection. It runs one statement at a time, and never waits without a bound. */
 export interface Link {
+  /** Runs a statement inside a transaction. */
   query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
+  /** Runs a statement outside any transaction. */
+  read(sql: string, parameters: readonly unknown[]): Promise<Rows>;
   /** Runs statements that have no parameters and no result. */
   run(sql: string): Promise<void>;
-  /** Whether it can take no more statements. */
+  /** Whether it should take no more statements. */
   readonly broken: boolean;
   close(): Promise<void>;
 }
 
 /** All that differs between SQLite and PostgreSQL. */
 export interface Engine extends Omit<Dialect, 'createDriver'> {
-  connect(timeoutMs: number): Promise<Link>;
+  readonly name: 'postgres' | 'sqlite';
+  connect(options: LinkOptions): Promise<Link>;
   /** Starts a transaction that is going to write. */
   readonly begin: string;
-  /** Makes other processes wait to migrate until this transaction ends; undefined if `begin` does. */
-  readonly lockSchema: string | undefined;
+  /** After `begin`, these make other processes wait to migrate, and allow statements that take long. */
+  readonly beginMigration: readonly string[];
   /** Gives a row if the table `postern_migrations` exists. */
   readonly findMigrations: string;
-  /** How long an unused connection stays open; undefined for ever. */
-  readonly idleMs: number | undefined;
+  /** Whether a connection takes one of a server's few places, and may lead to a server that has been replaced. */
+  readonly remote: boolean;
   close(): Promise<void>;
 }

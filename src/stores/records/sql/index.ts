@@ -1,7 +1,7 @@
 // The only way into this folder, and loaded on first use: kysely and a driver take time and memory.
 import { describeLocation, type Location } from '../location.js';
 import { AlertQueries } from './alert-queries.js';
-import { Database } from './database.js';
+import { Database, type DatabaseOptions } from './database.js';
 import { EventQueries } from './event-queries.js';
 import { KeyQueries } from './key-queries.js';
 import { RankingQueries } from './ranking-queries.js';
@@ -38,10 +38,14 @@ function queriesOn(database: Database): Queries {
 }
 
 /** Connects to nothing yet. */
-export async function queriesFor(location: Location, service: string, onError: () => void): Promise<Queries> {
+export async function queriesFor(
+  location: Location,
+  service: string,
+  options: Omit<DatabaseOptions, 'label'>,
+): Promise<Queries> {
   const engine =
     location.kind === 'sqlite'
       ? (await import('./sqlite.js')).sqliteEngine(location.file)
       : (await import('./postgres.js')).postgresEngine(location.url);
-  return queriesOn(new Database(engine, service, { label: describeLocation(location), onError }));
+  return queriesOn(new Database(engine, service, { ...options, label: describeLocation(location) }));
 }

@@ -12,6 +12,11 @@ export interface StoredKey extends ApiKey {
   readonly lastUsed?: number | undefined;
 }
 
+export interface FoundKey extends StoredKey {
+  /** Of its latest change. */
+  readonly revision: number;
+}
+
 export interface KeyChange {
   readonly revision: number;
   readonly hash: string;
@@ -66,10 +71,11 @@ export class KeyQueries {
     this.#database = database;
   }
 
-  async byHashes(hashes: readonly string[]): Promise<StoredKey[]> {
+  async byHashes(hashes: readonly string[]): Promise<FoundKey[]> {
     const { urgent, service } = this.#database;
     const keys = urgent.selectFrom('postern_keys').selectAll().where('service', '=', service);
-    return (await keys.where('hash', 'in', hashes).execute()).map(keyOf);
+    const rows = await keys.where('hash', 'in', hashes).execute();
+    return rows.map((row) => ({ ...keyOf(row), revision: row.revision }));
   }
 
   /** Keys made or changed since `after`, in order. */

@@ -18,21 +18,32 @@ async function versionOf(db: Kysely<Tables>, engine: Engine): Promise<number> {
   return Math.max(0, ...applied.map((row) => row.version));
 }
 
+export async function isCurrent(db: Kysely<Tables>, engine: Engine): Promise<boolean> {
+  return (await versionOf(db, engine)) >= MIGRATIONS.length;
+}
+
 /**
- * Brings the schema up to date in one transaction, which other replicas wait for. A schema that is already
- * current takes no lock and no right to alter it. Kysely's migrator would refuse a newer schema outright.
+ * Brings the schema up to date, while other replicas wait. Each migration has its own transaction, so that a
+ * slow one does not keep the locks of those before it. Kysely's migrator would refuse a newer schema outright.
  */
-export async function migrate(reader: Kysely<Tables>, engine: Engine, writer: Kysely<Tables>): Promise<void> {
-  if ((await versionOf(reader, engine)) >= MIGRATIONS.length) return;
-  await writer.transaction().execute(async (tx) => {
-    if (engine.lockSchema) await sql.raw(engine.lockSchema).execute(tx);
+export async function migrate(db: Kysely<Tables>, engine: Engine, migrations = MIGRATIONS): Promise<void> {
+  const applyNext = async (tx: Kysely<Tables>): Promise<boolean> => {
+    const run = async (statements: readonly string[] = []): Promise<void> => {
+      for (const statement of statements) await sql.raw(statement).execute(tx);
+    };
+    await run(engine.beginMigration);
     await sql`create table if not exists postern_migrations (
       version integer primary key, needs_version integer not null)`.execute(tx);
-    let version = await versionOf(tx, engine);
-    for (const { statements, needsVersion } of MIGRATIONS.slice(version)) {
-      for (const statement of statements) await sql.raw(statement).execute(tx);
-      version++;
-      await tx.insertInto('postern_migrations').values({ version, needs_version: needsVersion }).execute();
-    }
-  });
+    const version = await versionOf(tx, engine);
+    const next = migrations[version];
+    if (!next) return false;
+    await run(next.statements);
+    await run(next[engine.name]);
+    await tx
+      .insertInto('postern_migrations')
+      .values({ version: version + 1, needs_version: next.needsVersion })
+      .execute();
+    return true;
+  };
+  for (let more = true; more; ) more = await db.transaction().execute(applyNext);
 }

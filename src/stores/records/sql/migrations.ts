@@ -6,6 +6,9 @@ export interface Migration {
   readonly needsVersion: number;
   /** SQL that both databases accept. */
   readonly statements: readonly string[];
+  /** What follows them on only one of the two. */
+  readonly postgres?: readonly string[];
+  readonly sqlite?: readonly string[];
 }
 
 const sparseEventIndex = (column: string): string =>
@@ -72,6 +75,27 @@ export const MIGRATIONS: readonly Migration[] = [
       `create table postern_descriptions (
         service text primary key, time bigint not null, digest text not null,
         summary text not null, routes text not null)`,
+    ],
+  },
+  {
+    // The stamps of the last 200 revisions (see ../history.ts). A trigger adds them, so an older postern's changes get one.
+    needsVersion: 1,
+    statements: [`alter table postern_services add column history text not null default ''`],
+    postgres: [
+      `create or replace function postern_stamp() returns trigger language plpgsql as $$ begin
+        new.history := left(lpad(to_hex((random() * 4294967295)::bigint), 8, '0') || old.history, 1600);
+        return new;
+      end $$`,
+      `create trigger postern_stamp before update of revision on postern_services
+        for each row execute procedure postern_stamp()`,
+      'update postern_services set revision = revision',
+    ],
+    sqlite: [
+      `create trigger postern_stamp after update of revision on postern_services begin
+        update postern_services set history = substr(hex(randomblob(4)) || history, 1, 1600)
+          where service = new.service;
+      end`,
+      'update postern_services set revision = revision',
     ],
   },
 ];

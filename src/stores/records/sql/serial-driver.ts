@@ -1,15 +1,17 @@
 import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely';
 import { messageOf } from '../../../common/errors.js';
 import { StoreError } from '../errors.js';
-import type { Engine, Link } from './engine.js';
+import type { Engine, Link, LinkOptions } from './engine.js';
 
 const MAX_WAITING = 64;
+/** The database's name may have moved to another server, while the former primary still runs. */
+const MAX_CONNECTION_AGE_MS = 60_000;
 
-export interface SerialDriverOptions {
+export interface SerialDriverOptions extends LinkOptions {
   /** The database, for messages. */
   readonly label: string;
-  /** For one statement, and again for the wait before it. */
-  readonly timeoutMs: number;
+  /** How long an unused connection to a server stays open. */
+  readonly idleMs: number;
   readonly onError: () => void;
 }
 
@@ -24,6 +26,8 @@ export class SerialDriver implements Driver {
   readonly #options: SerialDriverOptions;
   readonly #waiting = new Set<() => void>();
   #link: Link | undefined;
+  #openedAt = 0;
+  #inTransaction = false;
   #taken = false;
   #closed = false;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -46,7 +50,8 @@ export class SerialDriver implements Driver {
     });
     return {
       executeQuery: async <Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> => {
-        const { rows, changed } = await this.#reported(link.query(sql, parameters.map(storable)));
+        const running = link[this.#inTransaction ? 'query' : 'read'](sql, parameters.map(storable));
+        const { rows, changed } = await this.#reported(running);
         return { rows: rows as Row[], numAffectedRows: BigInt(changed) };
       },
       streamQuery: () => {
@@ -56,6 +61,7 @@ export class SerialDriver implements Driver {
   }
 
   beginTransaction(): Promise<void> {
+    this.#inTransaction = true;
     return this.#run(this.#engine.begin);
   }
 
@@ -69,6 +75,7 @@ export class SerialDriver implements Driver {
   }
 
   async releaseConnection(): Promise<void> {
+    this.#inTransaction = false;
     if (this.#link?.broken) await this.#drop();
     this.#passTurn();
   }
@@ -84,8 +91,12 @@ export class SerialDriver implements Driver {
   }
 
   async #open(): Promise<Link> {
-    if (this.#link?.broken) await this.#drop();
-    if (!this.#closed) this.#link ??= await this.#engine.connect(this.#options.timeoutMs);
+    const isOld = this.#engine.remote && performance.now() - this.#openedAt > MAX_CONNECTION_AGE_MS;
+    if (this.#link?.broken || isOld) await this.#drop();
+    if (!this.#closed && !this.#link) {
+      this.#link = await this.#engine.connect(this.#options);
+      this.#openedAt = performance.now();
+    }
     if (this.#link && !this.#closed) return this.#link;
     await this.#drop();
     throw new Error('it is closed');
@@ -119,10 +130,10 @@ export class SerialDriver implements Driver {
 
   #passTurn(): void {
     const [next] = this.#waiting;
-    const { idleMs } = this.#engine;
     if (next) next();
     else this.#taken = false;
-    if (!next && idleMs !== undefined) this.#idleTimer = setTimeout(() => this.#drop(), idleMs).unref();
+    if (!next && this.#engine.remote)
+      this.#idleTimer = setTimeout(() => this.#drop(), this.#options.idleMs).unref();
   }
 
   #reported<T>(work: Promise<T>): Promise<T> {

@@ -19,8 +19,10 @@ export interface Command {
 
 // Text rather than a module, so that it loads alike from sources, from dist and from a bundle.
 // It waits for a lock on a timer, not in SQLite, so that the other connection can read meanwhile.
+// A connection would stay on a file that a restore has replaced, so it looks at the path before each statement.
 const PROGRAM = `
   const { parentPort, workerData } = require('node:worker_threads');
+  const { statSync } = require('node:fs');
   const Database = require(workerData.libsql);
   const links = new Map();
 
@@ -30,8 +32,10 @@ const PROGRAM = `
       links.delete(link);
       return {};
     }
-    if (!links.has(link)) links.set(link, { database: new Database(workerData.file), prepared: new Map() });
-    const { database, prepared } = links.get(link);
+    const inode = statSync(workerData.file, { bigint: true, throwIfNoEntry: false })?.ino;
+    if (!links.has(link)) links.set(link, { database: new Database(workerData.file), prepared: new Map(), inode });
+    const { database, prepared, inode: opened } = links.get(link);
+    if (opened !== undefined && inode !== opened && sql !== 'rollback') throw new Error('the file has been replaced');
     if (action === 'run') {
       database.exec(sql);
       return {};

@@ -27,6 +27,7 @@ async function openLink(thread: SqliteThread, link: number, timeoutMs: number): 
       failed = true;
       throw error;
     });
+  const query: Link['query'] = (sql, parameters) => use({ action: 'query', sql, parameters });
   const close = async (): Promise<void> => {
     // A connection lingers until its statements are collected, and must hold no lock meanwhile.
     if (failed) await send({ action: 'run', sql: 'rollback' }).catch(() => undefined);
@@ -40,7 +41,8 @@ async function openLink(thread: SqliteThread, link: number, timeoutMs: number): 
     get broken() {
       return failed || thread.ended;
     },
-    query: (sql, parameters) => use({ action: 'query', sql, parameters }),
+    query,
+    read: query,
     async run(sql) {
       await use({ action: 'run', sql });
     },
@@ -52,15 +54,16 @@ export function sqliteEngine(file: string): Engine {
   let thread: SqliteThread | undefined;
   let links = 0;
   return {
-    async connect(timeoutMs) {
+    name: 'sqlite',
+    async connect({ timeoutMs }) {
       await prepareFile(file);
       if (!thread || thread.ended) thread = new SqliteThread(file);
       return openLink(thread, ++links, timeoutMs);
     },
     begin: 'begin immediate',
-    lockSchema: undefined,
+    beginMigration: [],
     findMigrations: `select 1 from sqlite_master where name = 'postern_migrations'`,
-    idleMs: undefined,
+    remote: false,
     createAdapter: () => new SqliteAdapter(),
     createQueryCompiler: () => new SqliteQueryCompiler(),
     createIntrospector: (db) => new SqliteIntrospector(db),

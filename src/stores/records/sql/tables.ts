@@ -1,3 +1,5 @@
+import type { Generated } from 'kysely';
+
 // Times are milliseconds since 1970, flags are 0 or 1, and structures are JSON text: both databases treat those alike.
 
 interface Owned {
@@ -70,7 +72,7 @@ export interface AlertRow extends Owned {
 
 export interface Tables {
   postern_migrations: { version: number; needs_version: number };
-  postern_services: Owned & { revision: number; hash_key: string };
+  postern_services: Owned & { revision: number; hash_key: string; history: Generated<string> };
   postern_descriptions: Owned & { time: number; digest: string; summary: string; routes: string };
   postern_keys: KeyRow;
   postern_key_uses: Owned & { id: string; last_used: number };
