@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { systemCodeOf, UsageError } from '../common/errors.js';
 import { packageVersion } from '../common/package-files.js';
 
@@ -26,10 +26,17 @@ const COMMANDS = new Map<string, LoadCommand>([
 /** Only the command that will run is loaded, or `serve` would pay for them all in memory. */
 function commandsToLoad(args: readonly string[]): LoadCommand[] {
   const name = args.find(
-    (arg, index) => !arg.startsWith('-') && !['-c', '--config'].includes(args[index - 1] ?? ''),
+    (arg, index) => !arg.startsWith('-') && !['-c', '--config', '--baseline'].includes(args[index - 1] ?? ''),
   );
   const named = COMMANDS.get(name ?? '');
   return named ? [named] : [...COMMANDS.values()];
+}
+
+/** Every way of loading a configuration reads the variable, so no command can overlook the option. */
+function baselineOption(file: string, earlier: string | undefined): string {
+  if (file === '' || earlier !== undefined) throw new InvalidArgumentError('Name one file, once.');
+  process.env.POSTERN_BASELINE = file;
+  return file;
 }
 
 async function run(args: readonly string[]): Promise<void> {
@@ -40,6 +47,11 @@ async function run(args: readonly string[]): Promise<void> {
       '-c, --config <file>',
       'the configuration; repeat to lay one file over another (default: $POSTERN_CONFIG, or postern.yaml)',
       (file: string, earlier: string[] = []) => [...earlier, file],
+    )
+    .option(
+      '--baseline <file>',
+      "the platform's rules, which the configuration cannot weaken (default: $POSTERN_BASELINE)",
+      baselineOption,
     )
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();

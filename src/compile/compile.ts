@@ -21,6 +21,7 @@ import { compileEncryption, type Keyring } from '../stores/encryption/index.js';
 import { compileRecords, type Records } from '../stores/records/index.js';
 import { compileSigning, type Signing } from '../stores/signing/index.js';
 import { type ApiSettings, compileApi } from './api-settings.js';
+import { BaselineRoutes, baselineShape } from './baseline-routes.js';
 import { missingPeerWarner, routesReadingPeer } from './peer-warning.js';
 import { compileRoutes } from './routes.js';
 import { catalogShape, mapShape, sectionShape, topShape } from './schema.js';
@@ -58,7 +59,7 @@ const anything = z.unknown().optional();
 // Only the keys are checked here: each section parses its own value.
 const outlineSchema = z.strictObject({
   $schema: anything,
-  ...mapShape({ ...topShape, ...sectionShape }, () => anything),
+  ...mapShape({ ...topShape, ...sectionShape, ...baselineShape }, () => anything),
   ...mapShape(catalogShape, () => z.record(z.string(), anything).optional()),
   defaults: anything,
   routes: anything,
@@ -115,6 +116,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     limits,
     plugins,
     forwarding,
+    baseline: new BaselineRoutes(root, policies),
   });
   const api = compileApi(root.at('api'), { authenticators, policies });
   if (root.has('encryption') && !root.has('api'))

@@ -9,6 +9,7 @@ import { type Limits, limitRouteShape } from '../stages/limits/index.js';
 import { type Plugins, pluginRouteShape } from '../stages/plugins/index.js';
 import type { Policies, Requirement } from '../stages/policy/index.js';
 import { compileResource } from '../stages/resource/index.js';
+import type { BaselineRoutes } from './baseline-routes.js';
 
 export interface StageCompilers {
   readonly build: Build;
@@ -17,6 +18,7 @@ export interface StageCompilers {
   readonly limits: Limits;
   readonly plugins: Plugins;
   readonly forwarding: Forwarding;
+  readonly baseline: BaselineRoutes;
 }
 
 export interface RouteFacts {
@@ -52,9 +54,11 @@ function requirementsOf({ levels, own, isPublic }: RouteSettings, shadow: boolea
 }
 
 export function routeCompiler(compilers: StageCompilers): (route: RouteSettings, facts: RouteFacts) => Route {
-  const { build, authenticators, policies, limits, plugins, forwarding } = compilers;
+  const { build, authenticators, policies, limits, plugins, forwarding, baseline } = compilers;
   const guardsFor = shared(Object.keys(guardRouteShape), (route) => compileGuards(route, build));
-  const limitsFor = shared(Object.keys(limitRouteShape), (route) => limits.forRoute(route));
+  const limitsFor = shared(Object.keys(limitRouteShape), (route) =>
+    limits.forRoute(baseline.withLimits(route)),
+  );
   const pluginsFor = shared(Object.keys(pluginRouteShape), (route) => plugins.forRoute(route));
   const forwardFor = shared(['forward'], (route) => forwarding.forRoute(route));
   const denyFor = shared(['deny'], (route) => compileDeny(route.merged('deny')));
@@ -78,7 +82,7 @@ export function routeCompiler(compilers: StageCompilers): (route: RouteSettings,
       authentication,
       limits: limitsFor(route),
       resource: hasResource ? compileResource(route, params, build) : undefined,
-      policy: policies.forRoute(requirementsOf(route, shadow), facts),
+      policy: policies.forRoute([...baseline.requirementsOn(route), ...requirementsOf(route, shadow)], facts),
       plugins: pluginsFor(route),
       forward: forwardFor(route),
       deny: denyFor(route),

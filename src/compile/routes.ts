@@ -17,6 +17,7 @@ export async function compileRoutes(
   const compile = routeCompiler(compilers);
   const router = new Router(root.at('paths').parse(pathsSchema) ?? pathsSchema.parse(undefined));
   const defaults = readDefaults(root.at('defaults'));
+  compilers.baseline.checkLevel(defaults.own);
   const { guards, forward, deny } = compile(defaults, { name: '', params: [], shadow: false });
 
   // The file of `postern console` has only `api`.
@@ -31,6 +32,7 @@ export async function compileRoutes(
   const named: NamedRoute[] = [];
   for (const draft of drafts) {
     const { settings, pattern, shadow } = draft;
+    compilers.baseline.checkRoute(settings, pattern?.template);
     const name = pattern ? nameOf(draft, pattern) : '';
     const route = compile(settings, { name, params: paramNames(pattern?.template.segments ?? []), shadow });
     if (pattern && settings.isRoute) {

@@ -19,6 +19,7 @@ import { encryptionSchema } from '../stores/encryption/index.js';
 import { recordsSchema } from '../stores/records/index.js';
 import { signingSchema } from '../stores/signing/index.js';
 import { apiSchema } from './api-settings.js';
+import { baselineShape } from './baseline-routes.js';
 import { serverSchema } from './server-settings.js';
 
 /** What passes from `defaults` to groups and routes. */
@@ -94,15 +95,21 @@ export function publishedSchema(): unknown {
   const file = z.strictObject({
     $schema: z.string().optional(),
     ...topShape,
+    name: topShape.name.optional(),
+    ...baselineShape,
     ...mapShape(sectionShape, (schema) => schema.optional()),
     ...mapShape(catalogShape, (schema) => z.record(name, schema).optional()),
     defaults: z.strictObject(inherited).optional().describe('Settings for every route.'),
     routes: z
       .union([z.array(route), route])
       .optional()
-      .describe("The most specific route wins; no route means deny. Only the console's file has none."),
+      .describe(
+        "The most specific route wins; no route means deny. Only the console's file and a baseline have none.",
+      ),
   });
-  return z.toJSONSchema(file.meta({ title: 'postern configuration' }), {
+  // A baseline has no name.
+  const dependencies = { routes: ['name'] };
+  return z.toJSONSchema(file.meta({ title: 'postern configuration', dependencies }), {
     io: 'input',
     target: 'draft-7',
     reused: 'ref',

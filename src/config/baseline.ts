@@ -113,11 +113,10 @@ function* conflicts(
     }
   }
   // Catalog does the same for the names in other sections.
+  const defines = (root: Setting, name: unknown): boolean => root.at('authenticators').has(String(name));
   for (const [key, reference] of valuesIn(baseline)) {
-    if (
-      (key === 'authenticate' || key === 'authenticators') &&
-      service.at('authenticators').has(String(reference.value))
-    )
+    if (key !== 'authenticate' && key !== 'authenticators') continue;
+    if (defines(service, reference.value) && !defines(baseline, reference.value))
       yield [reference, "names a service's authenticator, but a baseline may use only its own"];
   }
 }

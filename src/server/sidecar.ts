@@ -173,15 +173,22 @@ export class Sidecar {
   }
 
   #adopt(configuration: Configuration, change: Pick<Occurrence, 'details' | 'metadata'>): void {
-    const { logSettings, masking, enforce, server, audit } = configuration;
+    const { logSettings, masking, enforce, server, audit, baseline } = configuration;
     const { logger, metrics } = this.#parts;
     logger.configure(logSettings.level, masking);
     metrics
       .gauge('postern_enforcing', '0 under `enforce: false`, when every request is allowed.')
       .with()
       .set(Number(enforce));
+    if (baseline) {
+      const info = metrics.gauge('postern_baseline_info', 'The baseline that is in force.', ['digest']);
+      info.clear();
+      info.with(baseline.digest).set(1);
+    }
     // Who edited a mounted file is known only to the cluster, so the event names the replica that read it.
-    audit.record({ type: 'configuration_change', actor: { subject: `postern@${hostname()}` }, ...change });
+    const actor = { subject: `postern@${hostname()}` };
+    const metadata = { ...change.metadata, ...(baseline && { baseline: baseline.digest }) };
+    audit.record({ type: 'configuration_change', actor, ...change, metadata });
     this.#description.write(configuration);
     if (server.tls) this.#grpc?.rotateCertificate(server.tls);
   }

@@ -25,8 +25,13 @@ const NAMED_FILES: Files = {
   'signing.pem': new SigningKey().privateKey.export({ type: 'pkcs8', format: 'pem' }),
 };
 
+const BASELINE = blockIn('docs/baseline.md', 'yaml', 'always:');
+const UNDER_BASELINE = blockIn('docs/baseline.md', 'yaml', 'routes:');
+
 const NO_CONFIGURATIONS = [
   // Tried in this file.
+  BASELINE,
+  UNDER_BASELINE,
   KEY_FILE,
   CASES,
   MATRIX,
@@ -53,6 +58,14 @@ test.for(configurations)('the configuration at $place loads', async ({ page, tex
   const configuration = await loadConfiguration(files, { variables: VARIABLES, serving: false });
   await configuration.close();
   expect(configuration.routes).not.toEqual([]);
+});
+
+test('the service loads under the baseline', async () => {
+  const folder = tempFolder();
+  const options = { baseline: folder.write('platform.yaml', BASELINE), variables: { REDIS_URL: 'memory' } };
+  const configuration = await loadConfiguration(folder.write('postern.yaml', UNDER_BASELINE), options);
+  await configuration.close();
+  expect(configuration.routes).toHaveLength(2);
 });
 
 test.for(BLOCKS.filter(({ language }) => language === 'json'))('the JSON at $place parses', ({ text }) => {

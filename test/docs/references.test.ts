@@ -58,7 +58,11 @@ test('every key of the configuration is mentioned', () => {
 });
 
 describe('commands', () => {
-  const program = new Command('postern').option('-c, --config <file>').option('--help').option('--version');
+  const program = new Command('postern')
+    .option('-c, --config <file>')
+    .option('--baseline <file>')
+    .option('--help')
+    .option('--version');
   const family = (command: Command): Command[] => [command, ...command.commands.flatMap(family)];
   const flagsOf = ({ options }: Command) => options.flatMap(({ short, long }) => [short, long]);
 

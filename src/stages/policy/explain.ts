@@ -49,6 +49,7 @@ export interface Explaining {
   readonly failed: 'fail' | 'shadow';
   /** Where the configuration's credentials travel. */
   readonly secrets: readonly CredentialSource[];
+  readonly inBaseline?: boolean;
 }
 
 /** One step for the rule, and one for each rule inside it. */
@@ -63,7 +64,7 @@ export function explainRule(rule: Rule, context: Context, how: Explaining, depth
     stage: 'policy',
     outcome: failure ? how.failed : 'pass',
     name: rule.name,
-    text,
+    text: how.inBaseline && depth === 0 ? `${text} (the baseline requires it)` : text,
     values: isLeaf ? valuesSeen(rule, context, how.secrets) : undefined,
     depth,
   });

@@ -76,7 +76,7 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
       if (route) checkFit(required, route);
       if (required.length === 0) return undefined;
       return policyStage(
-        required.map(({ rule, shadow }) => ({ rule, shadow })),
+        required.map(({ rule, shadow, setting }) => ({ rule, shadow, inBaseline: setting.inBaseline })),
         credentialSources,
       );
     },

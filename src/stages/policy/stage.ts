@@ -8,21 +8,32 @@ import { neededScopes } from './needed-scopes.js';
 import { type Reads, reading, summarize, type ValuePath } from './reads.js';
 import type { Failure, Rule } from './rule.js';
 
-function denialOf(rule: Rule, failure: Failure): Denial {
-  return { code: 'forbidden', reason: rule.name === undefined ? `require: ${failure.why}` : failure.why };
+interface RequiredPolicy extends Policy {
+  /** Whether it is the baseline that requires it. */
+  readonly inBaseline: boolean;
 }
 
-export function policyStage(policies: readonly Policy[], secrets: readonly CredentialSource[]): Stage {
+function denialOf({ rule, inBaseline }: RequiredPolicy, failure: Failure): Denial {
+  const reason = rule.name === undefined ? `require: ${failure.why}` : failure.why;
+  return { code: 'forbidden', reason: inBaseline ? `baseline: ${reason}` : reason };
+}
+
+export function policyStage(
+  policies: readonly RequiredPolicy[],
+  secrets: readonly CredentialSource[],
+): Stage {
   const paths = policies.flatMap(({ rule }) => rule.paths);
   const enforced = policies.filter(({ shadow }) => !shadow).map(({ rule }) => rule);
   return reading<Stage>(paths, (context) => {
     let denial: Denial | undefined;
-    for (const { rule, shadow } of policies) {
-      if (context.explain) explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets });
+    for (const policy of policies) {
+      const { rule, shadow, inBaseline } = policy;
+      if (context.explain)
+        explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets, inBaseline });
       // The rest are still explained, so that one `check` shows all that a caller lacks.
       const failure = denial ? undefined : rule.check(context);
-      if (failure && shadow) context.shadow ??= denialOf(rule, failure);
-      else if (failure) denial = denialOf(rule, failure);
+      if (failure && shadow) context.shadow ??= denialOf(policy, failure);
+      else if (failure) denial = denialOf(policy, failure);
     }
     const scopes = denial && neededScopes(enforced, context);
     return denial && scopes ? { ...denial, scopes } : denial;
