@@ -14,6 +14,7 @@ import { type Postern, startPostern } from '../support/postern.js';
 import { startUpstream } from '../support/upstream.js';
 
 const CHARGE = '/shop.Billing/Charge';
+const LIST = '/shop.Billing/List';
 
 describe.skipIf(lacksPod)('gRPC and WebSocket clients, through Envoy', () => {
   let issuer: Issuer;
@@ -28,6 +29,7 @@ describe.skipIf(lacksPod)('gRPC and WebSocket clients, through Envoy', () => {
         defaults: { authenticate: 'users', require: { roles: 'Member' } },
         routes: [
           { match: `POST ${CHARGE}`, limits: 'twice' },
+          { match: `POST ${LIST}` },
           { match: 'GET /chat', cors: { origins: '*' } },
         ],
       },
@@ -80,7 +82,7 @@ describe.skipIf(lacksPod)('gRPC and WebSocket clients, through Envoy', () => {
     const { port } = await startUpstream();
     const envoy = await startEnvoy({ postern: postern.grpcPort, upstream: port });
     for (const type of ['application/grpc-web+proto', 'application/grpc-web-text']) {
-      const reply = await send(envoy.url, CHARGE, {
+      const reply = await send(envoy.url, LIST, {
         headers: { 'content-type': type },
         body: Buffer.alloc(5),
       });
@@ -91,7 +93,7 @@ describe.skipIf(lacksPod)('gRPC and WebSocket clients, through Envoy', () => {
         'access-control-expose-headers': 'grpc-status, grpc-message',
       });
     }
-    await postern.logged({ path: CHARGE, code: 'missing_credentials', status: 401 });
+    await postern.logged({ path: LIST, code: 'missing_credentials', status: 401 });
   });
 
   test('a CONNECT tunnel is refused with its reason, where Envoy is set to open one', async () => {
