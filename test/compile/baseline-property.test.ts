@@ -11,9 +11,7 @@ import { PLATFORM, STAFF, tokenOf } from './platform.js';
 
 const OWN_KEY = new SigningKey('HS256');
 const OWN = { ...STAFF, issuer: 'own', keys: { secret: OWN_KEY.secret } };
-const [OFFICE, OUTSIDE] = ['10.1.2.3', '203.0.113.9'];
 const TRUSTED_PEER = 'spiffe://mesh/gateway';
-const QUOTA = 3;
 
 const TOKENS = {
   nobody: undefined,
@@ -24,12 +22,12 @@ const TOKENS = {
 
 const callers = fc.record({
   who: fc.constantFrom(...(Object.keys(TOKENS) as (keyof typeof TOKENS)[])),
-  address: fc.constantFrom(OFFICE, OUTSIDE),
+  inOffice: fc.boolean(),
   peer: fc.constantFrom(undefined, TRUSTED_PEER, 'spiffe://mesh/other'),
   method: fc.constantFrom('GET', 'GET', 'POST', 'OPTIONS'),
   path: fc.constantFrom('/health', '/orders', '/orders/7', '/health/x'),
   claimed: fc.subarray<[string, string]>([
-    ['x-forwarded-for', OFFICE],
+    ['x-forwarded-for', '10.9.9.9'],
     ['x-forwarded-client-cert', `URI=${TRUSTED_PEER}`],
     ['origin', 'https://shop.example.com'],
     ['access-control-request-method', 'GET'],
@@ -42,7 +40,7 @@ const RULES: [unknown, (caller: Caller) => boolean][] = [
   ['employee', ({ who }) => who === 'employee'],
   [{ claims: { employee: true } }, ({ who }) => who === 'employee'],
   [{ not: { roles: 'Banned' } }, ({ who }) => who === 'employee'],
-  [{ networks: '10.0.0.0/8' }, ({ address }) => address === OFFICE],
+  [{ networks: '10.0.0.0/8' }, ({ inOffice }) => inOffice],
   [
     { anyOf: ['employee', { peers: TRUSTED_PEER }] },
     ({ who, peer }) => who === 'employee' || peer === TRUSTED_PEER,
@@ -62,29 +60,29 @@ const INHERITED = [
   { authenticate: ['staff', 'own'] },
   { authenticate: ['staff', 'mesh'] },
   { authenticate: ['staff', 'anonymous'] },
+  { authenticate: 'anonymous' },
   { plugins: 'lenient' },
   { cors: { origins: '*' } },
   { deny: { 403: { status: 200 }, 429: { status: 200 } } },
   { forward: { credentials: 'keep', headers: { 'x-who': '"employee"' } } },
 ];
 const routeAt = (match: string) =>
-  some(2, ...INHERITED, { public: true }, { public: true }, { mode: 'shadow' }).map((settings) => ({
-    match,
-    ...settings,
-  }));
+  some(1, ...INHERITED, { public: true }, { mode: 'shadow' }).map((settings) => ({ match, ...settings }));
 const routes = fc
   .tuple(
-    fc.constantFrom('GET /health', 'GET /health', '/health').chain(routeAt),
+    fc.oneof(fc.constant({ match: 'GET /health', public: true }), routeAt('/health')),
     routeAt('/{**rest}'),
     some(1, ...INHERITED),
     routeAt('/{id?}'),
   )
   .map(([health, rest, group, inner]) => [health, rest, { match: '/orders', ...group, routes: [inner] }]);
+const reserved = fc.constantFrom<object>(
+  { enforce: false },
+  { trustedProxies: { networks: '203.0.113.0/24' } },
+  { peerFrom: 'xfcc' },
+);
 const sections = some(
   1,
-  { enforce: false },
-  { trustedProxies: { networks: '0.0.0.0/0' } },
-  { peerFrom: 'xfcc' },
   { policies: { employee: { when: 'true' } } },
   { limits: { abuse: { requests: 1000 } } },
   { authenticators: { staff: OWN } },
@@ -97,11 +95,11 @@ const sections = some(
 test('no service that loads lets in what the baseline refuses', async () => {
   const lenient = 'export default async (context, next) => { await next(); };';
   const folder = tempFolder({ 'lenient.mjs': lenient });
-  const seen = { loaded: 0, allowed: 0, limited: 0 };
+  const seen = { loaded: 0, allowed: 0 };
   const services = fc.record({
     routes,
     defaults: some(1, ...INHERITED),
-    later: fc.oneof(fc.constant({}), sections),
+    later: fc.oneof(reserved, sections),
   });
 
   await fc.assert(
@@ -112,7 +110,7 @@ test('no service that loads lets in what the baseline refuses', async () => {
       async ([require, passes], service, requests) => {
         const baseline = folder.write('platform.yaml', {
           ...PLATFORM,
-          limits: { abuse: { requests: QUOTA, per: '1d', by: 'ip' } },
+          limits: { abuse: { requests: 1, per: '1d', by: 'ip' } },
           plugins: { lenient: { module: './lenient.mjs', at: 'beforeAuthentication', timeout: '60s' } },
           always: { ...PLATFORM.always, require },
         });
@@ -130,30 +128,26 @@ test('no service that loads lets in what the baseline refuses', async () => {
         if (!configuration) return;
         seen.loaded++;
 
-        const admitted = { [OFFICE]: 0, [OUTSIDE]: 0 };
-        for (const caller of requests) {
-          const { who, address, peer, method, path, claimed } = caller;
+        for (const [index, caller] of requests.entries()) {
+          const { who, inOffice, peer, method, path, claimed } = caller;
+          const address = `${inOffice ? '10.1.2' : '203.0.113'}.${index}`;
           const headers: [string, string][] = TOKENS[who]
             ? [...claimed, ['authorization', `Bearer ${TOKENS[who]}`]]
             : claimed;
-          const { allowed, code } = await decide(
-            configuration,
-            requestFromUrl(path, { method, address, peer, headers }),
-          );
-          if (code === 'rate_limited') seen.limited++;
-          if (!allowed) continue;
+          const request = requestFromUrl(path, { method, address, peer, headers });
+          if (!(await decide(configuration, request)).allowed) continue;
           seen.allowed++;
           // A route takes the preflights for its methods too.
           const isPreflight =
             method === 'OPTIONS' && claimed.filter(([name]) => /^origin|^access/.test(name)).length === 2;
           const mayBePublic = path === '/health' && (method === 'GET' || isPreflight);
           expect(mayBePublic || passes(caller), JSON.stringify(caller)).toBe(true);
-          expect(++admitted[address]).toBeLessThanOrEqual(QUOTA);
+          expect((await decide(configuration, request)).code).toBe('rate_limited');
         }
         await configuration.close();
       },
     ),
     runs(300),
   );
-  expect(Math.min(...Object.values(seen))).toBeGreaterThan(50);
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(20);
 });

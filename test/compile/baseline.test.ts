@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { runPolicyTests } from '../../src/cli/policy-tests/index.js';
 import { ConfigurationError, loadConfiguration } from '../../src/compile/load.js';
 import { compile, mistakesIn } from '../support/compile.js';
 import { eventually } from '../support/eventually.js';
 import { tempFolder } from '../support/folder.js';
-import { startPostern } from '../support/postern.js';
+import { startPostern, writeConfig } from '../support/postern.js';
 import { orders, PLATFORM, STAFF, tokenOf, under } from './platform.js';
 
 const OWN = { own: { type: 'mtls', peers: 'spiffe://a/b' } };
@@ -210,6 +211,18 @@ test('a running postern reloads it, and reports its digest', async () => {
     );
     expect(json.map(({ metadata }) => metadata.baseline)).toEqual([digest(), first]);
   });
+});
+
+test('policy tests run under it, and need not reach the policies that the service leaves unused', async () => {
+  const { folder, variables } = under();
+  const identities = { clerk: { claims: { sub: 'a', employee: true } }, guest: { claims: { sub: 'b' } } };
+  const cases = [
+    { request: 'GET /orders', identity: 'clerk', expect: 'allow' },
+    { request: 'GET /orders', identity: 'guest', expect: 'forbidden' },
+  ];
+  const files = [folder.write('shop.test.yaml', { version: 1, identities, cases })];
+  const report = await runPolicyTests([writeConfig(folder, { routes: [orders()] })], { files, variables });
+  expect(report).toMatchObject({ passed: 2, failed: 0, coverage: { policies: { total: 1, unreached: [] } } });
 });
 
 describe('a later file', () => {

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { ConfigurationError } from '../../compile/load.js';
 import { type Finding, formatFinding } from '../../config/findings.js';
+import type { BaselineInfo } from '../../config/merge.js';
 import { configFiles, printJson, withConfiguration } from '../options.js';
 import { counted } from '../terminal.js';
 
@@ -9,12 +10,18 @@ interface Options {
   readonly strict?: boolean;
 }
 
-async function examine(
-  command: Command,
-): Promise<{ routes?: number; mistakes: readonly Finding[]; warnings: readonly Finding[] }> {
+interface Result {
+  readonly routes?: number;
+  readonly baseline?: BaselineInfo | undefined;
+  readonly mistakes: readonly Finding[];
+  readonly warnings: readonly Finding[];
+}
+
+async function examine(command: Command): Promise<Result> {
   try {
-    return await withConfiguration(command, ({ routes, warnings }) => ({
+    return await withConfiguration(command, ({ routes, baseline, warnings }) => ({
       routes: routes.length,
+      baseline,
       mistakes: [],
       warnings,
     }));
@@ -25,9 +32,9 @@ async function examine(
 }
 
 async function validate({ json, strict }: Options, command: Command): Promise<void> {
-  const { routes, mistakes, warnings } = await examine(command);
+  const { routes, baseline, mistakes, warnings } = await examine(command);
   if (mistakes.length > 0 || (strict && warnings.length > 0)) process.exitCode = 2;
-  if (json) return printJson({ valid: mistakes.length === 0, routes, mistakes, warnings });
+  if (json) return printJson({ valid: mistakes.length === 0, routes, baseline, mistakes, warnings });
   for (const finding of [...mistakes, ...warnings]) console.error(formatFinding(finding));
   const files = configFiles(command).join(' + ');
   if (routes === undefined) console.error(`${files}: ${counted(mistakes.length, 'mistake')}`);
@@ -35,6 +42,7 @@ async function validate({ json, strict }: Options, command: Command): Promise<vo
     console.log(
       `${files}: valid, with ${counted(routes, 'route')} and ${counted(warnings.length, 'warning')}`,
     );
+  if (baseline) console.log(`under the baseline ${baseline.file}, ${baseline.digest}`);
 }
 
 export function register(program: Command): void {

@@ -14,6 +14,8 @@ export interface PolicyUses {
   readonly tiers: ReadonlyMap<string, ReadonlySet<string>>;
   /** Those that guard the HTTP API, which no case can ask. */
   readonly api: ReadonlySet<string>;
+  /** The baseline's, which a service need not use. */
+  readonly baseline: ReadonlySet<string>;
 }
 
 function namesIn(policy: unknown, definitions: Setting, names = new Set<string>()): Set<string> {
@@ -35,6 +37,7 @@ export function policyUsesOf(root: Setting, apiRequire: unknown): PolicyUses {
   return {
     tiers: new Map(limits.map(([name, limit]) => [name, ofTiers(limit.at('tiers'))])),
     api: namesIn(apiRequire, definitions),
+    baseline: new Set(definitions.entries().flatMap(([name, { inBaseline }]) => (inBaseline ? name : []))),
   };
 }
 
@@ -65,7 +68,7 @@ export class Coverage {
     });
     const routeNames = routes.map(({ route }) => route.name);
     const policyNames = policies.names.filter(
-      (name) => this.#policies.has(name) || !this.#uses.api.has(name),
+      (name) => this.#policies.has(name) || !(this.#uses.api.has(name) || this.#uses.baseline.has(name)),
     );
     return { routes: count(routeNames, this.#routes), policies: count(policyNames, this.#policies) };
   }
