@@ -4,6 +4,7 @@ import { onCleanup } from '../../test/support/cleanup.js';
 import { runEnvoy } from '../../test/support/envoy.js';
 import { sidecarBootstrap } from '../../test/support/envoy-config.js';
 import { freePort } from '../../test/support/ports.js';
+import type { Caller } from './checks.js';
 import { DEADLINE_MS, type Tally, Traffic } from './load.js';
 
 const SUBJECT = 'x-postern-subject';
@@ -98,3 +99,11 @@ export class HttpLoad extends Traffic {
       .on('error', () => {});
   }
 }
+
+export const callsFrom = (callers: Caller[], status = 200): Call[] =>
+  callers.map(({ subject, credential: { authorization } }, index) => ({
+    path: `/api/v1/things${index % 10}/${1000 + index}?page=2`,
+    authorization,
+    status,
+    subject,
+  }));
