@@ -1,113 +1,147 @@
-// What is left of the useful rate at three times capacity, under a flood of forged tokens, and during a large reload.
+// What is still served through Envoy at three times the capacity of a postern that is short of CPU.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cleanUp } from '../test/support/cleanup.js';
-import { send } from '../test/support/http-client.js';
-import { benchKey, type Question, question, questionsFrom, tokenCallers, tokenFor } from './lib/checks.js';
-import { median, percentile, printTable } from './lib/figures.js';
-import { DEADLINE_MS, Load, type Tally } from './lib/load.js';
-import { baseSetup, everNew, repeating } from './lib/scenarios.js';
-import { leaveFirstCore, residentMegabytes, type Setup, servePostern } from './lib/servers.js';
+import { parseArgs } from 'node:util';
+import { cleanUp, onCleanup } from '../test/support/cleanup.js';
+import { startHttpServer } from '../test/support/upstream.js';
+import { AUDIENCE, benchKey, type Caller, tokenCallers } from './lib/checks.js';
+import { median, printTable } from './lib/figures.js';
+import type { Tally } from './lib/load.js';
+import { type Call, callsFrom, DEFAULT_CAP, HttpLoad, startProxy } from './lib/proxy.js';
+import { baseSetup, returningCallers, USERS } from './lib/scenarios.js';
+import { leaveFirstCore, residentMegabytes, type Started, servePostern } from './lib/servers.js';
 
-const SECONDS = 6;
-const PEAK_SECONDS = 2;
-const ROUNDS = 9;
+/** As a Kubernetes CPU limit of 200m acts. */
+const PERIOD_MS = 100;
+const RUNNING_MS = 20;
+const CAPACITY_SECONDS = 3;
+const OVERLOAD_SECONDS = 5;
+const ISSUER_DELAY_MS = 200;
 
-/** Runs `work`, and gives the longest that a probe had to wait meanwhile. */
-async function probing(healthUrl: string, work: Promise<Tally>): Promise<[Tally, number]> {
-  let slowest = 0;
-  for (let tally: Tally | undefined; ; tally = await Promise.race([work, sleep(200, undefined)])) {
-    if (tally) return [tally, slowest];
-    const start = performance.now();
-    await send(healthUrl, '/healthz');
-    slowest = Math.max(slowest, performance.now() - start);
-  }
+const { values: options, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { caps: { type: 'string', default: `${DEFAULT_CAP}` }, rounds: { type: 'string', default: '5' } },
+});
+
+const key = benchKey();
+const percent = (part: number, whole: number): string => ((100 * part) / whole).toFixed(0);
+const sum = (tallies: Tally[], count: 'right' | 'wrong' | 'total'): number =>
+  tallies.reduce((total, tally) => total + tally[count], 0);
+
+function starve({ child }: Started): void {
+  const timer = setInterval(() => {
+    child.signal('SIGCONT');
+    setTimeout(() => child.signal('SIGSTOP'), RUNNING_MS);
+  }, PERIOD_MS);
+  onCleanup(() => clearInterval(timer));
 }
 
-async function peakOf(load: Load): Promise<number> {
-  return (await load.saturate(PEAK_SECONDS * 1000)).right / PEAK_SECONDS;
+function forged({ subject, credential }: Caller): Caller {
+  return { subject, credential: { authorization: `${credential.authorization.slice(0, -8)}AAAAAAAA` } };
 }
 
-async function atThreeTimesCapacity(work: string, setup: Setup, questions: Question[]) {
-  const server = await servePostern(setup);
-  const load = new Load(server.address, questions, DEADLINE_MS);
-  await load.saturate(5000);
+/** Two of every three requests are `excess`. Capacity is measured for that same mix, before and after each round. */
+async function atThreeTimesCapacity(title: string, cap: number, usual: Call[], excess: Call[]) {
+  const server = await servePostern(baseSetup(key), '/dev/null');
+  const port = await startProxy(server.address, cap);
+  const mix = excess.flatMap((call, n) => (n % 2 ? [call, usual[(n >> 1) % usual.length]] : [call]));
+  const [mixed, good, flood] = [mix, usual, excess].map((calls) => new HttpLoad(port, calls));
+  const capacityNow = async () =>
+    (await mixed.saturate(CAPACITY_SECONDS * 1000, Math.min(128, cap - 8))).right / CAPACITY_SECONDS;
+  await mixed.saturate(8000, 32);
+  starve(server);
   const rounds = [];
-  for (let before = await peakOf(load); rounds.length < ROUNDS; ) {
-    const [tally, probeMs] = await probing(server.healthUrl, load.pace(SECONDS * 1000, 3 * before));
-    const megabytes = residentMegabytes(server.pid);
-    // Measured on both sides, against the machine's drift.
-    const after = await peakOf(load);
-    const peak = (before + after) / 2;
-    rounds.push({ tally, probeMs, megabytes, peak, share: (100 * tally.right) / SECONDS / peak });
+  for (let before = await capacityNow(); rounds.length < Number(options.rounds); ) {
+    const ms = OVERLOAD_SECONDS * 1000;
+    const tallies = await Promise.all([good.pace(ms, before), flood.pace(ms, 2 * before)]);
+    const memory = residentMegabytes(server.pid);
+    await sleep(500);
+    const after = await capacityNow();
+    const capacity = (before + after) / 2;
+    rounds.push({ tallies, memory, capacity, served: sum(tallies, 'right') / OVERLOAD_SECONDS / capacity });
     before = after;
   }
-  await cleanUp();
-  const shares = rounds.map(({ share }) => share);
+  const served = rounds.map((round) => round.served);
+  const ofUsual = rounds.map(({ tallies }) => tallies[0]);
   return {
-    Work: work,
-    'Peak/s': median(rounds.map(({ peak }) => peak)).toFixed(0),
-    'Useful %': `${median(shares).toFixed(0)} (${Math.min(...shares).toFixed(0)} to ${Math.max(...shares).toFixed(0)})`,
-    'p99 ms': median(rounds.map(({ tally }) => percentile(tally.latencies, 0.99))).toFixed(0),
-    Unanswered: rounds.reduce((sum, { tally }) => sum + tally.failed, 0),
-    Wrong: rounds.reduce((sum, { tally }) => sum + tally.wrong, 0),
-    'Slowest probe ms': Math.max(...rounds.map(({ probeMs }) => probeMs)).toFixed(0),
-    MiB: Math.max(...rounds.map(({ megabytes }) => megabytes)).toFixed(0),
+    Excess: title,
+    Cap: cap,
+    'Capacity/s': median(rounds.map(({ capacity }) => capacity)).toFixed(0),
+    'Served, % of capacity': `${percent(median(served), 1)} (${percent(Math.min(...served), 1)} to ${percent(Math.max(...served), 1)})`,
+    'Good tokens allowed, %': percent(sum(ofUsual, 'right'), sum(ofUsual, 'total')),
+    Wrong: sum(
+      rounds.flatMap(({ tallies }) => tallies),
+      'wrong',
+    ),
+    'MiB by round': rounds.map(({ memory }) => memory.toFixed(0)).join(', '),
   };
 }
 
-async function overload(): Promise<void> {
-  const [cheap, dear] = [benchKey(), benchKey('ES384')];
-  printTable([
-    await atThreeTimesCapacity('Cached tokens', baseSetup(cheap), repeating()),
-    await atThreeTimesCapacity('New RS256 tokens', baseSetup(cheap), everNew()),
-    await atThreeTimesCapacity(
-      'New ES384 tokens',
-      baseSetup(dear),
-      questionsFrom(tokenCallers(dear, 25_000)),
-    ),
-  ]);
-}
-
-const summary = (tally: Tally): string => `${tally}; p99 ${percentile(tally.latencies, 0.99).toFixed(0)} ms`;
-
-/** On one connection, as Envoy would send both. */
-async function forgedFlood(): Promise<void> {
-  const key = benchKey();
-  const server = await servePostern(baseSetup(key));
-  const forged = Array.from({ length: 2000 }, (_, n) => {
-    const authorization = `Bearer ${tokenFor(key, `mallory-${n}`).slice(0, -8)}AAAAAAAA`;
-    return question('/api/v1/things0/1', { authorization }, { status: 401 });
+/** Checks that wait hold a place too, so a low cap refuses other callers while postern has CPU to spare. */
+async function besideWaitingChecks(cap: number) {
+  const issuer = await startHttpServer(async (request, response) => {
+    request.resume();
+    await sleep(ISSUER_DELAY_MS);
+    response.setHeader('content-type', 'application/json').end('{"active":false}');
   });
-  const regulars = new Load(server.address, repeating(), DEADLINE_MS);
-  const forgers = new Load(regulars, forged);
-  await regulars.saturate(2000);
-  await forgers.saturate(2000);
-  const rate = Math.round(3 * (await peakOf(forgers)));
-  const flood = forgers.pace(SECONDS * 1000, rate);
-  console.log(`Cached tokens at 1,000/s: ${summary(await regulars.pace(SECONDS * 1000, 1000))}`);
-  console.log(`  beside forged tokens at ${rate}/s, three times capacity: ${await flood}`);
-  await cleanUp();
+  const opaque = {
+    type: 'introspection',
+    url: issuer.url,
+    clientId: 'a',
+    clientSecret: 'b',
+    audience: AUDIENCE,
+  };
+  const setup = baseSetup(key, {
+    authenticators: { users: USERS, opaque },
+    limits: {
+      search: {
+        algorithm: 'tokenBucket',
+        requests: 200,
+        burst: 1,
+        per: '1s',
+        by: 'global',
+        queue: { size: 60, maxWait: '300ms' },
+      },
+    },
+    routes: [
+      { match: '/api/{**rest}' },
+      { match: '/opaque', authenticate: 'opaque' },
+      { match: '/search', limits: 'search' },
+    ],
+  });
+  const port = await startProxy((await servePostern(setup, '/dev/null')).address, cap);
+  const calls = callsFrom(returningCallers);
+  const unknown = Array.from({ length: 10_000 }, (_, n) => ({
+    path: '/opaque',
+    authorization: `Bearer opaque${n}`,
+    status: 401,
+  }));
+  const searches = calls.map((call) => ({ ...call, path: '/search' }));
+  const loads = [calls, unknown, searches].map((each) => new HttpLoad(port, each));
+  const run = (ms: number) => Promise.all(loads.map((load) => load.pace(ms, 400)));
+  await run(5000);
+  const [others] = await run(10_000);
+  return { Cap: cap, 'Other callers allowed, %': percent(others.right, others.total) };
 }
 
-async function largeReloads(): Promise<void> {
-  const setup = baseSetup(benchKey(), {}, 10_000);
-  const server = await servePostern(setup);
-  const load = new Load(server.address, repeating({ routes: 10_000 }), DEADLINE_MS);
-  await load.saturate(2000, 32);
-  const running = load.pace(24_000, 1000);
-  for (let change = 0; change < 3; change++) {
-    server.folder.write('postern.yaml', `${setup.config}# ${change}\n`);
-    await sleep(8000);
-  }
-  const reloads = server.folder.read('log.jsonl').split('configuration reloaded').length - 1;
-  console.log(`1,000/s through ${reloads} reloads of 10,000 routes: ${summary(await running)}`);
-}
+const usual = callsFrom(returningCallers);
+const PARTS = {
+  cached: (cap: number) => atThreeTimesCapacity('Cached tokens', cap, usual, usual),
+  new: (cap: number) => atThreeTimesCapacity('New tokens', cap, usual, callsFrom(tokenCallers(key, 12_000))),
+  forged: (cap: number) =>
+    atThreeTimesCapacity('Forged tokens', cap, usual, callsFrom(tokenCallers(key, 2000).map(forged), 401)),
+  waiting: besideWaitingChecks,
+};
 
 try {
   console.log(`${leaveFirstCore()}\n`);
-  const parts = { overload, forged: forgedFlood, reload: largeReloads };
-  for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts))
-    await parts[name]();
+  for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
+    const rows = [];
+    for (const cap of options.caps.split(',')) {
+      rows.push(await PARTS[name](Number(cap)));
+      await cleanUp();
+    }
+    printTable(rows);
+  }
 } finally {
   await cleanUp();
 }

@@ -8,6 +8,7 @@ import type { Caller } from './checks.js';
 import { DEADLINE_MS, type Tally, Traffic } from './load.js';
 
 const SUBJECT = 'x-postern-subject';
+export const DEFAULT_CAP = 256;
 
 export interface Call {
   path: string;
@@ -29,7 +30,7 @@ const ROUTES = {
 };
 
 /** Gives the port of a listener without TLS. `cap` is on the Checks in flight. */
-export async function startProxy(address: string, cap: number): Promise<number> {
+export async function startProxy(address: string, cap = DEFAULT_CAP): Promise<number> {
   const ports = {
     mtls: await freePort(),
     plain: await freePort(),

@@ -18,7 +18,7 @@ import type { Setup } from './servers.js';
 /** More than the token cache holds, so that sending them in turn never finds one there. */
 const NEW_TOKENS = 12_000;
 
-const USERS = { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { file: 'jwks.json' } };
+export const USERS = { type: 'jwt', issuer: ISSUER, audience: AUDIENCE, keys: { file: 'jwks.json' } };
 
 export interface Scenario {
   title: string;
