@@ -1,8 +1,8 @@
 import { ROOT_CONTEXT, type Span, SpanKind, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
 import type { Masking } from '../../common/masking.js';
 import type { Decision } from '../../core/decision.js';
+import type { CheckSpan } from './check-trace.js';
 import { forOutput } from './decision-line.js';
-import type { CheckSpan } from './tracing.js';
 
 export const CHECK_SPAN_NAME = 'envoy.service.auth.v3.Authorization/Check';
 

@@ -8,11 +8,11 @@ import {
   type Metrics,
 } from '../../common/metrics.js';
 import type { Decision, Observer } from '../../core/decision.js';
+import type { CheckTrace } from './check-trace.js';
 import { decisionLine } from './decision-line.js';
 import type { LogSettings } from './log-settings.js';
 import type { Logger } from './logger.js';
 import { type ReplaySource, replayInputs } from './replay-inputs.js';
-import type { CheckTrace } from './tracing.js';
 
 const LATENCY_BOUNDS = [
   0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5,

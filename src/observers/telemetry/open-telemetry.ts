@@ -13,7 +13,6 @@ import { endsWithin } from '../../common/maybe-promise.js';
 import { packageVersion } from '../../common/package-files.js';
 import type { EmitEvent, Log } from '../../core/environment.js';
 import { CHECK_SPAN_NAME, RecordedCheck } from './check-span.js';
-import { logExporting, traceExporting } from './otlp-exporters.js';
 import {
   type CallMetadata,
   type ExportedSignals,
@@ -21,7 +20,8 @@ import {
   isUnsampled,
   type Tracing,
   traceparentOf,
-} from './tracing.js';
+} from './check-trace.js';
+import { logExporting, traceExporting } from './otlp-exporters.js';
 
 const LAST_EXPORT_MS = 3000;
 const EXPORT_WARNING_INTERVAL_MS = 60_000;

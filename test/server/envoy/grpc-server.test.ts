@@ -6,7 +6,7 @@ import { buffer } from 'node:stream/consumers';
 import { connect as connectTls } from 'node:tls';
 import { describe, expect, test, vi } from 'vitest';
 import { requestFromUrl } from '../../../src/index.js';
-import { followTrace } from '../../../src/observers/telemetry/tracing.js';
+import { followTrace } from '../../../src/observers/telemetry/check-trace.js';
 import { checkRequestOf, remoteDecisionOf } from '../../../src/server/envoy/check-client.js';
 import { GrpcServer } from '../../../src/server/envoy/grpc-server.js';
 import { checkMethod, loadProtos } from '../../../src/server/envoy/protos.js';
