@@ -40,10 +40,9 @@ export async function startProxy(address: string, cap = DEFAULT_CAP): Promise<nu
   const bootstrap = sidecarBootstrap(ports, {
     timeout: `${DEADLINE_MS / 1000}s`,
     accessLog: true,
+    maxChecks: cap,
     connectionManager: { route_config: ROUTES },
   });
-  const postern = bootstrap.static_resources.clusters.find(({ name }) => name.includes('postern'));
-  postern.circuit_breakers = { thresholds: [{ max_requests: cap, max_pending_requests: cap }] };
   await runEnvoy(bootstrap, [ports.plain]);
   return ports.plain;
 }

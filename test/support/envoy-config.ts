@@ -10,6 +10,8 @@ export interface SidecarOptions {
   accessLog?: boolean | object;
   /** Turns the OpenTelemetry tracer on, exporting over OTLP/gRPC to this port. */
   tracing?: { collectorPort: number; samplingPercent?: number };
+  /** The cap on Checks in flight. There is none by default. */
+  maxChecks?: number;
   websocket?: boolean;
   upstreamHttp2?: boolean;
   /** Replaces Istio's two filters, for a test that brings its own. */
@@ -45,13 +47,15 @@ const extension = (name: string, type: string, fields?: object): object => ({
 
 const address = (port: number): object => ({ socket_address: { address: '127.0.0.1', port_value: port } });
 
-export function cluster(name: string, port: number, http2 = false): object {
+export function cluster(name: string, port: number, http2 = false, maxRequests = UNLIMITED): object {
   const protocol = 'extensions.upstreams.http.v3.HttpProtocolOptions';
   return {
     name,
     connect_timeout: '10s',
     circuit_breakers: {
-      thresholds: [{ max_connections: UNLIMITED, max_pending_requests: UNLIMITED, max_requests: UNLIMITED }],
+      thresholds: [
+        { max_connections: UNLIMITED, max_pending_requests: maxRequests, max_requests: maxRequests },
+      ],
     },
     load_assignment: {
       cluster_name: name,
@@ -163,7 +167,7 @@ export function sidecarBootstrap(ports: SidecarPorts, options: SidecarOptions = 
       ],
       clusters: [
         cluster('upstream', ports.upstream, options.upstreamHttp2),
-        cluster(POSTERN_CLUSTER, ports.postern, true),
+        cluster(POSTERN_CLUSTER, ports.postern, true, options.maxChecks),
         ...(options.tracing ? [cluster('collector', options.tracing.collectorPort, true)] : []),
         ...(options.clusters ?? []),
       ],

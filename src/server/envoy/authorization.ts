@@ -7,8 +7,8 @@ import { decide, decideAs, refuse } from '../../core/decide.js';
 import type { Decision } from '../../core/decision.js';
 import type { Denial } from '../../core/denial.js';
 import { GRPC_STATUS } from '../../core/problem.js';
+import type { CheckTrace, Tracing } from '../../observers/telemetry/check-trace.js';
 import type { DecisionReporter } from '../../observers/telemetry/decision-reporter.js';
-import type { CheckTrace, Tracing } from '../../observers/telemetry/tracing.js';
 import { type Check, readCheck } from './check-request.js';
 import { buildReply } from './reply.js';
 
@@ -46,12 +46,16 @@ export class AuthorizationService {
   }
 
   readonly check: handleUnaryCall<Buffer, Buffer> = (call, respond) => {
-    this.lastArrival = performance.now();
-    try {
-      this.#begin(call, respond, this.lastArrival);
-    } catch (error) {
-      this.#fail(respond, error);
-    }
+    const arrival = performance.now();
+    this.lastArrival = arrival;
+    // The socket is read to its end first: after a stall, a Check's cancellation may lie right behind it.
+    setImmediate(() => {
+      try {
+        this.#begin(call, respond, arrival);
+      } catch (error) {
+        this.#fail(respond, error);
+      }
+    });
   };
 
   #begin(call: Call, respond: sendUnaryData<Buffer>, arrival: number): void {
