@@ -3,7 +3,15 @@ import { locate, obtain, redisHasTls } from '../../scripts/lib/programs.js';
 export { inProject } from '../../scripts/lib/project.js';
 
 export type Program =
-  'envoy' | 'redis-server' | 'kubectl' | 'hadolint' | 'chromium' | 'pgbouncer' | 'openssl' | 'curl';
+  | 'envoy'
+  | 'redis-server'
+  | 'kubectl'
+  | 'hadolint'
+  | 'cerbos'
+  | 'chromium'
+  | 'pgbouncer'
+  | 'openssl'
+  | 'curl';
 
 /** For `describe.skipIf(lacks('envoy'))`. The run ends with a list of what was skipped. */
 export function lacks(...needs: (Program | 'redis-tls')[]): boolean {
