@@ -6,6 +6,10 @@ function nameOf(pair: string): string {
   return equals < 0 ? '' : pair.slice(0, equals).trim();
 }
 
+export function cookieNames(header: string): string[] {
+  return header.split(SEPARATOR).map(nameOf);
+}
+
 /** Every value that a Cookie header gives for `name`, without surrounding quotes. */
 export function cookieValues(header: string, name: string): string[] {
   if (!header.includes(name)) return [];
@@ -23,16 +27,19 @@ export function hasLostBytes(text: string): boolean {
   return text.includes('\ufffd');
 }
 
-/** The header less the cookies in `names` and those that lost bytes; the others keep their text. */
-export function withoutCookies(header: string, names: ReadonlySet<string>): string {
+/** The header less the cookies in `names`. If it had any, those that lost bytes go too; the others keep their text. */
+export function withoutCookies(header: string, names: Pick<ReadonlySet<string>, 'has'>): string {
   const kept: string[] = [];
   let position = 0;
   let afterRemoval = false;
+  let hasRemoved = false;
   for (const pair of header.split(SEPARATOR)) {
     const separator = afterRemoval ? ';' : (header[position - 1] ?? '');
     position += pair.length + 1;
-    afterRemoval = names.has(nameOf(pair)) || hasLostBytes(pair);
+    const isNamed = names.has(nameOf(pair));
+    hasRemoved ||= isNamed;
+    afterRemoval = isNamed || hasLostBytes(pair);
     if (!afterRemoval) kept.push(kept.length === 0 ? pair : separator + pair);
   }
-  return kept.join('').trim();
+  return hasRemoved ? kept.join('').trim() : header;
 }

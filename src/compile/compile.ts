@@ -3,11 +3,11 @@ import { Masking } from '../common/masking.js';
 import type { Build } from '../config/build.js';
 import type { Setting } from '../config/setting.js';
 import type { Observer } from '../core/decision.js';
-import type { Snapshot } from '../core/snapshot.js';
+import type { Fallback, Snapshot } from '../core/snapshot.js';
 import { type Anomalies, compileAnomalies } from '../observers/anomalies/index.js';
 import { type Audit, compileAudit } from '../observers/audit/index.js';
 import { type LogSettings, logSchema } from '../observers/telemetry/log-settings.js';
-import { type Authenticators, compileAuthenticators } from '../stages/authn/index.js';
+import { type Authenticators, compileAuthenticators, loginRouter } from '../stages/authn/index.js';
 import { Forwarding } from '../stages/forward/index.js';
 import { compileLimits } from '../stages/limits/index.js';
 import { compilePlugins } from '../stages/plugins/index.js';
@@ -66,8 +66,9 @@ const outlineSchema = z.strictObject({
 });
 
 // Made here so that the closure holds the router, and none of the settings.
-function finderOf(router: Router): Snapshot['findRoute'] {
-  return (context) => router.find(context);
+function finderOf(router: Router, { endpoints }: Authenticators, fallback: Fallback): Snapshot['findRoute'] {
+  const findLogin = endpoints.length > 0 ? loginRouter(endpoints, fallback) : undefined;
+  return (context) => findLogin?.(context) ?? router.find(context);
 }
 
 /** The result is of use only if no mistake was reported. */
@@ -135,7 +136,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     log: build.log,
     withPeer: compilePeerFrom(root.at('peerFrom')),
     identifyClient: compileTrustedProxies(root.at('trustedProxies')),
-    findRoute: finderOf(router),
+    findRoute: finderOf(router, authenticators, fallback),
     fallback,
     blocks: anomalies.blocks,
     release: limits.release,

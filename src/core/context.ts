@@ -61,6 +61,8 @@ export class Context {
   credential: CredentialLocation | undefined;
   /** The route's other places that hold a credential too. Nobody verified those, so `forward` removes them. */
   uncheckedCredentials: readonly CredentialSource[] | undefined;
+  /** The issuer's token for a browser that is signed in. */
+  accessToken: string | undefined;
   lease: string | undefined;
   resource: unknown;
   /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */

@@ -5,6 +5,11 @@ export const CREDENTIAL_SCHEME = /^(?:bearer|dpop)(?:[ \t]+|$)/i;
 /** How the API keys that postern makes begin. */
 export const OWN_KEY_PREFIX = 'pst_';
 
+/** A login's other cookies are named after its session cookie, with this between. */
+export const LOGIN_COOKIE_SEPARATOR = '~';
+/** How the names begin of the routes on which postern itself signs users in and out. */
+export const LOGIN_ROUTE_PREFIX = 'login:';
+
 /** As `from` names it: `bearer`, `header x-api-key`, `header authorization apikey` or `cookie session`. */
 export function placeName(source: CredentialSource): string {
   if (source.in === 'bearer') return 'bearer';
@@ -58,7 +63,10 @@ export function placesReadBy<Reader extends HasLocations>(
       places.set(name, { name, source, readers: earlier ? [...earlier, reading] : [reading] });
     }
   }
-  return [...places.values()];
+  // A browser sends its cookie unasked, so a credential that the caller chose to send comes first.
+  const isSession = ({ readers }: CredentialPlace<Reader>): number =>
+    Number(readers[0].location.holds === 'session');
+  return [...places.values()].sort((a, b) => isSession(a) - isSession(b));
 }
 
 /** The same, by the authenticators' names. */

@@ -24,5 +24,5 @@ export type CredentialSource =
 
 export interface CredentialLocation {
   readonly source: CredentialSource;
-  readonly holds: 'token' | 'apiKey';
+  readonly holds: 'token' | 'apiKey' | 'session';
 }

@@ -82,5 +82,6 @@ export function responseTo(
     return { status, headers, body: '' };
   }
   const override = route.deny.get(denial.code) ?? route.deny.get(String(status));
-  return denial.response ?? overridden(denial, context, headers, override);
+  const response = denial.response ?? (status === 401 ? route.authentication?.signIn?.(context) : undefined);
+  return response ?? overridden(denial, context, headers, override);
 }

@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../common/maybe-promise.js';
 import type { Context } from './context.js';
-import type { Denial, DenialCode, Header, Refusal } from './denial.js';
+import type { Denial, DenialCode, Header, HttpResponse, Refusal } from './denial.js';
 import type { Clock, Log } from './environment.js';
 import type { Client, Request } from './request.js';
 
@@ -36,6 +36,8 @@ export interface Authentication {
   readonly authenticate: (context: Context) => MaybePromise<Denial | undefined>;
   /** The `www-authenticate` value for a 401, or for a 403 that a token with `scopes` would not have got. */
   readonly challenge: (code: DenialCode, scopes?: readonly string[]) => string;
+  /** In place of a 401: the way to a browser login, if that would help this caller. */
+  readonly signIn?: ((context: Context) => HttpResponse | undefined) | undefined;
 }
 
 /** A policy or a limit of a route, as the console lists it. */

@@ -20,6 +20,8 @@ export const VARIABLES = {
   INTROSPECTION_SECRET: secret(),
   ALERT_URL: 'http://127.0.0.1/alerts',
   ALERT_SECRET: secret(),
+  CLIENT_SECRET: secret(),
+  SESSION_KEY: secret(),
 };
 
 export const SECRET_FILES = { 'secrets/data-key': secret(), 'secrets/jwt-key': secret() };

@@ -18,7 +18,7 @@ test.skipIf(lacksPod)(
           { match: '/open', public: true },
         ],
       },
-      envoy: { filter: { allowed_headers: { patterns: [{ exact: 'authorization' }] } } },
+      envoy: { extAuthz: { allowed_headers: { patterns: [{ exact: 'authorization' }] } } },
     });
     const forged = [
       'x-postern-subject',

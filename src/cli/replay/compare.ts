@@ -1,4 +1,5 @@
 import { andThen, type MaybePromise } from '../../common/maybe-promise.js';
+import { LOGIN_ROUTE_PREFIX } from '../../core/credential-places.js';
 import { decide } from '../../core/decide.js';
 import type { Decision } from '../../core/decision.js';
 import type { Snapshot } from '../../core/snapshot.js';
@@ -9,6 +10,7 @@ import { UnknownOutcome } from './unknown-outcome.js';
 
 const BLOCKED = new UnknownOutcome('block', 'the caller was blocked, and blocks are not logged');
 const FAILED = new UnknownOutcome('unavailable', 'the request could not be checked at the time');
+const LOGIN = new UnknownOutcome('authenticator', 'the request was a step of signing in or out');
 const BY_PLUGIN = new UnknownOutcome('plugin', 'a plugin decided the request');
 
 export interface Change {
@@ -22,9 +24,10 @@ export interface Change {
 }
 
 function unknownOutcomeOf(
-  { code, shadow, reason }: LoggedDecision,
+  { code, shadow, reason, route }: LoggedDecision,
   skipPlugins: boolean,
 ): UnknownOutcome | undefined {
+  if (route?.startsWith(LOGIN_ROUTE_PREFIX)) return LOGIN;
   const denial = code ?? shadow;
   if (denial === 'blocked') return BLOCKED;
   if (denial === 'unavailable' || denial === 'internal_error') return FAILED;

@@ -4,7 +4,7 @@ import { isMap, valueAt } from '../../common/values.js';
 import type { Denial } from '../../core/denial.js';
 import type { Identity } from '../../core/identity.js';
 import type { Claims } from '../../stages/authn/authenticator.js';
-import type { TokenSettings } from '../../stages/authn/schema.js';
+import { idTokenSettings, type OidcSettings, type TokenSettings } from '../../stages/authn/schema.js';
 import { suitsBinding } from '../../stages/authn/tokens/binding.js';
 import { lifetimeFault } from '../../stages/authn/tokens/lifetime.js';
 import { TokenRules } from '../../stages/authn/tokens/rules.js';
@@ -28,14 +28,17 @@ function markWithheld(claims: Claims, request: LoggedRequest, onMapRead: () => v
   }
 }
 
-/** A `jwt` or `introspection` authenticator, taking the token's signature or the issuer's answer as given. */
+/** A `jwt`, `introspection` or `oidc` authenticator, taking the token's signature or the issuer's answer as given. */
 export class TokenReader {
   readonly rules: TokenRules;
   readonly #reader: string;
   readonly #settings: TokenSettings;
   readonly #checked: readonly string[];
+  readonly #isLogin: boolean;
 
-  constructor(name: string, settings: TokenSettings) {
+  constructor(name: string, written: TokenSettings | OidcSettings) {
+    const settings = written.type === 'oidc' ? idTokenSettings(written) : written;
+    this.#isLogin = written.type === 'oidc';
     this.rules = new TokenRules(name, settings);
     this.#reader = `the authenticator "${name}"`;
     this.#settings = settings;
@@ -59,12 +62,14 @@ export class TokenReader {
     const token = this.rules.read(claims);
     if (readsMap) return withheld(this.#reader, 'a nested claim');
     if ('code' in token) return token;
-    if (!suitsBinding(token.confirmation, binding))
+    if (!this.#isLogin && !suitsBinding(token.confirmation, binding))
       return new UnknownOutcome('authenticator', `${this.#reader} has another binding than the token`);
     const { identity } = token;
     for (const field of ['subject', 'client', 'roles', 'scopes'] as const) {
       if (identity[field]?.includes(WITHHELD_MARKER)) request.unknown.push(['identity', field]);
     }
+    // A login outlasts its ID token where a refresh brings no new one.
+    if (this.#isLogin) return identity;
     return lifetimeFault(token, request.line.replay.at, clockSkew) ?? identity;
   }
 }

@@ -15,6 +15,10 @@ const VERIFICATION_KEYS = [
   'url',
   'clientId',
   'clientSecret',
+  'clientAuthentication',
+  'privateKey',
+  'privateKeyId',
+  'sessionKeys',
   'file',
   ...CLIENT_TLS_KEYS,
 ];
@@ -25,6 +29,7 @@ const UNUSED_URL = 'https://unused.invalid';
 
 const PLACEHOLDERS: Readonly<Record<string, Values>> = {
   jwt: { keys: { url: UNUSED_URL } },
+  oidc: { clientId: 'unused', clientSecret: 'unused', sessionKeys: Buffer.alloc(32).toString('base64') },
   introspection: { url: UNUSED_URL, clientId: 'unused', clientSecret: 'unused' },
 };
 
@@ -46,6 +51,15 @@ function changed(value: unknown, change: (inner: unknown) => unknown, ...keys: s
 function urlWithoutVariables(url: unknown): unknown {
   if (typeof url !== 'string' || !url.includes('${')) return url;
   return [UNUSED_URL, ...(url.match(PATH_PARAMETER) ?? [])].join('/');
+}
+
+/** A login's `clientId` is the audience of its ID tokens, and chooses their roles. */
+function authenticatorWithoutSecrets(definition: unknown): unknown {
+  const isLogin = isMap(definition) && definition.type === 'oidc';
+  return without(
+    definition,
+    VERIFICATION_KEYS.filter((key) => !isLogin || key !== 'clientId'),
+  );
 }
 
 function routesWithoutSecrets(route: unknown): unknown {
@@ -76,7 +90,7 @@ export class ReadingWithoutSecrets extends Reading {
     if (isMap(layer.value) && isMap(layer.value.api))
       this.apiRequire = layer.value.api.require ?? this.apiRequire;
     let value = without(layer.value, UNUSED_SECTIONS);
-    value = changed(value, eachWithout(VERIFICATION_KEYS), 'authenticators');
+    value = changed(value, (section) => changed(section, authenticatorWithoutSecrets), 'authenticators');
     value = changed(value, (signing) => without(signing, ['keys']), 'signing');
     value = changed(value, routesWithoutSecrets, 'defaults', 'routes');
     if (!this.#runsPlugins) value = changed(value, eachWithout(['options']), 'plugins');

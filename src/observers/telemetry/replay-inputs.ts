@@ -16,6 +16,9 @@ import { type OmittedInputs, REPLAY_VERSION, type ReplayInputs } from './replay-
 /** With the rest of its line, this stays near the 16 KiB at which container runtimes split lines. */
 const MAX_INPUTS_LENGTH = 12 * 1024;
 
+/** They decide between a 401 and a redirect to a login. */
+const NAVIGATION_HEADERS = ['sec-fetch-mode', 'accept', 'x-requested-with'];
+
 type Place = 'headers' | 'query';
 type Line = Readonly<Record<string, unknown>>;
 
@@ -41,7 +44,9 @@ function loggableIn(place: Place, source: ReplaySource): ReadonlySet<string> {
   if (masking.hidesField(place)) return new Set();
   const read = policies.reads[place];
   const conditions = routes.flatMap((entry) => entry.conditions);
+  const hasLogin = [...authenticators.all.values()].some(({ type }) => type === 'oidc');
   const wanted = [
+    ...(place === 'headers' && hasLogin ? NAVIGATION_HEADERS : []),
     ...(place === 'headers' ? USUAL_HEADERS : []),
     ...(read === 'any' ? [] : read),
     ...conditions.filter((each) => (each.in === 'query') === (place === 'query')).map(({ name }) => name),

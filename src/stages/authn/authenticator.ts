@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Build } from '../../config/build.js';
 import type { Context } from '../../core/context.js';
-import type { Denial } from '../../core/denial.js';
+import type { Denial, HttpResponse, Refusal } from '../../core/denial.js';
 import type { Claims, CredentialLocation, Identity } from '../../core/identity.js';
 import type { Counters } from '../../stores/counters/index.js';
 import type { Records } from '../../stores/records/index.js';
@@ -30,7 +30,7 @@ export interface TokenRequest {
 /** What can be asked of an authenticator without a request. */
 export interface AuthenticatorInfo {
   readonly name: string;
-  readonly type: 'jwt' | 'introspection' | 'apiKey' | 'mtls' | 'anonymous';
+  readonly type: 'jwt' | 'introspection' | 'apiKey' | 'oidc' | 'mtls' | 'anonymous';
   readonly locations: readonly CredentialLocation[];
   /** The identity that a valid credential with these claims would give. Only the subject is checked for. */
   identityFrom(claims: Claims): Outcome;
@@ -75,7 +75,28 @@ export interface PeerAuthenticator extends AuthenticatorInfo {
   whyNot(context: Context): string;
 }
 
-export type Authenticator = CredentialAuthenticator | PeerAuthenticator;
+/** Text says why there is no login. The request then goes on as if it had no cookie. */
+export type Resumed = Outcome | string;
+
+/** A path that postern answers itself. */
+export interface LoginEndpoint {
+  /** The name of its route. */
+  readonly name: string;
+  readonly url: URL;
+  readonly answer: (context: Context) => MaybePromise<Refusal>;
+}
+
+/** Signs browsers in, and reads their session cookie. */
+export interface SessionAuthenticator extends AuthenticatorInfo {
+  readonly type: 'oidc';
+  readonly locations: readonly [CredentialLocation];
+  readonly endpoints: readonly LoginEndpoint[];
+  resume(context: Context): MaybePromise<Resumed>;
+  /** Undefined for a request that cannot follow a redirect to the issuer. */
+  signIn(context: Context): HttpResponse | undefined;
+}
+
+export type Authenticator = CredentialAuthenticator | SessionAuthenticator | PeerAuthenticator;
 
 /** The authenticator has no key that signed the token. Another one for the same issuer may have it. */
 export interface NoKey extends Denial {

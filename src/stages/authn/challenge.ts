@@ -14,13 +14,14 @@ export function dpopChallenge(realm: string): string {
 
 function schemeOf({ source, holds }: CredentialLocation): string {
   if (source.in === 'header' && source.scheme) return source.scheme;
-  // `ApiKey` is not a registered scheme, and nor is `ClientCertificate`, but a 401 must carry some challenge.
+  // `ApiKey`, `Session` and `ClientCertificate` are not registered schemes, but a 401 must carry some challenge.
+  if (holds === 'session') return 'Session';
   return holds === 'apiKey' && source.in !== 'bearer' ? 'ApiKey' : 'Bearer';
 }
 
 /** The `www-authenticate` value for each denial. As RFC 6750 asks, it names an error only if a credential came. */
 export function challengeFor(
-  authenticators: readonly CredentialAuthenticator[],
+  authenticators: readonly Pick<CredentialAuthenticator, 'binding' | 'locations'>[],
   realm: string,
 ): Authentication['challenge'] {
   const locations = authenticators.flatMap(({ binding, locations }) => (binding === 'dpop' ? [] : locations));

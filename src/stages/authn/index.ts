@@ -6,12 +6,13 @@ import type { CredentialLocation } from '../../core/identity.js';
 import type { Authentication } from '../../core/snapshot.js';
 import { anonymous } from './anonymous.js';
 import { compileApiKey } from './api-key.js';
-import type { Authenticator, AuthenticatorInfo, Parts } from './authenticator.js';
+import type { Authenticator, AuthenticatorInfo, LoginEndpoint, Parts } from './authenticator.js';
 import { compileMtls } from './mtls.js';
 import { authenticationOf } from './route.js';
 import { authenticateSchema, authenticatorSchema } from './schema.js';
 
 export type { AuthenticatorInfo } from './authenticator.js';
+export { loginRouter } from './login-routes.js';
 export { authenticateSchema, authenticatorSchema };
 
 export interface Authenticators {
@@ -19,6 +20,8 @@ export interface Authenticators {
   readonly locations: readonly CredentialLocation[];
   /** By name, in the order of the file, with `anonymous` last. */
   readonly all: ReadonlyMap<string, AuthenticatorInfo>;
+  /** The paths on which `oidc` authenticators sign users in and out. */
+  readonly endpoints: readonly LoginEndpoint[];
   /** Compiles an `authenticate` setting: one name or a list. */
   forRoute(authenticate: Setting): Authentication | undefined;
 }
@@ -41,6 +44,8 @@ async function compileOne(
         definition,
         parts,
       );
+    case 'oidc':
+      return (await import('./oidc/authenticator.js')).compileOidc(name, settings, definition, parts);
     case 'apiKey':
       return compileApiKey(name, settings, definition, parts);
     case 'mtls':
@@ -49,6 +54,10 @@ async function compileOne(
     default:
       return undefined;
   }
+}
+
+function endpointsOf(authenticator: Authenticator | undefined): readonly LoginEndpoint[] {
+  return authenticator?.type === 'oidc' ? authenticator.endpoints : [];
 }
 
 function warnOfWildcardPeers(authenticate: Setting, authenticators: readonly Authenticator[]): void {
@@ -72,6 +81,7 @@ function authenticatorsOf(
   return {
     locations: usable.flatMap(({ locations }) => locations),
     all: new Map([...usable, anonymous].map((each) => [each.name, each])),
+    endpoints: usable.flatMap(endpointsOf),
     forRoute(authenticate) {
       const names = authenticate.parse(authenticateSchema);
       if (!names) return undefined;
@@ -92,7 +102,14 @@ function authenticatorsOf(
 
 export async function compileAuthenticators(section: Setting, parts: Parts): Promise<Authenticators> {
   const compiled = new Map<string, Authenticator | undefined>();
-  for (const [name, definition] of section.entries())
-    compiled.set(name, await compileOne(name, definition, parts));
+  for (const [name, definition] of section.entries()) {
+    const authenticator = await compileOne(name, definition, parts);
+    const taken = [...compiled.values()].flatMap(endpointsOf).map(({ url }) => url.hostname + url.pathname);
+    if (endpointsOf(authenticator).some(({ url }) => taken.includes(url.hostname + url.pathname)))
+      definition
+        .at('redirectUrl')
+        .mistake(`shares its logout path with another login; use one such as /oauth2/${name}/callback`);
+    compiled.set(name, authenticator);
+  }
   return authenticatorsOf(compiled, parts.build.name);
 }

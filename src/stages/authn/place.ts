@@ -3,7 +3,7 @@ import { formatSize } from '../../common/quantities.js';
 import type { Context } from '../../core/context.js';
 import { type CredentialPlace, placesReadBy } from '../../core/credential-places.js';
 import type { Denial } from '../../core/denial.js';
-import { type CredentialAuthenticator, Fit, type Outcome } from './authenticator.js';
+import { type AuthenticatorInfo, type CredentialAuthenticator, Fit, type Outcome } from './authenticator.js';
 import {
   type Credential,
   type CredentialReader,
@@ -45,8 +45,10 @@ function faultOf(credential: Credential): string | undefined {
   return `is larger than the limit of ${formatSize(MAX_CREDENTIAL_LENGTH)}`;
 }
 
-function settle(
-  { authenticator, location }: Candidate,
+const CREDENTIAL_NAMES = { token: 'token', apiKey: 'API key', session: 'login' };
+
+export function settle(
+  { authenticator, location }: CredentialPlace<AuthenticatorInfo>['readers'][number],
   outcome: Outcome,
   context: Context,
 ): Denial | undefined {
@@ -61,7 +63,7 @@ function settle(
     stage: 'authenticate',
     outcome: 'pass',
     name,
-    text: `the ${location.holds === 'token' ? 'token' : 'API key'} in ${describeSource(location.source)} is valid`,
+    text: `the ${CREDENTIAL_NAMES[location.holds]} in ${describeSource(location.source)} is valid`,
     values: {
       subject: outcome.subject,
       client: outcome.client,

@@ -124,6 +124,56 @@ const introspectionSchema = z.strictObject({
   ...clientTlsShape,
 });
 
+/** postern sets these itself, or could not finish the login with them. */
+const OWN_PARAMETER =
+  /^(client_id|redirect_uri|scope|state|nonce|code_challenge.*|response_.*|request(_uri)?)$/;
+
+const oidcSchema = z.strictObject({
+  type: z.literal('oidc').describe('Browser login with OpenID Connect.'),
+  issuer: httpUrl.describe("The exact `iss`, under which the issuer's endpoints are discovered."),
+  clientId: text.describe('The application, as it is registered at the issuer.'),
+  clientSecret: text.optional().describe("The application's secret."),
+  clientAuthentication: z
+    .enum(['basic', 'post'])
+    .optional()
+    .describe('How the secret is sent. The default is `post` if the issuer lists it, and else `basic`.'),
+  privateKey: text
+    .optional()
+    .describe('For private_key_jwt, in place of a secret: PEM or a JWK, or its file.'),
+  privateKeyId: text.optional().describe('The `kid` under which the issuer knows that key.'),
+  redirectUrl: httpUrl.describe(
+    'Where the issuer sends the browser back, such as https://HOST/oauth2/callback.',
+  ),
+  afterLogoutUrl: httpUrl
+    .optional()
+    .describe('Where the browser goes after a logout. Register it at the issuer.'),
+  sessionKeys: oneOrMany(text).describe(
+    'Keys of 32 bytes, in base64. The first encrypts logins; all decrypt.',
+  ),
+  scopes: oneOrMany(text).optional().describe('Asked for beside `openid`. The default is profile and email.'),
+  parameters: z
+    .record(
+      text.refine((key) => !OWN_PARAMETER.test(key), "is postern's to set"),
+      text,
+    )
+    .optional()
+    .describe('Further parameters for the authorization request, such as `audience` or `prompt`.'),
+  idleTimeout: duration({ min: 5000 })
+    .optional()
+    .describe('How long an unused login lasts. The default is 1h.'),
+  lifetime: duration({ min: 1000 })
+    .optional()
+    .describe('How long a login lasts at most. The default is 12h.'),
+  requiredClaims: tokenShape.requiredClaims,
+  claims: tokenShape.claims,
+  ...clientTlsShape,
+});
+
+/** What an `oidc` authenticator asks of an ID token. */
+export function idTokenSettings({ issuer, clientId, requiredClaims, claims }: OidcSettings): JwtSettings {
+  return { type: 'jwt', issuer: [issuer], audience: [clientId], requiredClaims, claims };
+}
+
 const apiKeySchema = z.strictObject({
   type: z.literal('apiKey').describe('API keys, stored as hashes.'),
   from: oneOrMany(source)
@@ -147,7 +197,7 @@ const mtlsSchema = z.strictObject({
 });
 
 export const authenticatorSchema = z
-  .discriminatedUnion('type', [jwtSchema, introspectionSchema, apiKeySchema, mtlsSchema])
+  .discriminatedUnion('type', [jwtSchema, introspectionSchema, oidcSchema, apiKeySchema, mtlsSchema])
   .describe('One way for a caller to say who it is.');
 
 export const authenticateSchema = oneOrMany(name).describe(
@@ -156,6 +206,7 @@ export const authenticateSchema = oneOrMany(name).describe(
 
 export type JwtSettings = z.output<typeof jwtSchema>;
 export type IntrospectionSettings = z.output<typeof introspectionSchema>;
+export type OidcSettings = z.output<typeof oidcSchema>;
 export type ApiKeySettings = z.output<typeof apiKeySchema>;
 export type MtlsSettings = z.output<typeof mtlsSchema>;
 export type TokenSettings = JwtSettings | IntrospectionSettings;

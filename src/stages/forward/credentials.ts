@@ -1,7 +1,13 @@
 import { unescape as decodeLeniently } from 'node:querystring';
 import { cookieValues, hasLostBytes, withoutCookies } from '../../common/cookies.js';
 import type { Context } from '../../core/context.js';
-import { carrierOf, OWN_KEY_PREFIX, placeName, schemePattern } from '../../core/credential-places.js';
+import {
+  carrierOf,
+  LOGIN_COOKIE_SEPARATOR,
+  OWN_KEY_PREFIX,
+  placeName,
+  schemePattern,
+} from '../../core/credential-places.js';
 import type { CredentialLocation, CredentialSource } from '../../core/identity.js';
 
 const ANY_SCHEME = /^\S+[ \t]+/;
@@ -14,10 +20,10 @@ function removeHeader({ request, upstreamHeaders, removedHeaders }: Context, nam
   if (request.headers.has(name) && !isReplaced && !removedHeaders.includes(name)) removedHeaders.push(name);
 }
 
-function stripCookies(context: Context, names: ReadonlySet<string>): void {
-  const cookies = context.request.headers.get('cookie') ?? '';
-  if (![...names].some((name) => cookieValues(cookies, name).length > 0)) return;
-  const rest = withoutCookies(cookies, names);
+function stripCookies(context: Context, names: Pick<ReadonlySet<string>, 'has'>): void {
+  const cookies = context.request.headers.get('cookie');
+  const rest = cookies && withoutCookies(cookies, names);
+  if (rest === cookies) return;
   if (rest) context.upstreamHeaders.push({ name: 'cookie', value: rest.replaceAll('\t', ' ') });
   else removeHeader(context, 'cookie');
 }
@@ -34,10 +40,14 @@ function stripParameters(context: Context, names: ReadonlySet<string>): void {
   context.upstreamHeaders.push({ name: ':path', value });
 }
 
-function stripping(sources: readonly CredentialSource[]): Strip {
+/** `logins` are the session cookies, which go together with the other cookies of their login. */
+function stripping(sources: readonly CredentialSource[], logins: ReadonlySet<string>): Strip {
   const namesIn = (place: CredentialSource['in']): Set<string> =>
     new Set(sources.flatMap((source) => (source.in === place && 'name' in source ? source.name : [])));
   const [cookies, parameters] = [namesIn('cookie'), namesIn('query')];
+  const unwanted = {
+    has: (name: string) => cookies.has(name) || logins.has(name.split(LOGIN_COOKIE_SEPARATOR, 1)[0] ?? ''),
+  };
   const headers = sources
     .filter((source) => source.in === 'header' || source.in === 'bearer')
     .map((source) => ({ name: carrierOf(source).name, scheme: schemePattern(source), source }));
@@ -47,7 +57,7 @@ function stripping(sources: readonly CredentialSource[]): Strip {
       removeHeader(context, name);
       if (source.in === 'bearer') removeHeader(context, 'dpop');
     }
-    if (cookies.size > 0) stripCookies(context, cookies);
+    if (cookies.size + logins.size > 0) stripCookies(context, unwanted);
     if (parameters.size > 0) stripParameters(context, parameters);
   };
 }
@@ -87,7 +97,7 @@ function usualChoice(keys: readonly CredentialSource[], tokens: readonly Credent
   };
 }
 
-/** Keeps credentials from the upstream: those that `mode` names, and always those that nobody verified. */
+/** Keeps credentials from the upstream: those that `mode` names, and always a login's cookies and what nobody verified. */
 export function compileStripping(
   mode: 'strip' | 'keep' | undefined,
   locations: readonly CredentialLocation[],
@@ -95,6 +105,9 @@ export function compileStripping(
   const sourcesOf = (holds: CredentialLocation['holds']): CredentialSource[] =>
     locations.filter((location) => location.holds === holds).map(({ source }) => source);
   const [keys, tokens] = [sourcesOf('apiKey'), sourcesOf('token')];
+  const logins = new Set(
+    sourcesOf('session').flatMap((source) => (source.in === 'cookie' ? source.name : [])),
+  );
   const fixed = mode === 'strip' ? [...keys, ...tokens] : [];
   const choose: Choice = mode === undefined && keys.length > 0 ? usualChoice(keys, tokens) : () => fixed;
   const compiled = new WeakMap<readonly CredentialSource[], Strip>();
@@ -102,8 +115,8 @@ export function compileStripping(
     // Without an identity the request passes only under `enforce: false`, where it should work as before.
     const unchecked = context.identity && context.uncheckedCredentials;
     const sources = unchecked ? [...choose(context), ...unchecked] : choose(context);
-    if (sources.length === 0) return;
-    if (!compiled.has(sources)) compiled.set(sources, stripping(sources));
+    if (sources.length + logins.size === 0) return;
+    if (!compiled.has(sources)) compiled.set(sources, stripping(sources, logins));
     compiled.get(sources)?.(context);
   };
 }

@@ -1,5 +1,6 @@
 import type { Expressions } from '../../config/build.js';
 import type { RouteSettings } from '../../config/route-settings.js';
+import type { Setting } from '../../config/setting.js';
 import type { Header } from '../../core/denial.js';
 import type { CredentialLocation } from '../../core/identity.js';
 import type { Stage } from '../../core/snapshot.js';
@@ -53,7 +54,18 @@ export class Forwarding {
     );
     const strip = compileStripping(forward.credentials || undefined, locations);
     const addToken = forward.token ? this.#serviceToken(route, forward.token) : undefined;
-    return forwardStage({ computed, responseHeaders, strip, addToken, trusted });
+    const accessToken = forward.accessToken || undefined;
+    if (accessToken !== undefined) this.#checkAccessToken(setting, accessToken, forward.token || {});
+    return forwardStage({ accessToken, computed, responseHeaders, strip, addToken, trusted });
+  }
+
+  #checkAccessToken(forward: Setting, header: string, token: { header?: string }): void {
+    const setting = forward.at('accessToken');
+    if (!this.#parts.locations.some(({ holds }) => holds === 'session'))
+      setting.mistake('needs an `oidc` authenticator');
+    if (header === token.header) setting.mistake('names the same header as `token`');
+    // Callers with a token of their own send it in Authorization.
+    if (header !== 'authorization') this.#trusted.add(header);
   }
 
   #serviceToken(

@@ -24,6 +24,9 @@ export const forwardSchema = orFalse(
     credentials: orFalse(z.enum(['strip', 'keep']))
       .optional()
       .describe('By default API keys are stripped and tokens kept.'),
+    accessToken: orFalse(upstreamHeaderName)
+      .optional()
+      .describe('The header that carries the access token of a browser login, such as authorization.'),
     token: orFalse(z.strictObject({ header: upstreamHeaderName.optional(), audience: text.optional() }))
       .optional()
       .describe('A short-lived token that names the caller, signed by postern. Needs `signing`.'),

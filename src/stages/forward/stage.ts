@@ -34,6 +34,8 @@ function addHeaders(context: Context, computed: readonly ComputedHeader[]): void
 }
 
 interface Plan {
+  /** The header for a browser login's access token. */
+  readonly accessToken: string | undefined;
   readonly computed: readonly ComputedHeader[];
   readonly responseHeaders: readonly Header[];
   readonly strip: (context: Context) => void;
@@ -41,9 +43,19 @@ interface Plan {
   readonly trusted: TrustedHeaders;
 }
 
-export function forwardStage({ computed, responseHeaders, strip, addToken, trusted }: Plan): Stage {
+export function forwardStage({
+  accessToken,
+  computed,
+  responseHeaders,
+  strip,
+  addToken,
+  trusted,
+}: Plan): Stage {
+  const scheme = accessToken === 'authorization' ? 'Bearer ' : '';
   const forward = (context: Context): undefined => {
     addHeaders(context, computed);
+    if (accessToken && context.accessToken)
+      context.upstreamHeaders.push({ name: accessToken, value: scheme + context.accessToken });
     strip(context);
     trusted.removeForged(context);
     context.responseHeaders.push(...responseHeaders);

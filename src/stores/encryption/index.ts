@@ -22,10 +22,13 @@ function readKey(setting: Setting, written: string): Buffer | undefined {
   return setting.mistake(`must be ${KEY_BYTES} bytes in base64, but is ${key.length}; ${HOW_TO_MAKE_ONE}`);
 }
 
+/** `written` is the list in `setting`: the first key encrypts, and all decrypt. */
+export function readKeyring(setting: Setting, written: readonly string[]): Keyring | undefined {
+  const [first, ...older] = written.flatMap((key, index) => readKey(setting.at(index), key) ?? []);
+  return first && new Keyring(first, older);
+}
+
 export function compileEncryption(setting: Setting): Keyring | undefined {
   const written = setting.present ? setting.parse(encryptionSchema)?.keys : undefined;
-  const [first, ...older] = (written ?? []).flatMap(
-    (key, index) => readKey(setting.at('keys').at(index), key) ?? [],
-  );
-  return first && new Keyring(first, older);
+  return readKeyring(setting.at('keys'), written ?? []);
 }

@@ -2,7 +2,7 @@ import { createSecretKey } from 'node:crypto';
 import { messageOf } from '../../../common/errors.js';
 import { HMAC_ALGORITHMS, PUBLIC_KEY_ALGORITHMS } from '../../../common/jwk.js';
 import type { Build } from '../../../config/build.js';
-import { CLIENT_TLS_KEYS, compileClientTls } from '../../../config/client-tls.js';
+import { CLIENT_TLS_KEYS, type ClientTls, compileClientTls } from '../../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../../config/outside-url.js';
 import { httpUrl } from '../../../config/schemas.js';
 import type { Setting } from '../../../config/setting.js';
@@ -78,6 +78,10 @@ function keepFixed(
   return build.keep(['fixed keys', identity], () => fixedKeySet(keys));
 }
 
+function discoveryUrl(issuer: string): string {
+  return `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+}
+
 function sourceOf(
   { issuer, keys = {} }: JwtSettings,
   definition: Setting,
@@ -100,7 +104,7 @@ function sourceOf(
       .mistake('is not a URL to discover keys from; set keys.url, keys.file or keys.secret');
   }
   warnOfPlainHttp(definition.at('issuer'), base);
-  return { url: `${base.replace(/\/$/, '')}/.well-known/openid-configuration`, issuers, ...access };
+  return { url: discoveryUrl(base), issuers, ...access };
 }
 
 export function compileKeySet(
@@ -124,7 +128,29 @@ export function compileKeySet(
     return keepFixed(setting.at('file'), fileKeys(setting.at('file'), keys.file), build);
 
   const source = sourceOf(settings, definition, build);
-  if (!source) return undefined;
+  return source && fetchedKeySet(authenticator, source, keys, build);
+}
+
+export function discoveredKeySet(
+  authenticator: string,
+  issuer: string,
+  tls: ClientTls | undefined,
+  build: Build,
+): KeySet {
+  return fetchedKeySet(
+    authenticator,
+    { url: discoveryUrl(issuer), issuers: [issuer], tls, tokenFile: undefined },
+    {},
+    build,
+  );
+}
+
+function fetchedKeySet(
+  authenticator: string,
+  source: KeySource,
+  keys: NonNullable<JwtSettings['keys']>,
+  build: Build,
+): KeySet {
   const { refresh: refreshMs = DEFAULT_REFRESH_MS, maxStale: maxStaleMs = DEFAULT_MAX_STALE_MS } = keys;
   const { clock, log, metrics } = build;
   const fetches = metrics.counter('postern_key_fetches_total', "Fetches of an issuer's keys.", [
