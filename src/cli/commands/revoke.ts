@@ -3,7 +3,7 @@ import { UsageError } from '../../common/errors.js';
 import type { Records } from '../../stores/records/index.js';
 import { pagesOf } from '../../stores/records/paging.js';
 import type { Revocation } from '../../stores/records/revocation-list.js';
-import { listRevocations, revoke } from '../../stores/records/revoke.js';
+import { listRevocations, type RevocationResult, revoke } from '../../stores/records/revoke.js';
 import { administer, storeWarnings } from '../administration.js';
 import { type Columns, printJsonArray, printTable, timeText } from '../listing.js';
 import { durationOption, printJson, single } from '../options.js';
@@ -12,7 +12,10 @@ import { printable, warn } from '../terminal.js';
 interface Options {
   readonly jti?: string;
   readonly subject?: string;
+  readonly event?: string;
   readonly authenticator?: string;
+  readonly issuer?: string;
+  readonly allServices?: boolean;
   readonly expires?: number;
   readonly reason?: string;
   readonly list?: boolean;
@@ -24,6 +27,8 @@ const COLUMNS: Columns<Revocation> = {
   KIND: ({ kind }) => kind,
   VALUE: ({ value }) => value,
   AUTHENTICATOR: ({ authenticator }) => authenticator ?? 'all',
+  ISSUER: ({ issuer }) => issuer ?? 'all',
+  SERVICES: ({ allServices }) => (allServices ? 'all' : 'this'),
   EXPIRES: ({ expires }) => timeText(expires),
   BY: ({ actor }) => actor,
   REASON: ({ reason }) => reason,
@@ -41,9 +46,18 @@ function list(records: Records, { jti, subject, authenticator, json }: Options):
   return json ? printJsonArray(pages, revocationJson) : printTable(pages, COLUMNS, 'No revocation matches.');
 }
 
+function confirmation({ kind, value, issuer, allServices, services }: RevocationResult): string {
+  const credentials = issuer === undefined ? 'key and token' : 'token';
+  const what = kind === 'token' ? `the token ${value}` : `every ${credentials} issued to ${value} until now`;
+  const by = issuer === undefined ? '' : ` by ${issuer}`;
+  const where = allServices ? `, in ${services.join(', ')} and any service that starts later` : '';
+  return `Revoked ${what}${by}${where}.`;
+}
+
 function run(options: Options, command: Command): Promise<void> {
-  const { jti, subject, authenticator, expires, reason } = options;
-  if (!options.list && !jti && !subject) throw new UsageError('say what to revoke: --jti ID or --subject S');
+  const { jti, subject, event, authenticator, issuer, allServices, expires, reason } = options;
+  if (!options.list && !jti && !subject && !event)
+    throw new UsageError('say what to revoke: --jti ID, --subject S or --event ID');
   return administer(command, async (parts) => {
     const { records, audit, authenticators, actor } = parts;
     if (!records) {
@@ -56,17 +70,25 @@ function run(options: Options, command: Command): Promise<void> {
       warn(aboutStore);
       return list(records, options);
     }
-    const request = { tokenId: jti, subject, authenticator, expiresInMs: expires, reason };
+    const request = {
+      tokenId: jti,
+      subject,
+      eventId: event,
+      authenticator,
+      issuer,
+      allServices,
+      expiresInMs: expires,
+      reason,
+    };
     const revocation = await revoke(request, actor, {
       records,
       trail: audit,
       clock: Date.now,
       authenticators,
     });
-    const what = jti ? `the token ${jti}` : `every key and token issued to ${subject} until now`;
     const warnings = [...aboutStore, ...revocation.warnings];
     if (options.json) return printJson({ ...revocationJson(revocation), warnings });
-    console.log(printable(`Revoked ${what}.`));
+    console.log(printable(confirmation(revocation)));
     warn(warnings);
   });
 }
@@ -77,11 +99,24 @@ export function register(program: Command): void {
     .description("refuse a token, or a subject's keys and tokens issued until now, on every replica")
     .addOption(new Option('--jti <id>', "the token's id").argParser(single).conflicts('subject'))
     .option('--subject <subject>', 'the subject, exactly as its credentials spell it', single)
+    .addOption(
+      new Option('--event <id>', 'the subject of this audit event, masked or not')
+        .argParser(single)
+        .conflicts(['jti', 'subject']),
+    )
+    .option('--all-services', 'in every service that shares the database, now or later')
+    .option('--issuer <iss>', 'only tokens of this issuer, and no API keys (default: all)', single)
     .option('--authenticator <name>', 'only credentials of this authenticator (default: all)', single)
     .option('--expires <duration>', 'with --jti: forget it once the token must have expired', durationOption)
     .option('--reason <text>', 'why, for the audit trail')
     .addOption(
-      new Option('--list', 'list revocations instead, newest first').conflicts(['expires', 'reason']),
+      new Option('--list', 'list revocations instead, newest first').conflicts([
+        'event',
+        'allServices',
+        'issuer',
+        'expires',
+        'reason',
+      ]),
     )
     .option('--json', 'print one JSON value')
     .action(run);

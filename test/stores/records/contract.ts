@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { endsWithin } from '../../../src/common/maybe-promise.js';
 import { silentLog } from '../../../src/core/environment.js';
 import { Retention } from '../../../src/observers/audit/retention.js';
 import { generateKey, hashOf } from '../../../src/stores/api-keys/api-key.js';
@@ -339,6 +340,130 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       for (const tokenId of ['t4', 't5', 't6']) await here.revoke({ tokenId });
       await there.sync();
       expect(['t1', 't4'].map((tokenId) => there.check({ tokenId }))).toEqual(['revoked', 'revoked']);
+    });
+  });
+
+  describe('a revocation for all services', () => {
+    it('reaches each, its keys, its replicas of the release, and services that start later', async () => {
+      const url = await newDatabase();
+      const [orders, billing] = [
+        await replica({ url, name: 'orders' }),
+        await replica({ url, name: 'billing' }),
+      ];
+      const keys = [
+        await billing.keys.create({ subject: 'u1' }, OPERATOR),
+        await billing.keys.create({ subject: 'u2' }, OPERATOR),
+      ];
+      const outcomes = () => Promise.all(keys.map(({ key }) => billing.outcome(key)));
+      await billing.sync();
+      expect(await outcomes()).toEqual(['u1', 'u2']);
+      await orders.revoke({ subject: 'u2' });
+      const { services } = await orders.revoke({ subject: 'u1', allServices: true });
+      expect(services).toEqual(['billing', 'orders']);
+      orders.time.now++;
+      await orders.revoke({ tokenId: 'stolen', allServices: true });
+
+      for (const each of [billing, await replica({ url, name: 'later' })]) {
+        await each.sync();
+        const codes = [{}, { subject: 'u2', tokenId: 'stolen' }, { subject: 'u2' }].map(each.check);
+        expect(codes).toEqual(['revoked', 'revoked', undefined]);
+        expect((await listRevocations(each.records)).items).toMatchObject([
+          { allServices: true },
+          { value: 'u1' },
+        ]);
+      }
+      expect(await outcomes()).toEqual(['revoked', 'u2']);
+      for (const old of [await release(url, 'billing'), await release(url, 'later, on the release')]) {
+        await old.start();
+        expect(await old.poll()).toEqual(['u1', 'stolen']);
+      }
+    });
+
+    it('is not missed by a service that starts while it is being written', async () => {
+      const url = await newDatabase();
+      const [orders, late] = [await replica({ url }), await replica({ url, name: 'late' })];
+      let starting: Promise<void> | undefined;
+      await (await orders.queries()).database.changeAll(async (tx) => {
+        const row = { service: '*', id: 'r', time: 0, revision: 0, kind: 'token', value: 'stolen' } as const;
+        await tx.insertInto('postern_revocations').values(row).execute();
+        starting = late.sync();
+        await endsWithin(starting, 200);
+      });
+      await starting;
+      expect(late.check({ tokenId: 'stolen' })).toBe('revoked');
+    });
+
+    it('can be narrowed to an issuer, which spares API keys', async () => {
+      const one = await replica({ url: await newDatabase() });
+      const { key } = await one.keys.create({ subject: 'u1' }, OPERATOR);
+      await one.revoke({ subject: 'u1', issuer: 'https://a.example/', allServices: true });
+      await one.sync();
+      const issuers = ['https://a.example/', 'a.example', '', 'https://b.example/', undefined];
+      expect(issuers.map((issuer) => one.check({ issuer }))).toEqual([
+        'revoked',
+        'revoked',
+        'revoked',
+        undefined,
+        undefined,
+      ]);
+      expect(await one.outcome(key)).toBe('u1');
+      await expect(one.revoke({ subject: 'u1', authenticator: 'users', allServices: true })).rejects.toThrow(
+        /by issuer/,
+      );
+    });
+
+    it("can take an event's masked subject, which it stops without showing", async () => {
+      const url = await newDatabase();
+      const [orders, billing] = [
+        await replica({ url, name: 'orders' }),
+        await replica({ url, name: 'billing' }),
+      ];
+      const subjects = ['mallory@example.com', 'mary@example.com'];
+      const keys = await Promise.all(subjects.map((subject) => billing.keys.create({ subject }, OPERATOR)));
+      await write(orders, [{ actor: { subject: subjects[0], authenticator: 'users' } }]);
+      const [{ id: eventId }] = await find(orders, {});
+      await billing.sync();
+      await billing.revoke({ eventId: (await find(billing, {}))[0].id });
+      expect(subjects.map((subject) => billing.check({ subject }))).toEqual([undefined, undefined]);
+
+      const result = await orders.revoke({ eventId, allServices: true });
+      expect(result).toMatchObject({ value: 'ma***@example.com', masked: true, warnings: [] });
+      for (const each of [orders, billing, await replica({ url, name: 'later' })]) {
+        await each.sync();
+        expect(subjects.map((subject) => each.check({ subject }))).toEqual(['revoked', undefined]);
+      }
+      expect(await Promise.all(keys.map(({ key }) => billing.outcome(key)))).toEqual([
+        'revoked',
+        subjects[1],
+      ]);
+      const { items } = await listRevocations(orders.records, { value: subjects[0] });
+      expect(items).toHaveLength(1);
+      const shown = JSON.stringify([result, items, await find(orders, {}), orders.emitted]);
+      for (const secret of ['mallory', (await orders.queries()).database.hashKey])
+        expect(shown).not.toContain(secret);
+    });
+  });
+
+  describe('a revocation by event or alert', () => {
+    it('names a subject that was not masked, and refuses a caller that has none', async () => {
+      const one = await alone();
+      await write(one, [{ actor: { subject: 'u1', authenticator: 'users' } }, { actor: { address: '::1' } }]);
+      const [stranger, known] = await find(one, {});
+      expect(await one.revoke({ eventId: known.id })).toMatchObject({ value: 'u1', masked: false });
+      await expect(one.revoke({ eventId: stranger.id })).rejects.toThrow(/has no subject/);
+      for (const eventId of ['nonsense', randomUUID()])
+        await expect(one.revoke({ eventId })).rejects.toThrow(/no event/);
+      await expect((await alone()).revoke({ eventId: known.id })).rejects.toThrow(/no event/);
+
+      const { alerts, database } = await one.queries();
+      const metadata = { authenticator: 'users', subjectHash: database.keyedHash('ivan@example.com') };
+      const [ofCaller, ofAddress] = ['identity', 'address'].map((callerType) =>
+        alertFor(callerType, { metadata: { ...metadata, callerType } }),
+      );
+      for (const alert of [ofCaller, ofAddress]) await alerts.raise(alert);
+      await expect(one.revoke({ alertId: ofAddress.id })).rejects.toThrow(/has no subject/);
+      await one.revoke({ alertId: ofCaller.id });
+      expect(one.check({ subject: 'ivan@example.com' })).toBe('revoked');
     });
   });
 

@@ -99,6 +99,7 @@ export class TokenRules {
       // Entra calls its token ids `uti`.
       tokenId: claimText(claims.jti ?? claims.uti),
       issuedAt,
+      issuer: claimText(claims.iss) ?? '',
       identity,
       expires,
       starts: Math.max(issuedAt ?? 0, millisecondsOf(claims.nbf) ?? 0),

@@ -1,6 +1,7 @@
-import { createHmac, randomBytes } from 'node:crypto';
-import { Kysely, type Transaction } from 'kysely';
+import { randomBytes } from 'node:crypto';
+import { Kysely, sql, type Transaction, type UpdateQueryBuilder } from 'kysely';
 import type { Head } from '../history.js';
+import { keyedHash } from '../keyed-hash.js';
 import type { Engine } from './engine.js';
 import { checkCompatible, isCurrent, migrate } from './migrate.js';
 import { SerialDriver, type SerialDriverOptions } from './serial-driver.js';
@@ -15,6 +16,20 @@ export type Tx = Transaction<Tables>;
 export interface DatabaseOptions extends Pick<SerialDriverOptions, 'label' | 'onError'> {
   /** Whether requests are decided by what it reads. A command may read from a standby. */
   readonly serving: boolean;
+}
+
+export interface ServiceRevision {
+  readonly service: string;
+  readonly revision: number;
+}
+
+function takeRevisions(
+  tx: Tx,
+): UpdateQueryBuilder<Tables, 'postern_services', 'postern_services', ServiceRevision> {
+  return tx
+    .updateTable('postern_services')
+    .set((row) => ({ revision: row('revision', '+', 1) }))
+    .returning(['service', 'revision']);
 }
 
 /** One service's part of a database, over two connections. */
@@ -64,9 +79,13 @@ export class Database {
     this.#hashKey = (found ?? (await own.executeTakeFirstOrThrow())).hash_key;
   }
 
+  get hashKey(): string {
+    return this.#hashKey;
+  }
+
   /** Stands for a subject without showing it, and differs from one service and database to the next. */
   keyedHash(text: string): string {
-    return createHmac('sha256', this.#hashKey).update(text).digest('hex').slice(0, 32);
+    return keyedHash(this.#hashKey, text);
   }
 
   write<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
@@ -79,13 +98,18 @@ export class Database {
    */
   change<T>(work: (tx: Tx, revision: number) => Promise<T>): Promise<T> {
     return this.write(async (tx) => {
-      const { revision } = await tx
-        .updateTable('postern_services')
-        .set((row) => ({ revision: row('revision', '+', 1) }))
+      const { revision } = await takeRevisions(tx)
         .where('service', '=', this.service)
-        .returning('revision')
         .executeTakeFirstOrThrow();
       return work(tx, revision);
+    });
+  }
+
+  /** A change of every service. One that is being added waits, and so sees all of the change or none. */
+  changeAll<T>(work: (tx: Tx, revisions: readonly ServiceRevision[]) => Promise<T>): Promise<T> {
+    return this.write(async (tx) => {
+      if (this.#engine.lockServices) await sql.raw(this.#engine.lockServices).execute(tx);
+      return work(tx, await takeRevisions(tx).execute());
     });
   }
 

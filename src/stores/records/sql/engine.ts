@@ -33,6 +33,8 @@ export interface Engine extends Omit<Dialect, 'createDriver'> {
   readonly begin: string;
   /** After `begin`, these make other processes wait to migrate, and allow statements that take long. */
   readonly beginMigration: readonly string[];
+  /** Makes other writers of `postern_services` wait, but no reader; undefined if `begin` does. */
+  readonly lockServices: string | undefined;
   /** Gives a row if the table `postern_migrations` exists. */
   readonly findMigrations: string;
   /** Whether a connection takes one of a server's few places, and may lead to a server that has been replaced. */

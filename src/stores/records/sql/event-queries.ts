@@ -1,6 +1,8 @@
 import { type RawBuilder, type SqlBool, sql } from 'kysely';
 import { UsageError } from '../../../common/errors.js';
 import { looksMasked } from '../../../common/masking.js';
+import { quoted } from '../../../common/values.js';
+import { NotFoundError } from '../errors.js';
 import type { AuditEvent, EventFilter, NewEvent } from '../event.js';
 import { cursorAt, type Page, type PageRequest, pageOf, placeOf } from '../paging.js';
 import type { Database } from './database.js';
@@ -38,6 +40,16 @@ export class EventQueries {
 
   add(events: readonly NewEvent[]): Promise<void> {
     return this.#database.write((tx) => insertEvents(this.#database, tx, events));
+  }
+
+  async get(id: string): Promise<AuditEvent> {
+    const { bulk, service } = this.#database;
+    // An id begins with its time, which the table's key needs.
+    const time = Number.parseInt(id.replace('-', '').slice(0, 12), 16) || 0;
+    const own = bulk.selectFrom('postern_events').selectAll().where(matching({ service, id }));
+    const row = await own.where('time', '=', time).executeTakeFirst();
+    if (!row) throw new NotFoundError(`no event of ${service} has the id ${quoted(id)}`);
+    return eventOf(row);
   }
 
   /**

@@ -15,6 +15,18 @@ const sparseEventIndex = (column: string): string =>
   `create index postern_events_${column} on postern_events (service, ${column}, time, id)
     where ${column} is not null`;
 
+const COPIED_COLUMNS =
+  'id, time, kind, value, authenticator, expires, reason, actor, issuer, subject_hash, hash_key, all_services';
+
+/** The body of a trigger: a new service gets a copy of each revocation of the service `*`. */
+const INHERIT_REVOCATIONS = `
+  insert into postern_revocations (service, revision, ${COPIED_COLUMNS})
+    select new.service, row_number() over (order by time, id), ${COPIED_COLUMNS}
+    from postern_revocations where service = '*' on conflict do nothing;
+  update postern_services set revision = (select max(revision) from postern_revocations where service = new.service)
+    where service = new.service
+    and revision < (select max(revision) from postern_revocations where service = new.service);`;
+
 /** A migration's version is its place here, from 1. A released one never changes. */
 export const MIGRATIONS: readonly Migration[] = [
   {
@@ -96,6 +108,29 @@ export const MIGRATIONS: readonly Migration[] = [
           where service = new.service;
       end`,
       'update postern_services set revision = revision',
+    ],
+  },
+  {
+    // Each service has its own copy of a revocation for all services, since an older postern reads no other rows.
+    needsVersion: 1,
+    statements: ['issuer text', 'subject_hash text', 'hash_key text', 'all_services integer'].map(
+      (column) => `alter table postern_revocations add column ${column}`,
+    ),
+  },
+  {
+    // Apart from the one before: holding both tables' locks could deadlock with a revocation.
+    needsVersion: 1,
+    statements: [],
+    postgres: [
+      `create or replace function postern_inherit() returns trigger language plpgsql as $$ begin
+        ${INHERIT_REVOCATIONS}
+        return null;
+      end $$`,
+      `create trigger postern_inherit after insert on postern_services
+        for each row execute procedure postern_inherit()`,
+    ],
+    sqlite: [
+      `create trigger postern_inherit after insert on postern_services begin ${INHERIT_REVOCATIONS} end`,
     ],
   },
 ];

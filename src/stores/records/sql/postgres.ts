@@ -85,6 +85,7 @@ export function postgresEngine(url: string): Engine {
       // While it waits for a table, as behind a backup, every replica's poll waits behind it.
       `set local lock_timeout = '1s'`,
     ],
+    lockServices: 'lock table postern_services in share row exclusive mode',
     findMigrations: `select 1 from pg_class where relname = 'postern_migrations' and pg_table_is_visible(oid)`,
     remote: true,
     createAdapter: () => new PostgresAdapter(),

@@ -62,6 +62,7 @@ export function sqliteEngine(file: string): Engine {
     },
     begin: 'begin immediate',
     beginMigration: [],
+    lockServices: undefined,
     findMigrations: `select 1 from sqlite_master where name = 'postern_migrations'`,
     remote: false,
     createAdapter: () => new SqliteAdapter(),

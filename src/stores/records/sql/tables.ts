@@ -33,6 +33,11 @@ export interface RevocationRow extends Owned {
   expires: number | null;
   reason: string | null;
   actor: string | null;
+  issuer: string | null;
+  /** With `hash_key`, the subject, if `value` is masked. */
+  subject_hash: string | null;
+  hash_key: string | null;
+  all_services: number | null;
 }
 
 export interface EventRow extends Owned {
