@@ -57,7 +57,8 @@ test.for(configurations)('the configuration at $place loads', async ({ page, tex
   const files = [...base, folder.write('postern.yaml', written)];
   const configuration = await loadConfiguration(files, { variables: VARIABLES, serving: false });
   await configuration.close();
-  expect(configuration.routes).not.toEqual([]);
+  // The console's file has `api` in place of routes.
+  expect(configuration.api ?? configuration.routes).not.toEqual([]);
 });
 
 test('the service loads under the baseline', async () => {

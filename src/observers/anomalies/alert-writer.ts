@@ -12,7 +12,7 @@ import { LONGEST_RETRY_MS, type Store } from '../../stores/records/store.js';
 /** Past this, an alert is still logged and sent, but not stored. */
 const MAX_UNSTORED_ALERTS = 1000;
 /** How long an alert waits to learn whether the database has it already. */
-const VERDICT_TIMEOUT_MS = 2000;
+const DUPLICATE_CHECK_TIMEOUT_MS = 2000;
 const RETRY_MS = 1000;
 const CLOSE_TIMEOUT_MS = 2000;
 
@@ -53,7 +53,7 @@ export class AlertWriter implements Service {
       clearTimeout(timer);
       if (isNew) announce();
     };
-    const timer = setTimeout(() => settle(true), this.#failing ? 0 : VERDICT_TIMEOUT_MS).unref();
+    const timer = setTimeout(() => settle(true), this.#failing ? 0 : DUPLICATE_CHECK_TIMEOUT_MS).unref();
     this.#queue.push({ alert, event, settle });
     this.#writing ??= this.#writeAll();
     return true;

@@ -2,7 +2,7 @@ import { Repeater } from '../../common/repeater.js';
 import type { Service } from '../../config/build.js';
 import type { AnomalyStore } from './store.js';
 
-const FOLLOW_INTERVAL_MS = 500;
+const POLL_INTERVAL_MS = 500;
 
 /** Keeps this replica's copy of the blocks up to date. */
 export class BlockPoller implements Service {
@@ -10,7 +10,7 @@ export class BlockPoller implements Service {
   readonly #connect: () => Promise<void> | undefined;
   readonly #repeater = new Repeater(
     () => this.#store.refresh(),
-    () => FOLLOW_INTERVAL_MS,
+    () => POLL_INTERVAL_MS,
   );
 
   /** `connect` resolves when the first attempt to reach the store has ended. */

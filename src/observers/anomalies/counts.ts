@@ -12,12 +12,12 @@ export interface Entry {
   readonly block: { readonly durationMs: number; readonly cause: BlockCause } | undefined;
 }
 
-/** Where a caller stands once an entry is counted. */
-export interface Standing {
+/** A caller's count once an entry is added. */
+export interface CountResult {
   readonly windowStart: number;
   readonly count: number;
   /** The count is past the threshold, and this replica is the one to say so. */
-  readonly ours: boolean;
+  readonly raisesAlert: boolean;
   /** The block that this entry began. */
   readonly block: Block | undefined;
 }

@@ -11,9 +11,9 @@ import type { Records } from '../../stores/records/index.js';
 import { AlertWriter } from './alert-writer.js';
 import { checksOf } from './block-list.js';
 import { BlockPoller } from './block-poller.js';
+import { Notifier } from './notifier.js';
 import { observerOf, type Rules } from './observer.js';
-import { type Operations, operationsOf } from './operations.js';
-import { Responder } from './responder.js';
+import { type AnomalyOperations, operationsOf } from './operations.js';
 import { type AnomalySettings, anomaliesSchema } from './schema.js';
 import { AnomalyStore } from './store.js';
 import { Tracker } from './tracker.js';
@@ -25,7 +25,7 @@ export { anomaliesSchema } from './schema.js';
 const DEFAULT_WINDOW_MS = 3_600_000;
 const STRONG_SECRET_BYTES = 32;
 
-export interface Anomalies extends Operations {
+export interface Anomalies extends AnomalyOperations {
   /** Whether the configuration has `anomalies`. */
   readonly enabled: boolean;
   /** Undefined unless `block` is set. */
@@ -107,22 +107,22 @@ function detectionOf(settings: AnomalySettings, tls: ClientTls | undefined, part
     records && build.keep(['alert writer', records.store], () => new AlertWriter(records.store, build));
   const store = build.keep(['anomaly store', counters], () => new AnomalyStore(counters, clock));
   const tracker = build.keep(['anomaly tracker', store], () => new Tracker(store, build));
-  const responder = new Responder({ audit, writer, webhook }, build);
-  const observe = observerOf(rules, { tracker, responder, blocks: store.blocks, masking, clock });
+  const notifier = new Notifier({ audit, writer, webhook }, build);
+  const observe = observerOf(rules, { tracker, notifier, blocks: store.blocks, masking, clock });
   const counting = { ...NO_DETECTION, observe, flush: flushing(tracker, writer) };
   if (rules.blockMs === undefined) return counting;
 
-  build.keep(['block follower', store], () => new BlockPoller(store, connecting(counters)));
+  build.keep(['block poller', store], () => new BlockPoller(store, connecting(counters)));
   return { ...counting, store, blocks: checksOf(store.blocks) };
 }
 
 /** Another service's alerts and blocks, for the console. It has no copy of the blocks to show while Redis is down. */
-export function anomaliesBeside({
+export function anomaliesOfOtherService({
   build,
   counters,
   records,
   audit,
-}: Omit<AnomalyParts, 'masking'>): Operations {
+}: Omit<AnomalyParts, 'masking'>): AnomalyOperations {
   const store = new AnomalyStore(counters, build.clock);
   const operations = operationsOf({ store, records, audit, clock: build.clock });
   return {

@@ -1,7 +1,7 @@
 // Counting in this process. redis-script.ts has the same rules in Lua, and one suite tests both.
 import { ExpiringMap } from '../../stores/counters/index.js';
 import type { Block, BlockList } from './block-list.js';
-import type { Entry, Standing } from './counts.js';
+import type { CountResult, Entry } from './counts.js';
 import type { AnomalyKind } from './kinds.js';
 
 /** Past this, new callers go uncounted until some windows end. */
@@ -14,13 +14,13 @@ interface Window {
   strikes: number;
 }
 
-interface Account {
+interface CallerWindows {
   expires: number;
   readonly windows: Partial<Record<AnomalyKind, Window>>;
 }
 
 export class MemoryCounts {
-  readonly #accounts = new ExpiringMap<Account>(MAX_CALLERS_IN_MEMORY);
+  readonly #callers = new ExpiringMap<CallerWindows>(MAX_CALLERS_IN_MEMORY);
   readonly #blocks: BlockList;
   readonly #aligned: boolean;
 
@@ -31,28 +31,28 @@ export class MemoryCounts {
   }
 
   /** Undefined if there is no room for the caller. */
-  add(entry: Entry, now: number): Standing | undefined {
+  add(entry: Entry, now: number): CountResult | undefined {
     const { key, kind, threshold, windowMs } = entry;
-    const known = this.#accounts.get(key, now);
-    const account = known ?? { expires: 0, windows: {} };
-    let window = account.windows[kind];
+    const known = this.#callers.get(key, now);
+    const caller = known ?? { expires: 0, windows: {} };
+    let window = caller.windows[kind];
     if (!window || window.start + windowMs <= now) {
       window = { start: this.#aligned ? now - (now % windowMs) : now, count: 0, strikes: 0 };
-      account.windows[kind] = window;
+      caller.windows[kind] = window;
     }
-    account.expires = Math.max(account.expires, window.start + windowMs);
-    if (!known && !this.#accounts.set(key, account, now)) return undefined;
+    caller.expires = Math.max(caller.expires, window.start + windowMs);
+    if (!known && !this.#callers.set(key, caller, now)) return undefined;
 
     window.count += entry.count;
     if (entry.block && !this.#blocks.get(key, now)) window.strikes += entry.count;
-    const block = window.strikes > threshold ? this.#block(entry, account, now) : undefined;
-    return { windowStart: window.start, count: window.count, ours: window.count > threshold, block };
+    const block = window.strikes > threshold ? this.#block(entry, caller, now) : undefined;
+    return { windowStart: window.start, count: window.count, raisesAlert: window.count > threshold, block };
   }
 
-  #block({ key, block: terms }: Entry, account: Account, now: number): Block | undefined {
-    const block = terms && { ...terms.cause, id: key, since: now, until: now + terms.durationMs };
+  #block({ key, block: rule }: Entry, caller: CallerWindows, now: number): Block | undefined {
+    const block = rule && { ...rule.cause, id: key, since: now, until: now + rule.durationMs };
     if (!block || this.#blocks.get(key, now) || !this.#blocks.set(block, now)) return undefined;
-    for (const window of Object.values(account.windows)) window.strikes = 0;
+    for (const window of Object.values(caller.windows)) window.strikes = 0;
     return block;
   }
 }

@@ -2,13 +2,13 @@ import type { Masking } from '../../common/masking.js';
 import { detached } from '../../common/values.js';
 import type { Observer, Refused } from '../../core/decision.js';
 import type { Clock } from '../../core/environment.js';
-import { shownAddress, shownField } from '../audit/shown.js';
+import { maskedAddress, maskedField } from '../audit/masked-text.js';
 import type { BlockList } from './block-list.js';
 import { type Caller, callerOf } from './caller.js';
 import type { Entry } from './counts.js';
 import { type AnomalyKind, kindOf } from './kinds.js';
-import type { Evidence, Responder } from './responder.js';
-import type { Pending, Tracker } from './tracker.js';
+import type { Notifier, SampleRefusal } from './notifier.js';
+import type { PendingEntry, Tracker } from './tracker.js';
 
 const MAX_USER_AGENT_LENGTH = 512;
 
@@ -20,28 +20,28 @@ export interface Rules {
 
 export interface ObserverParts {
   readonly tracker: Tracker;
-  readonly responder: Responder;
+  readonly notifier: Notifier;
   readonly blocks: BlockList;
   readonly masking: Masking;
   readonly clock: Clock;
 }
 
 /** It shares no text with the request, so it can wait without keeping one alive. */
-function evidenceOf(
+function sampleOf(
   decision: Refused,
   traceId: string | undefined,
   caller: Caller,
   masking: Masking,
-): Evidence {
+): SampleRefusal {
   const copy = (text: string | undefined): string | undefined => text && detached(text);
   const identity = caller.type === 'identity' ? decision.identity : undefined;
   return {
     callerType: caller.type,
-    caller: identity ? shownField('subject', caller.name, masking) : shownAddress(caller.name, masking),
+    caller: identity ? maskedField('subject', caller.name, masking) : maskedAddress(caller.name, masking),
     actor: {
       subject: identity?.subject,
       authenticator: identity?.authenticator,
-      address: decision.client.ip && shownAddress(decision.client.ip, masking),
+      address: decision.client.ip && maskedAddress(decision.client.ip, masking),
       userAgent: copy(decision.request.headers.get('user-agent')?.slice(0, MAX_USER_AGENT_LENGTH)),
     },
     code: decision.code,
@@ -52,19 +52,19 @@ function evidenceOf(
 }
 
 export function observerOf({ windowMs, blockMs, thresholds }: Rules, parts: ObserverParts): Observer {
-  const { tracker, responder, blocks, masking, clock } = parts;
+  const { tracker, notifier, blocks, masking, clock } = parts;
 
-  function blockFor({ callerType: type, caller, actor }: Evidence, kind: AnomalyKind): Entry['block'] {
+  function blockFor({ callerType: type, caller, actor }: SampleRefusal, kind: AnomalyKind): Entry['block'] {
     if (blockMs === undefined || type === 'proxy') return undefined;
     return { durationMs: blockMs, cause: { type, caller, authenticator: actor.authenticator, kind } };
   }
 
-  function begin(key: string, kind: AnomalyKind, threshold: number, evidence: Evidence): Pending {
+  function begin(key: string, kind: AnomalyKind, threshold: number, sample: SampleRefusal): PendingEntry {
     return {
-      ...{ key, kind, count: 1, threshold, windowMs, block: blockFor(evidence, kind) },
-      respond(standing, alerts) {
-        if (standing.block) responder.blocked(standing.block);
-        if (alerts) responder.raise(this, standing, evidence, this.block && blocks.get(key, clock()));
+      ...{ key, kind, count: 1, threshold, windowMs, block: blockFor(sample, kind) },
+      notify(result, alerts) {
+        if (result.block) notifier.blocked(result.block);
+        if (alerts) notifier.raise(this, result, sample, this.block && blocks.get(key, clock()));
       },
     };
   }
@@ -75,8 +75,8 @@ export function observerOf({ windowMs, blockMs, thresholds }: Rules, parts: Obse
     const threshold = kind && thresholds[kind];
     if (!kind || !threshold) return;
     const caller = callerOf(decision);
-    tracker.note(caller.key, kind, () =>
-      begin(caller.key, kind, threshold, evidenceOf(decision, traceId, caller, masking)),
+    tracker.add(caller.key, kind, () =>
+      begin(caller.key, kind, threshold, sampleOf(decision, traceId, caller, masking)),
     );
   };
 }

@@ -11,7 +11,7 @@ import type { Block } from './block-list.js';
 import type { AnomalyStore } from './store.js';
 
 /** What an operator can do. Each change is audited. Those on alerts reject with a UsageError without `records`. */
-export interface Operations {
+export interface AnomalyOperations {
   /** Newest first. While Redis is out of reach, these are the blocks that this replica knows of. */
   listBlocks(): Promise<Block[]>;
   /** Rejects with a NotFoundError, or with a StoreError if the other replicas cannot be told. */
@@ -31,7 +31,7 @@ interface OperationParts {
   readonly clock: Clock;
 }
 
-export function operationsOf({ store, records, audit, clock }: OperationParts): Operations {
+export function operationsOf({ store, records, audit, clock }: OperationParts): AnomalyOperations {
   async function alerts(): Promise<AlertQueries> {
     if (!records) throw new UsageError('alerts are kept only in a `records` database');
     return (await records.store.queries()).alerts;

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Scripts } from '../../stores/counters/index.js';
 import type { Block } from './block-list.js';
-import type { Entry, Standing } from './counts.js';
+import type { CountResult, Entry } from './counts.js';
 import { ANOMALY_SCRIPT, SHARED_KEYS } from './redis-script.js';
 
 const PREFIX = 'anomalies:1:';
@@ -21,7 +21,7 @@ interface StoredBlock {
   readonly lifted?: number | undefined;
 }
 
-type StandingReply = [] | [windowStart: number, count: number, ours: number, block: string];
+type CountReply = [] | [windowStart: number, count: number, raisesAlert: number, block: string];
 
 function changeOf(text: string): BlockChange {
   const { id, since, ending, cause, lifted }: StoredBlock = JSON.parse(text);
@@ -46,17 +46,22 @@ export class RedisCounts {
   }
 
   /** Undefined for a caller for whom there is no room. */
-  async add(entries: readonly Entry[], now: number): Promise<(Standing | undefined)[]> {
+  async add(entries: readonly Entry[], now: number): Promise<(CountResult | undefined)[]> {
     const sent = entries.map(({ key, kind, count, threshold, windowMs, block }) => ({
       ...{ id: key, kind, count, threshold, windowMs },
       ...(block && { blockMs: block.durationMs, cause: JSON.stringify(block.cause) }),
     }));
     const keys = entries.map(({ key }) => `caller:${key}`);
-    const replies = await this.#run<StandingReply[]>({ now, entries: sent, replica: this.#replica }, keys);
+    const replies = await this.#run<CountReply[]>({ now, entries: sent, replica: this.#replica }, keys);
     return replies.map((reply) => {
       if (reply.length === 0) return undefined;
-      const [windowStart, count, ours, block] = reply;
-      return { windowStart, count, ours: ours === 1, block: block ? changeOf(block).block : undefined };
+      const [windowStart, count, raisesAlert, block] = reply;
+      return {
+        windowStart,
+        count,
+        raisesAlert: raisesAlert === 1,
+        block: block ? changeOf(block).block : undefined,
+      };
     });
   }
 

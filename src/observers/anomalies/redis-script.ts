@@ -13,7 +13,7 @@ export const SHARED_KEYS = ['blocks', 'block-ends', 'block-changes', 'block-sequ
  * in the log, marked, until it would have ended.
  *
  * ARGV[1] is JSON: the replica's `now`, and one of
- *   entries, replica  ->  for each [window start, count, ours, the block begun or ''], or [] if there is no room
+ *   entries, replica  ->  for each [window start, count, whether to alert, the block begun or ''], or [] if there is no room
  *   put               ->  for each block, whether there was room
  *   after             ->  [the next `after`, the blocks changed since]
  */

@@ -4,7 +4,7 @@ import type { Clock } from '../../core/environment.js';
 import type { Counters } from '../../stores/counters/index.js';
 import { ConflictError, NotFoundError, StoreError } from '../../stores/records/errors.js';
 import { type Block, BlockList, MAX_BLOCKS } from './block-list.js';
-import type { Entry, Standing } from './counts.js';
+import type { CountResult, Entry } from './counts.js';
 import { MemoryCounts } from './memory-counts.js';
 import { type BlockChange, RedisCounts } from './redis-counts.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
@@ -17,8 +17,8 @@ export class AnomalyStore {
   readonly #clock: Clock;
   /** The blocks that began here while Redis was out of reach. */
   readonly #unshared = new Set<string>();
-  #place = '0';
-  #turn: Promise<unknown> = Promise.resolve();
+  #cursor = '0';
+  #queue: Promise<unknown> = Promise.resolve();
 
   constructor({ scripts }: Counters, clock: Clock) {
     this.#redis = scripts && new RedisCounts(scripts);
@@ -26,18 +26,18 @@ export class AnomalyStore {
     this.#clock = clock;
   }
 
-  get isCutOff(): boolean {
+  get isRedisDown(): boolean {
     return this.#redis?.isUp === false;
   }
 
   /** Takes MAX_ITEMS_PER_CALL at most. Undefined for an entry that could be counted nowhere. */
-  add(entries: readonly Entry[]): Promise<(Standing | undefined)[]> {
-    return this.#inTurn(async (now) => {
+  add(entries: readonly Entry[]): Promise<(CountResult | undefined)[]> {
+    return this.#serially(async (now) => {
       const shared = await this.#redis?.add(entries, now).catch(() => undefined);
       return entries.map((entry, index) => {
-        const standing = shared?.[index] ?? this.#addHere(entry, now);
-        if (standing?.block) this.blocks.set(standing.block, now);
-        return standing;
+        const result = shared?.[index] ?? this.#addInMemory(entry, now);
+        if (result?.block) this.blocks.set(result.block, now);
+        return result;
       });
     });
   }
@@ -49,7 +49,7 @@ export class AnomalyStore {
 
   /** The same, but rejects with a StoreError if Redis fails. */
   sync(): Promise<void> {
-    return this.#inTurn((now) => this.#exchange(now)).catch((error: unknown) => {
+    return this.#serially((now) => this.#syncBlocks(now)).catch((error: unknown) => {
       throw new StoreError(`the blocks cannot be read: ${messageOf(error)}`);
     });
   }
@@ -58,8 +58,8 @@ export class AnomalyStore {
     const unreachable = (error: unknown): never => {
       throw new StoreError(`the block cannot be lifted on every replica: ${messageOf(error)}`);
     };
-    return this.#inTurn(async (now) => {
-      await this.#exchange(now).catch(unreachable);
+    return this.#serially(async (now) => {
+      await this.#syncBlocks(now).catch(unreachable);
       const block = this.blocks.get(id, now);
       if (!block) throw new NotFoundError(`no block has the id ${quoted(id)}`);
       const stored = await this.#redis?.put([{ block, lifted: now }], now).catch(unreachable);
@@ -71,25 +71,25 @@ export class AnomalyStore {
   }
 
   /** One at a time, so that an older reply cannot bring back a block that was just lifted. */
-  #inTurn<T>(work: (now: number) => Promise<T>): Promise<T> {
-    const result = this.#turn.then(() => work(Math.floor(this.#clock())));
-    this.#turn = result.catch(() => undefined);
+  #serially<T>(work: (now: number) => Promise<T>): Promise<T> {
+    const result = this.#queue.then(() => work(Math.floor(this.#clock())));
+    this.#queue = result.catch(() => undefined);
     return result;
   }
 
-  #addHere(entry: Entry, now: number): Standing | undefined {
-    const standing = this.#memory.add(entry, now);
-    if (standing?.block && this.#redis) this.#unshared.add(entry.key);
-    return standing;
+  #addInMemory(entry: Entry, now: number): CountResult | undefined {
+    const result = this.#memory.add(entry, now);
+    if (result?.block && this.#redis) this.#unshared.add(entry.key);
+    return result;
   }
 
-  async #exchange(now: number): Promise<void> {
+  async #syncBlocks(now: number): Promise<void> {
     this.blocks.prune(now);
     for (const id of this.#unshared) if (!this.blocks.get(id, now)) this.#unshared.delete(id);
     if (!this.#redis) return;
     for (let page = 0; page <= MAX_BLOCKS / MAX_ITEMS_PER_CALL; page++) {
-      const { next, changes } = await this.#redis.changes(this.#place, now);
-      this.#place = next;
+      const { next, changes } = await this.#redis.changes(this.#cursor, now);
+      this.#cursor = next;
       for (const change of changes) this.#apply(change, now);
       if (changes.length < MAX_ITEMS_PER_CALL) break;
     }

@@ -5,7 +5,7 @@ import { pacer } from '../../common/pacing.js';
 import type { Build, Service } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
 import { type Expiring, ExpiringMap } from '../../stores/counters/index.js';
-import type { Entry, Standing } from './counts.js';
+import type { CountResult, Entry } from './counts.js';
 import type { AnomalyKind } from './kinds.js';
 import { MAX_ITEMS_PER_CALL } from './redis-script.js';
 import type { AnomalyStore } from './store.js';
@@ -20,10 +20,10 @@ const MAX_POSTPONEMENTS = 10;
 const CLOSE_TIMEOUT_MS = 2000;
 
 /** An entry that is still growing. It holds what it needs of its configuration, so a reload loses nothing. */
-export interface Pending extends Entry {
+export interface PendingEntry extends Entry {
   count: number;
   /** Called if the entry began a block, or is the first past the threshold in its window. */
-  respond(standing: Standing, alerts: boolean): void;
+  notify(result: CountResult, alerts: boolean): void;
 }
 
 /** Adds up refusals by caller and kind, and counts them in batches: a flood from one caller is one entry. */
@@ -33,7 +33,7 @@ export class Tracker implements Service {
   readonly #log: Log;
   readonly #uncounted: Counter;
   readonly #reported = new ExpiringMap<Expiring>(MAX_REPORTED);
-  #pending = new Map<string, Pending>();
+  #pending = new Map<string, PendingEntry>();
   #timer: NodeJS.Timeout | undefined;
   #flushing: Promise<void> = Promise.resolve();
   #closed = false;
@@ -48,7 +48,7 @@ export class Tracker implements Service {
   }
 
   /** `begin` makes the entry for a caller's first refusal in this batch. */
-  note(key: string, kind: AnomalyKind, begin: () => Pending): void {
+  add(key: string, kind: AnomalyKind, begin: () => PendingEntry): void {
     const id = key + kind;
     const pending = this.#pending.get(id);
     if (pending) pending.count++;
@@ -74,10 +74,11 @@ export class Tracker implements Service {
   #schedule(postponements: number): void {
     if (this.#closed) return;
     this.#timer = setTimeout(async () => {
-      if (this.#store.isCutOff && postponements < MAX_POSTPONEMENTS) return this.#schedule(postponements + 1);
+      if (this.#store.isRedisDown && postponements < MAX_POSTPONEMENTS)
+        return this.#schedule(postponements + 1);
       await this.flush();
       this.#timer = undefined;
-      if (this.#pending.size > 0) this.#schedule(this.#store.isCutOff ? postponements : 0);
+      if (this.#pending.size > 0) this.#schedule(this.#store.isRedisDown ? postponements : 0);
     }, BATCH_INTERVAL_MS).unref();
   }
 
@@ -87,23 +88,23 @@ export class Tracker implements Service {
     const pace = pacer();
     while (entries.length > 0) {
       const part = entries.splice(0, MAX_ITEMS_PER_CALL);
-      const standings = await this.#store.add(part);
-      for (const [index, entry] of part.entries()) this.#settle(entry, standings[index]);
+      const results = await this.#store.add(part);
+      for (const [index, entry] of part.entries()) this.#handleResult(entry, results[index]);
       await pace();
     }
   }
 
-  #settle(entry: Pending, standing: Standing | undefined): void {
-    if (!standing) {
+  #handleResult(entry: PendingEntry, result: CountResult | undefined): void {
+    if (!result) {
       this.#uncounted.add(entry.count);
       return;
     }
-    const alerts = standing.count > entry.threshold && this.#isNews(entry, standing) && standing.ours;
-    if (alerts || standing.block) entry.respond(standing, alerts);
+    const alerts = result.count > entry.threshold && this.#isUnreported(entry, result) && result.raisesAlert;
+    if (alerts || result.block) entry.notify(result, alerts);
   }
 
   /** Another replica's alerts are remembered too, or losing Redis would raise them again. */
-  #isNews({ key, kind, windowMs, count }: Entry, { windowStart }: Standing): boolean {
+  #isUnreported({ key, kind, windowMs, count }: Entry, { windowStart }: CountResult): boolean {
     const now = this.#clock();
     if (this.#reported.get(key + kind, windowStart)) return false;
     if (this.#reported.set(key + kind, { expires: windowStart + windowMs }, now)) return true;

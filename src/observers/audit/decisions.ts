@@ -3,7 +3,7 @@ import type { Decision } from '../../core/decision.js';
 import { DENIALS } from '../../core/denial.js';
 import type { EventType, Occurrence } from '../../stores/records/event.js';
 
-import { cut, maskAndCut } from './shown.js';
+import { cut, maskAndCut } from './masked-text.js';
 
 const MAX_PATH_LENGTH = 1024;
 const MAX_METHOD_LENGTH = 32;

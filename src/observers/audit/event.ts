@@ -2,7 +2,7 @@ import type { Masking } from '../../common/masking.js';
 import { detached } from '../../common/values.js';
 import type { NewEvent, Occurrence } from '../../stores/records/event.js';
 import { eventId } from './event-id.js';
-import { cut, maskAndCut, shownAddress, shownField } from './shown.js';
+import { cut, maskAndCut, maskedAddress, maskedField } from './masked-text.js';
 
 const MAX_DETAILS_LENGTH = 1024;
 const MAX_METADATA_LENGTH = 8192;
@@ -23,11 +23,11 @@ export function prepareEvent(occurrence: Occurrence, now: number, masking: Maski
     id: eventId(time),
     time,
     type: occurrence.type,
-    subject: actor.subject && shownField('subject', actor.subject, masking),
+    subject: actor.subject && maskedField('subject', actor.subject, masking),
     unmaskedSubject: actor.subject && detached(actor.subject),
     authenticator: plain(actor.authenticator),
-    address: actor.address && shownAddress(actor.address, masking),
-    userAgent: actor.userAgent && shownField('userAgent', actor.userAgent, masking),
+    address: actor.address && maskedAddress(actor.address, masking),
+    userAgent: actor.userAgent && maskedField('userAgent', actor.userAgent, masking),
     code: plain(occurrence.code),
     route: plain(occurrence.route),
     details: maskAndCut(occurrence.details, masking, MAX_DETAILS_LENGTH),

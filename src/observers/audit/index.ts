@@ -70,7 +70,7 @@ export function compileAudit(setting: Setting, parts: AuditParts): Audit {
 }
 
 /** Another service's trail, for the console. `parts.build.serving` must be false, so that nothing is deleted. */
-export function auditBeside(parts: AuditParts): Audit {
+export function auditOfOtherService(parts: AuditParts): Audit {
   return auditOf(new Set(), DEFAULT_RETENTION_MS, parts);
 }
 
@@ -96,7 +96,7 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
     records?.store.queries() ?? Promise.reject(new UsageError('the audit trail needs a `records` database'));
 
   function enqueue(occurrence: Occurrence, important: boolean): string | undefined {
-    const buffered = writer?.admits(important);
+    const buffered = writer?.hasRoom(important);
     if (!buffered && !emitEvent) return undefined;
     const event = prepare(occurrence);
     emit(event);
@@ -107,12 +107,12 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
   const observe: Observer = (decision, traceId) => {
     const type = eventTypeOf(decision);
     if (!type) return;
-    writer?.tally.add(decision.time, type, decision.code);
+    writer?.counts.add(decision.time, type, decision.code);
     const { identity } = decision;
     // Once for each credential that is verified afresh, rather than a second event for every request.
     if (keepsSuccesses && identity?.subject !== undefined && !authenticated.has(identity)) {
       authenticated.add(identity);
-      writer?.tally.add(decision.time, 'authentication_success');
+      writer?.counts.add(decision.time, 'authentication_success');
       enqueue(
         { ...occurrenceOf('authentication_success', decision, traceId, masking), code: undefined },
         false,
@@ -127,11 +127,11 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
     observe: serving && (writer || emitEvent) ? observe : undefined,
     prepare,
     announce(event) {
-      writer?.tally.add(event.time, event.type);
+      writer?.counts.add(event.time, event.type);
       emit(event);
     },
     record(occurrence) {
-      writer?.tally.add(Math.floor(occurrence.time ?? clock()), occurrence.type, occurrence.code);
+      writer?.counts.add(Math.floor(occurrence.time ?? clock()), occurrence.type, occurrence.code);
       return enqueue(occurrence, IMPORTANT.has(occurrence.type));
     },
     flush: async () => (await writer?.flush()) ?? true,

@@ -10,7 +10,7 @@ import type { Clock, Log } from '../../core/environment.js';
 import type { NewEvent, Occurrence } from '../../stores/records/event.js';
 import { LONGEST_RETRY_MS, type Store } from '../../stores/records/store.js';
 import { attributesOf, prepareEvent } from './event.js';
-import { Tally } from './tally.js';
+import { PendingCounts } from './pending-counts.js';
 
 /** 100 s at 500 events a second. */
 export const MAX_BUFFERED_EVENTS = 50_000;
@@ -30,7 +30,7 @@ function textLength({ details, metadataJson, userAgent = '', unmaskedSubject = '
 
 /** Holds events until they are in the database. They leave the buffer only after their commit. */
 export class EventWriter implements Service {
-  readonly tally = new Tally();
+  readonly counts = new PendingCounts();
   readonly #buffer: NewEvent[] = [];
   readonly #store: Store;
   readonly #clock: Clock;
@@ -74,13 +74,13 @@ export class EventWriter implements Service {
     this.#backlog.set(() => this.buffered);
     this.#countsTimer ??= setInterval(() => {
       this.#countsDue = true;
-      if (!this.tally.isEmpty) this.#schedule(0);
+      if (!this.counts.isEmpty) this.#schedule(0);
     }, COUNTS_DELAY_MS).unref();
     return Promise.resolve();
   }
 
   /** Whether there is room for one more event. If not, it is counted as dropped. */
-  admits(important: boolean): boolean {
+  hasRoom(important: boolean): boolean {
     const share = important ? RESERVE : 1;
     if (this.#buffer.length < MAX_BUFFERED_EVENTS * share && this.#text < MAX_BUFFERED_TEXT * share)
       return true;
@@ -164,9 +164,9 @@ export class EventWriter implements Service {
       left -= batch.length;
     }
     this.#recordDrops();
-    if (!this.#countsDue || this.tally.isEmpty) return;
+    if (!this.#countsDue || this.counts.isEmpty) return;
     this.#countsDue = false;
-    await this.tally.drain(async (counts) => (await this.#store.queries()).summaries.add(counts));
+    await this.counts.drain(async (counts) => (await this.#store.queries()).summaries.add(counts));
   }
 
   #recordDrops(): void {

@@ -52,8 +52,9 @@ function findersOf(
         ? `the database has no service named ${quoted(named ?? '')}`
         : `this API serves only ${configuration.name}; \`postern console\` serves every service`,
     );
-  if (!operation.perService && named !== undefined && named !== configuration.name) {
-    if (!directory.isConsole) throw unknown();
+  const namesAnother = named !== undefined && named !== configuration.name;
+  if (namesAnother && !directory.isConsole) throw unknown();
+  if (namesAnother && !operation.perService) {
     throw new Problem(
       'not_configured',
       "this needs the service's configuration, so call the service's own API",

@@ -4,10 +4,10 @@ import { pipeline } from 'node:stream/promises';
 import { messageOf } from '../../common/errors.js';
 import type { Metrics } from '../../common/metrics.js';
 import type { Compiled } from '../../compile/compile.js';
-import { answer } from './answer.js';
 import { CONTENT_SECURITY_POLICY } from './console-files.js';
 import { DatabaseDirectory, type Directory, OWN_SERVICE_ONLY } from './directory.js';
 import { FailureLimit } from './failures.js';
+import { handle } from './handler.js';
 import type { Reply } from './reply.js';
 
 export const MAX_CONNECTIONS = 128;
@@ -59,7 +59,7 @@ export function createApiServer({ live, metrics, isConsole }: ApiServerParts): A
     const configuration = live.current;
     try {
       const overloaded = ++underWay > MAX_CALLS_AT_ONCE;
-      const reply = await answer(request, { configuration, failures, directory, overloaded });
+      const reply = await handle(request, { configuration, failures, directory, overloaded });
       calls.with(reply.operation ?? '', `${reply.status}`).add();
       await send(response, reply);
     } catch (error) {

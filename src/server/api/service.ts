@@ -1,5 +1,5 @@
 import type { Compiled } from '../../compile/compile.js';
-import type { Operations } from '../../observers/anomalies/operations.js';
+import type { AnomalyOperations } from '../../observers/anomalies/operations.js';
 import type { Audit } from '../../observers/audit/index.js';
 import type { KeyManager } from '../../stores/api-keys/manager.js';
 import { keyManagers } from '../../stores/api-keys/managers.js';
@@ -16,7 +16,7 @@ export interface ManagedService {
   readonly summary: ServiceSummary | undefined;
   readonly records: Records | undefined;
   readonly audit: Audit;
-  readonly anomalies: Operations;
+  readonly anomalies: AnomalyOperations;
   /** Why its blocks are out of reach, if they are. */
   readonly whyNoBlocks: string | undefined;
   /** Undefined for another service, unless the console has Redis. */

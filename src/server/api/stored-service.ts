@@ -4,8 +4,8 @@ import { Masking } from '../../common/masking.js';
 import { Metrics } from '../../common/metrics.js';
 import type { Compiled } from '../../compile/compile.js';
 import type { Build } from '../../config/build.js';
-import { anomaliesBeside } from '../../observers/anomalies/index.js';
-import { auditBeside } from '../../observers/audit/index.js';
+import { anomaliesOfOtherService } from '../../observers/anomalies/index.js';
+import { auditOfOtherService } from '../../observers/audit/index.js';
 import { keyManagers } from '../../stores/api-keys/managers.js';
 import { recordsBeside } from '../../stores/records/index.js';
 import { routeSchema, type ServiceSummary, summarySchema } from '../description.js';
@@ -50,7 +50,7 @@ export function storedService(
   const summary = parsed(summarySchema, summaryJson);
   const records = recordsBeside(configured(own.records, 'records'), build);
   const masking = new Masking([...own.logSettings.mask, ...(summary?.mask ?? [])]);
-  const audit = auditBeside({ build, records, masking });
+  const audit = auditOfOtherService({ build, records, masking });
   const counters = own.counters.forService?.(build);
 
   async function authenticators(): Promise<ServiceSummary['authenticators']> {
@@ -61,7 +61,7 @@ export function storedService(
 
   return {
     ...{ name, summary, records, audit, counters, authenticators },
-    anomalies: anomaliesBeside({ build, counters: counters ?? own.counters, records, audit }),
+    anomalies: anomaliesOfOtherService({ build, counters: counters ?? own.counters, records, audit }),
     whyNoBlocks: whyNoBlocks(name, summary, counters !== undefined),
     async keyManagers() {
       const stored = (await authenticators()).filter(({ keys }) => keys === 'records');

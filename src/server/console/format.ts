@@ -22,6 +22,10 @@ export function eventLook({ type, metadata }: Json<'Event'>): readonly [label: s
   return EVENT_LOOKS[type] ?? [type, 'plain'];
 }
 
+/** An event's details, without the words that begin those of every shadow denial. */
+export const reasonIn = (details: string): string =>
+  details.replace(/^allowed, but would have been refused: /, '');
+
 const whole = new Intl.NumberFormat();
 const compact = new Intl.NumberFormat(undefined, { notation: 'compact', maximumFractionDigits: 1 });
 const percent = new Intl.NumberFormat(undefined, { style: 'percent', maximumFractionDigits: 1 });

@@ -84,7 +84,7 @@ describe('decisions', () => {
     await records.store.close();
     const refusal = decision({ ...forbidden, reason: 'r'.repeat(250) }, 'u'.repeat(150));
     const event = audit.prepare(occurrenceOf('authorization_failure', refusal, undefined, new Masking()));
-    while (writer.admits(false)) writer.add(event);
+    while (writer.hasRoom(false)) writer.add(event);
     expect(writer.buffered).toBe(MAX_BUFFERED_EVENTS);
     expect(writer.buffered).toBeGreaterThan(60 * 500);
   });

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import type { Block } from '../../../observers/anomalies/block-list.js';
 import { ANOMALY_KINDS } from '../../../observers/anomalies/index.js';
-import type { Operations } from '../../../observers/anomalies/operations.js';
+import type { AnomalyOperations } from '../../../observers/anomalies/operations.js';
 import { ALERT_SEVERITIES, ALERT_STATUSES, type Alert } from '../../../stores/records/alert.js';
 import { type Place, pageOfList } from '../../../stores/records/paging.js';
 import { byTimeAndId, capable, type InService, listAcross } from '../across-services.js';
@@ -12,12 +12,12 @@ import type { ManagedService } from '../service.js';
 import * as shapes from '../shapes.js';
 
 /** Earlier alerts can be read and resolved even after `anomalies` is removed. */
-function alertsOf({ records, anomalies }: ManagedService): Operations {
+function alertsOf({ records, anomalies }: ManagedService): AnomalyOperations {
   configured(records, 'records');
   return anomalies;
 }
 
-function blocksOf({ whyNoBlocks, anomalies }: ManagedService): Operations {
+function blocksOf({ whyNoBlocks, anomalies }: ManagedService): AnomalyOperations {
   if (whyNoBlocks) throw new Problem('not_configured', whyNoBlocks);
   return anomalies;
 }

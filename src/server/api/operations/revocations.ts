@@ -1,10 +1,20 @@
 import * as z from 'zod';
-import { listRevocations, revoke } from '../../../stores/records/revoke.js';
+import { listRevocations, type RevokeParts, revoke } from '../../../stores/records/revoke.js';
 import { byTimeAndId, listAcross } from '../across-services.js';
 import { operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { configured } from '../problems.js';
+import type { ManagedService } from '../service.js';
 import * as shapes from '../shapes.js';
+
+async function authenticatorsOf({
+  summary,
+  authenticators,
+}: ManagedService): Promise<RevokeParts['authenticators']> {
+  // Of a service without a description only the stored keys are known. It may well take tokens too.
+  const unknown = summary ? [] : [{ name: '', type: 'jwt' }];
+  return new Map([...(await authenticators()), ...unknown].map((each) => [each.name, each]));
+}
 
 export const revocationOperations = [
   operation({
@@ -50,12 +60,13 @@ export const revocationOperations = [
       warnings: z.array(z.string()).describe('Why it may not stop what it was meant to.'),
     }),
     async run({ configuration, service, actor, body: { jti, expiresIn, ...rest } }) {
-      const { name, records, audit, authenticators } = await service();
+      const target = await service();
+      const { name, records, audit } = target;
       const revocation = await revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
         records: configured(records, 'records'),
         trail: audit,
         clock: configuration.clock,
-        authenticators: new Map((await authenticators()).map((each) => [each.name, each])),
+        authenticators: await authenticatorsOf(target),
       });
       return { ...revocation, service: name };
     },

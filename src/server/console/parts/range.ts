@@ -14,6 +14,8 @@ export const PRESETS = [
 ] as const;
 
 const CUSTOM = 'custom';
+/** A time input reports a change at each key, and each costs queries. */
+const TYPING_PAUSE_MS = 400;
 const UNIT_MS: Readonly<Record<string, number>> = { m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 export const durationMs = (text: string): number =>
@@ -26,6 +28,13 @@ function localText(instant: string | undefined): string {
   if (!instant || !isInstant(instant)) return '';
   const time = new Date(instant);
   return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
+}
+
+/** A preset as two times, for the operator to change. */
+function exactRange({ since = '' }: Range): Range {
+  const until = Math.ceil(Date.now() / 60_000) * 60_000;
+  const length = durationMs(since) || durationMs('1d');
+  return { since: new Date(until - length).toISOString(), until: new Date(until).toISOString() };
 }
 
 export function rangeIn(params: URLSearchParams): Range {
@@ -48,6 +57,7 @@ export function rangePicker(first: Range, changed: () => void, moreChoices: Choi
   const to = input({ type: 'datetime-local', ariaLabel: 'Until', title: 'Leave it empty for now' });
   const custom = h('span', 'custom-range', from, h('span', 'sub', 'to'), to);
   let range: Range;
+  let timer: ReturnType<typeof setTimeout> | undefined;
 
   function set(next: Range): void {
     range = next;
@@ -62,12 +72,11 @@ export function rangePicker(first: Range, changed: () => void, moreChoices: Choi
     event.stopPropagation();
     const instantIn = ({ value }: HTMLInputElement): string | undefined =>
       Number.isNaN(Date.parse(value)) ? undefined : new Date(value).toISOString();
-    const lastDay = (): string =>
-      new Date(Date.now() - (durationMs(range.since ?? '') || durationMs('1d'))).toISOString();
     if (event.target === from) range = { ...range, since: instantIn(from) };
     else if (event.target === to) range = { ...range, until: instantIn(to) };
-    else set({ since: preset.value === CUSTOM ? lastDay() : preset.value || undefined });
-    changed();
+    else set(preset.value === CUSTOM ? exactRange(range) : { since: preset.value || undefined });
+    clearTimeout(timer);
+    timer = setTimeout(() => element.isConnected && changed(), event.target === preset ? 0 : TYPING_PAUSE_MS);
   };
   set(first);
   return { element, value: () => range, set };

@@ -73,7 +73,7 @@ function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>
     { title: 'Caller', width: 'half', cell: (alert) => callerCell(alert, visit) },
     {
       title: 'Cause',
-      width: 'grow',
+      width: 'half',
       cell: (alert) => twoLines(alertSummary(alert), textIn(alert.metadata, 'route')),
     },
     { title: 'Raised', cell: ({ time }) => relativeTime(time) },

@@ -1,7 +1,7 @@
 import type { Json } from '../../api/shapes.js';
 import { download, type Query } from '../client.js';
 import { h } from '../dom.js';
-import { EVENT_LOOKS, eventLook, exactTime, textIn } from '../format.js';
+import { EVENT_LOOKS, eventLook, exactTime, reasonIn, textIn } from '../format.js';
 import { remember, type ViewContent, type Visit } from '../navigation.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { icon } from '../parts/icons.js';
@@ -57,7 +57,7 @@ function columnsFor(visit: Visit, open: (event: Event) => void): Column<Event>[]
       width: 'grow',
       cell({ metadata, details }) {
         const [method, path] = [textIn(metadata, 'method'), textIn(metadata, 'path')];
-        return path ? twoLines(h('code', '', `${method} ${path}`), details) : twoLines(details);
+        return path ? twoLines(h('code', '', `${method} ${path}`), reasonIn(details)) : twoLines(details);
       },
     },
     { title: 'Code', cell: (event) => codeOf(event) && h('code', 'tag', codeOf(event)) },
@@ -88,7 +88,7 @@ function chipsFor(filters: Map<string, string>, apply: () => void): HTMLElement 
 export function eventsView(visit: Visit): ViewContent {
   const { params } = visit;
   const linked = new Map([...params].filter(([name]) => Object.hasOwn(CHIP_LABELS, name)));
-  const search = searchBox('Search', 'Decision id, trace id, path, reason…', params.get('search'));
+  const search = searchBox('Search', 'Decision id, trace id or text', params.get('search'));
   const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
   const type = select(TYPE_CHOICES, params.has('shadow') ? SHADOW : params.getAll('type').join(), 'Type');
   const range = rangePicker(rangeIn(params), () => apply(), [['', 'Any time']]);

@@ -14,9 +14,10 @@ import {
   select,
   textArea,
 } from '../parts/forms.js';
-import { card, linkButton } from '../parts/pieces.js';
+import { card } from '../parts/pieces.js';
 import { empty } from '../parts/states.js';
 import { lossNotice } from './event-request.js';
+import { explainElsewhere } from './explain-elsewhere.js';
 import { explanationOf } from './explanation.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
@@ -78,34 +79,10 @@ function callerFields({ params, service }: Visit): { element: HTMLElement; ident
   };
 }
 
-/** A decision needs the service's files, secrets and plugins, which only its replicas have. */
-function handOver({ name, apiPort }: Json<'Service'>, params: URLSearchParams): HTMLElement {
-  const request =
-    params.has('url') &&
-    h('p', '', h('code', 'wrap', `${params.get('method') ?? 'GET'} ${params.get('url')}`));
-  const steps = apiPort
-    ? [
-        h('p', '', 'Forward its port, and this request opens in its own console:'),
-        h('code', 'command', `kubectl port-forward deployment/${name} ${apiPort}`),
-        h(
-          'div',
-          '',
-          linkButton(`Explain in ${name}`, `http://127.0.0.1:${apiPort}/#/explain?${params}`, 'primary'),
-        ),
-      ]
-    : h('p', '', 'It has no HTTP API, so run ', h('code', '', 'postern check'), ' with its configuration.');
-  const why = h(
-    'p',
-    'muted',
-    `Only a replica of ${name} has the policies, secrets and plugins that decide its requests.`,
-  );
-  return card(`Ask ${name}`, h('div', 'form', request, why, steps));
-}
-
 export function explainView(visit: Visit): ViewContent {
   const { params, service, session } = visit;
   if (service && service.name !== session.service)
-    return { body: [lossNotice(params), handOver(service, params)] };
+    return { body: [lossNotice(params), explainElsewhere(service, params)] };
   const method = select(
     METHODS.map((each) => [each, each]),
     params.get('method'),

@@ -1,7 +1,7 @@
 import type { Json } from '../../api/shapes.js';
 import { get } from '../client.js';
 import { button, h } from '../dom.js';
-import { count, relativeTime } from '../format.js';
+import { count, reasonIn, relativeTime } from '../format.js';
 import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
 import { countedNote, linkButton } from '../parts/pieces.js';
 import { type Range, rangeIn, rangePicker } from '../parts/range.js';
@@ -20,8 +20,7 @@ function columnsFor(visit: Visit, range: Range): Column<Denial>[] {
     {
       title: 'Reason',
       width: 'grow',
-      cell: ({ details }) =>
-        h('span', 'wrap', details.replace(/^allowed, but would have been refused: /, '')),
+      cell: ({ details }) => h('span', 'wrap', reasonIn(details)),
     },
     { title: 'Requests', width: 'number', cell: (denial) => count(denial.count) },
     { title: 'Callers', width: 'number', cell: ({ callers }) => count(callers) },

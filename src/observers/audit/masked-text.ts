@@ -14,10 +14,10 @@ export function maskAndCut(text: string, masking: Masking, maxLength = MAX_NAME_
   return cut(masking.text(text.slice(0, maxLength + MASKING_MARGIN)), maxLength);
 }
 
-export function shownField(name: 'subject' | 'userAgent', text: string, masking: Masking): string {
+export function maskedField(name: 'subject' | 'userAgent', text: string, masking: Masking): string {
   return masking.hidesField(name) ? HIDDEN : maskAndCut(text, masking);
 }
 
-export function shownAddress(address: string, masking: Masking): string {
+export function maskedAddress(address: string, masking: Masking): string {
   return masking.hidesAddress ? HIDDEN : cut(address);
 }

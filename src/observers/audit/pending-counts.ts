@@ -5,7 +5,7 @@ import type { EventType } from '../../stores/records/event.js';
 const MAX_UNWRITTEN_COUNTS = 2000;
 
 /** Counts by minute, type and code that are not yet written. */
-export class Tally {
+export class PendingCounts {
   readonly #counts = new Map<string, EventCount>();
   /** Most decisions end as the one before did, and then no key is built. */
   #latest: EventCount | undefined;

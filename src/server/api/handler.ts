@@ -24,7 +24,7 @@ function notAllowed(methods: readonly string[]): Reply {
 }
 
 /** The console and the API's description are open to read. Everything else goes through the guard. */
-export async function answer(request: IncomingMessage, state: ServerState): Promise<Reply> {
+export async function handle(request: IncomingMessage, state: ServerState): Promise<Reply> {
   const { configuration, failures, directory, overloaded } = state;
   const { api } = configuration;
   if (!api) return problemReply(new Problem('unavailable', 'the HTTP API is closing'));

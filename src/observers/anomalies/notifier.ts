@@ -9,7 +9,7 @@ import type { Actor, Occurrence, Trail } from '../../stores/records/event.js';
 import type { AlertWriter } from './alert-writer.js';
 import type { Block } from './block-list.js';
 import type { CallerType } from './caller.js';
-import type { Entry, Standing } from './counts.js';
+import type { CountResult, Entry } from './counts.js';
 import { ANOMALY_KINDS, severityOf } from './kinds.js';
 import type { Webhook } from './webhook.js';
 
@@ -18,7 +18,7 @@ const FLOOD_FACTOR = 10;
 const PAYLOAD_VERSION = 1;
 
 /** One of the refusals in an entry, to stand for them all. */
-export interface Evidence {
+export interface SampleRefusal {
   readonly callerType: CallerType;
   /** Masked. */
   readonly caller: string;
@@ -29,7 +29,7 @@ export interface Evidence {
   readonly traceId: string | undefined;
 }
 
-export interface Outlets {
+export interface Destinations {
   readonly audit: Trail;
   readonly writer: AlertWriter | undefined;
   readonly webhook: Webhook | undefined;
@@ -41,15 +41,15 @@ function nameIn(type: unknown, caller: string): Record<string, string> {
 }
 
 /** Tells everyone of an anomaly: the log, the audit trail, the alerts and the webhook. */
-export class Responder {
-  readonly #outlets: Outlets;
+export class Notifier {
+  readonly #destinations: Destinations;
   readonly #service: string;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #alerts: Family<Counter>;
 
-  constructor(outlets: Outlets, { name, clock, log, metrics }: Build) {
-    this.#outlets = outlets;
+  constructor(destinations: Destinations, { name, clock, log, metrics }: Build) {
+    this.#destinations = destinations;
     this.#service = name;
     this.#clock = clock;
     this.#log = log;
@@ -64,11 +64,11 @@ export class Responder {
   }
 
   /** `block` is the one that the caller is under. */
-  raise(entry: Entry, standing: Standing, evidence: Evidence, block: Block | undefined): void {
-    const { audit, writer } = this.#outlets;
-    const alert = this.#alertOf(entry, standing, evidence, block);
+  raise(entry: Entry, result: CountResult, sample: SampleRefusal, block: Block | undefined): void {
+    const { audit, writer } = this.#destinations;
+    const alert = this.#alertOf(entry, result, sample, block);
     const { id, time, kind, severity, count, metadata } = alert;
-    const { actor, code, route, decisionId, traceId } = evidence;
+    const { actor, code, route, decisionId, traceId } = sample;
     const outcome = block ? `; blocked until ${formatInstant(block.until)}` : '';
     const occurrence: Occurrence = {
       ...{ type: 'suspicious_activity', time, actor, code, route, decisionId, traceId },
@@ -85,9 +85,14 @@ export class Responder {
     this.#announce(alert);
   }
 
-  #alertOf(entry: Entry, { windowStart, count }: Standing, evidence: Evidence, block?: Block): NewAlert {
+  #alertOf(
+    entry: Entry,
+    { windowStart, count }: CountResult,
+    sample: SampleRefusal,
+    block?: Block,
+  ): NewAlert {
     const { key, kind, threshold, windowMs } = entry;
-    const { callerType, caller, actor, code, route, decisionId } = evidence;
+    const { callerType, caller, actor, code, route, decisionId } = sample;
     return {
       id: randomUUID(),
       time: Math.floor(this.#clock()),
@@ -105,7 +110,7 @@ export class Responder {
     const { address, ...facts } = metadata;
     const who = { ip: address, ...nameIn(metadata.callerType, caller) };
     this.#log.warn({ alertId: id, severity, kind, ...who, count, ...facts }, 'suspicious activity');
-    this.#outlets.webhook?.send(id, {
+    this.#destinations.webhook?.send(id, {
       version: PAYLOAD_VERSION,
       type: 'suspicious_activity',
       service: this.#service,
