@@ -32,6 +32,20 @@ function deadBranch(rule: Rule, route: RouteFacts): string | undefined {
   return rule.children.map((child) => fatalLack(child, route) ?? deadBranch(child, route)).find(Boolean);
 }
 
+function paramsRead(rule: Rule): string[] {
+  return rule.paths.flatMap(([variable, name]) => (variable === 'params' && name) || []);
+}
+
+/** `!has(params.userID) || …` passes everyone on a route that has `userId`. `unread` are the parameters that no policy checks. */
+function misspeltParam(rule: Rule, unread: readonly string[], { params }: RouteFacts): string | undefined {
+  const loose = (name: string): string => name.toLowerCase().replace(/[_-]/g, '');
+  for (const name of paramsRead(rule)) {
+    const meant = params.includes(name) ? undefined : unread.find((each) => loose(each) === loose(name));
+    if (meant) return `params.${name}, but a route that requires it spells that ${meant}`;
+  }
+  return undefined;
+}
+
 function pinsAuthenticator(rule: Rule): boolean {
   if (rule.kind === 'leaf') return touches(rule.paths, 'identity', 'authenticator');
   return rule.kind === 'anyOf'
@@ -53,9 +67,13 @@ export function checkFit(
   const verifying = route.authenticators.filter((name) => name !== 'anonymous');
   const mayCollide =
     verifying.length > 1 && !required.some(({ rule, shadow }) => !shadow && pinsAuthenticator(rule));
+  const read = required.flatMap(({ rule }) => paramsRead(rule));
+  const unread = route.params.filter((name) => !read.includes(name));
   for (const { rule, setting } of required) {
     const fatal = fatalLack(rule, route);
     const dead = fatal ? undefined : deadBranch(rule, route);
+    const misspelt = fatal || dead ? undefined : misspeltParam(rule, unread, route);
+    if (misspelt) setting.warn(`this policy reads ${misspelt}`);
     if (fatal) setting.mistake(`this policy reads ${fatal}`);
     if (dead) setting.warn(`a branch of anyOf can never hold: it reads ${dead}`);
     if (mayCollide && checksAnySubject(rule)) {

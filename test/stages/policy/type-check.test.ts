@@ -42,6 +42,7 @@ describe('an expression that can never work', () => {
     ['has(params.id.owner)', 'params.id (text) has no fields'],
     ["params.id.exists(c, c == '0')", 'is not a list'],
     ['params.id && true', 'neither true nor false'],
+    ['type(identity.claims.level) != int', 'write double'],
     ['identity.subject', 'not true or false'],
     ["request.time != '2027-01-01'", 'timestamp('],
     ["request.time > timestamp('2027-01-01')", 'a full time'],
@@ -95,6 +96,12 @@ describe('an expression that can never work', () => {
     ]);
   });
 
+  it('is warned of if it tests for a parameter that the route spells differently', async () => {
+    const own = (name: string) => ({ when: `!has(params.${name}) || params.${name} == identity.subject` });
+    expect(await warningsOf(own('ID'))).toContain('spells that id');
+    expect(await warningsOf([own('ID'), own('id')])).toBe('');
+  });
+
   it('quotes no literal that a header is compared with', async () => {
     const warning = await warningsOf({ when: "request.headers['x-pin'] == 8675309" });
     expect(warning).toContain('never equals');
@@ -106,6 +113,8 @@ describe('a right expression', () => {
   it.each([
     "int(params.id) == 0 && params.id == '0' && double(params.id) < 1 && uint(params.id) == 0",
     "params.id == 0 || params.id == '0'",
+    'type(identity.claims.level) == int || type(identity.claims.level) == double',
+    "(has(params.ID) ? params.ID : params.id) == '0' && !has(params.tenant)",
     "params.id != 1 && params.id != '1' && params.id in [0, '0']",
     "request.method in ['GET', 'get'] && (request.method == 'get' || request.method == 'GET')",
     "request.method.lowerAscii() == 'get' && request.method != 'M-SEARCH'",

@@ -7,7 +7,7 @@ import { resetSteps } from './cost.js';
 import { environment } from './functions.js';
 import { type Extent, IMPOSSIBLE_RESULTS } from './impossible.js';
 import { cel, type Syntax } from './library.js';
-import { type Call, call, constantOf, failure, type Loop, nodesOf } from './syntax.js';
+import { type Call, call, constantOf, failure, type Loop, nameOf, nodesOf } from './syntax.js';
 import {
   BOOL,
   DYN,
@@ -84,10 +84,10 @@ function accepts(declared: CelType | undefined, { name }: Type): boolean {
 
 class TypeChecker {
   readonly faults = new Set<string>();
-  readonly #literals: readonly Syntax[];
+  readonly #nodes: readonly Syntax[];
 
   constructor(root: Syntax) {
-    this.#literals = nodesOf(root).filter(constantOf);
+    this.#nodes = nodesOf(root);
   }
 
   typeOf(node: Syntax | undefined, scope: Variables): Type {
@@ -222,10 +222,10 @@ class TypeChecker {
     });
     const [only, ...others] = new Set(forms.map(({ result }) => result.name));
     if (only !== undefined) return others.length > 0 || only === 'dyn' ? DYN : { name: only };
-    const label = /^[a-z]/i.test(name) ? `${name}()` : name.replace(/[_@]/g, '');
-    return this.#report(
-      `${label} does not take ${operands.map(described).join(' and ')}${conversionFor(operands)}`,
-    );
+    const isOperator = !/^[a-z]/i.test(name);
+    const label = isOperator ? name.replace(/[_@]/g, '') : `${name}()`;
+    const fix = isOperator || operands[0]?.type.name === 'list' ? conversionFor(operands) : '';
+    return this.#report(`${label} does not take ${operands.map(described).join(' and ')}${fix}`);
   }
 
   #expectBool(operand: Operand): void {
@@ -253,7 +253,7 @@ class TypeChecker {
   #isAlsoWritten(text: string | undefined, except: Syntax): boolean {
     const type = constantOf(except)?.case;
     const isOther = (node: Syntax): boolean => spelling(except) !== text || constantOf(node)?.case !== type;
-    return text !== undefined && this.#literals.some((node) => spelling(node) === text && isOther(node));
+    return text !== undefined && this.#nodes.some((node) => spelling(node) === text && isOther(node));
   }
 
   #impossible({ type }: Operand, { node }: Operand, extent: Extent): string | undefined {
@@ -262,7 +262,20 @@ class TypeChecker {
     return this.#isAlsoWritten(found?.meant, node) ? undefined : found?.why;
   }
 
+  /** `type(claims.n) == int`, with no `double` beside it. */
+  #isJsonInt({ node: { exprKind: kind } }: Operand, other: Operand): boolean {
+    if (nameOf(other.node) !== 'int' || kind.case !== 'callExpr' || kind.value.function !== 'type')
+      return false;
+    const [variable] = pathOf(kind.value.args[0], []) ?? [];
+    return (
+      ['identity', 'resource'].includes(variable ?? '') &&
+      !this.#nodes.some((node) => nameOf(node) === 'double')
+    );
+  }
+
   #neverEqual(a: Operand, b: Operand): string | undefined {
+    if (b.type.name === 'type' && this.#isJsonInt(a, b))
+      return 'every number in JSON is a double; write double in place of int';
     if (mayEqual(a.type, b.type)) return this.#impossible(a, b, 'whole') ?? this.#impossible(b, a, 'whole');
     if ([a, b].some(({ node }) => this.#isAlsoWritten(spelling(node), node))) return undefined;
     if (a.type.name === b.type.name)
