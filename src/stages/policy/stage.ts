@@ -4,6 +4,7 @@ import type { CredentialSource } from '../../core/identity.js';
 import type { Condition, Stage } from '../../core/snapshot.js';
 import type { Policy } from './compiler.js';
 import { explainRule } from './explain.js';
+import { withPolicies } from './names.js';
 import { neededScopes } from './needed-scopes.js';
 import { type Reads, reading, summarize, type ValuePath } from './reads.js';
 import type { Failure, Rule } from './rule.js';
@@ -24,7 +25,7 @@ export function policyStage(
 ): Stage {
   const paths = policies.flatMap(({ rule }) => rule.paths);
   const enforced = policies.filter(({ shadow }) => !shadow).map(({ rule }) => rule);
-  return reading<Stage>(paths, (context) => {
+  const stage = reading<Stage>(paths, (context) => {
     let denial: Denial | undefined;
     for (const policy of policies) {
       const { rule, shadow, inBaseline } = policy;
@@ -38,6 +39,7 @@ export function policyStage(
     const scopes = denial && neededScopes(enforced, context);
     return denial && scopes ? { ...denial, scopes } : denial;
   });
+  return withPolicies(policies, stage);
 }
 
 export function conditionOf(rule: Rule): Condition {

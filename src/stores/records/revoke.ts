@@ -111,7 +111,7 @@ function targetOf(
   if (alertId !== undefined) return recordedSubject('alert', alertId, queries, authenticators);
   return subject === undefined
     ? { value: tokenId, warnings: [] }
-    : writtenSubject(subject, queries, authenticators);
+    : writtenSubject(subject, queries, authenticators, request.allServices);
 }
 
 function reachWarnings(

@@ -42,11 +42,13 @@ export async function writtenSubject(
   value: string,
   queries: Queries,
   authenticators: ConfiguredAuthenticators,
+  allServices = false,
 ): Promise<Target> {
   const hasPeers = [...authenticators.values()].some(({ type }) => type === 'mtls');
   if (hasPeers && value.startsWith('spiffe://'))
     return { value, warnings: ['a revocation does not stop an mTLS peer; remove it from `peers`'] };
-  if (await isKnown(value, queries, authenticators)) return { value, warnings: [] };
+  const known = allServices ? queries.services.anyHasSubject(value) : isKnown(value, queries, authenticators);
+  if (await known) return { value, warnings: [] };
   if (looksMasked(value)) {
     throw new UsageError(
       `${quoted(value)} is masked, and is nobody's subject; give the real one, or revoke by the id of one of its events (--event)`,
@@ -56,7 +58,7 @@ export async function writtenSubject(
   return {
     value,
     warnings: [
-      'no audit event or stored key of this service has this subject, so check its spelling: it must match exactly',
+      `no audit event or stored key of ${allServices ? 'any' : 'this'} service has this subject, so check its spelling: it must match exactly`,
     ],
   };
 }

@@ -1,10 +1,12 @@
 import * as z from 'zod';
+import type { Page } from '../../../stores/records/paging.js';
+import type { Revocation } from '../../../stores/records/revocation-list.js';
 import { listRevocations, type RevokeParts, revoke } from '../../../stores/records/revoke.js';
 import { byTimeAndId, listAcross } from '../across-services.js';
-import { operation } from '../operation.js';
+import { type Call, operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
-import { configured } from '../problems.js';
-import type { ManagedService } from '../service.js';
+import { configured, Problem } from '../problems.js';
+import { type ManagedService, ownService } from '../service.js';
 import * as shapes from '../shapes.js';
 
 async function authenticatorsOf({
@@ -14,6 +16,14 @@ async function authenticatorsOf({
   // Of a service without a description only the stored keys are known. It may well take tokens too.
   const unknown = summary ? [] : [{ name: '', type: 'jwt' }];
   return new Map([...(await authenticators()), ...unknown].map((each) => [each.name, each]));
+}
+
+/** A sidecar's operators have rights in its service alone, whatever their scopes. */
+function checkMayRevokeInAll({ isConsole, rights }: Call): void {
+  if (!isConsole)
+    throw new Problem('forbidden', 'only `postern console` and `postern revoke` can revoke in all services');
+  if (!rights.everywhere.includes('postern:revocations.write'))
+    throw new Problem('forbidden', 'this needs the scope postern:revocations.write in all services');
 }
 
 export const revocationOperations = [
@@ -32,13 +42,19 @@ export const revocationOperations = [
     }),
     response: shapes.pageOf(shapes.revocation),
     async run({ services, query: { kind, value, authenticator, ...page } }) {
-      return listAcross(
-        await services(),
-        page,
-        ({ records }) =>
-          listRevocations(configured(records, 'records'), { kind, value, authenticator }, page),
-        byTimeAndId,
-      );
+      // Each service has a copy of a revocation for all services, with the same id.
+      const seen = new Set<string>();
+      const list = async ({ records }: ManagedService): Promise<Page<Revocation>> => {
+        const { items, next } = await listRevocations(
+          configured(records, 'records'),
+          { kind, value, authenticator },
+          page,
+        );
+        const unseen = items.filter(({ id }) => !seen.has(id));
+        for (const { id } of unseen) seen.add(id);
+        return { items: unseen, next };
+      };
+      return listAcross(await services(), page, list, byTimeAndId);
     },
   }),
   operation({
@@ -49,8 +65,15 @@ export const revocationOperations = [
     perService: true,
     summary: "Refuse a token, or a subject's keys and tokens issued until now",
     body: z.strictObject({
-      jti: text.optional().describe("The token's id. Give this or `subject`."),
+      jti: text.optional().describe("The token's id. Give this, `subject`, `event` or `alert`."),
       subject: text.optional(),
+      event: text.optional().describe("An event's id, for its subject, which stays masked."),
+      alert: text.optional().describe("An alert's id, likewise."),
+      issuer: text.optional().describe('Only tokens with this `iss`, and no API keys.'),
+      allServices: z
+        .boolean()
+        .default(false)
+        .describe('In every service, now or later. Only on `postern console`.'),
       authenticator: text.optional().describe('The default is all of them.'),
       expiresIn: duration.optional().describe('With `jti`: the longest that the token can still be valid.'),
       reason: text.optional(),
@@ -59,10 +82,15 @@ export const revocationOperations = [
     response: shapes.revocation.extend({
       warnings: z.array(z.string()).describe('Why it may not stop what it was meant to.'),
     }),
-    async run({ configuration, service, actor, body: { jti, expiresIn, ...rest } }) {
-      const target = await service();
+    async run(call) {
+      const { configuration, actor } = call;
+      const { jti: tokenId, event: eventId, alert: alertId, expiresIn: expiresInMs, ...rest } = call.body;
+      if (rest.allServices) checkMayRevokeInAll(call);
+      // The audit event goes to the service whose event or alert it is, or else to the console's own trail.
+      const needsNoService = rest.allServices && (eventId ?? alertId) === undefined;
+      const target = needsNoService ? ownService(configuration) : await call.service();
       const { name, records, audit } = target;
-      const revocation = await revoke({ ...rest, tokenId: jti, expiresInMs: expiresIn }, actor, {
+      const revocation = await revoke({ ...rest, tokenId, eventId, alertId, expiresInMs }, actor, {
         records: configured(records, 'records'),
         trail: audit,
         clock: configuration.clock,

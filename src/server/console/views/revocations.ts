@@ -3,18 +3,28 @@ import { button, h } from '../dom.js';
 import { exactTime, relativeTime } from '../format.js';
 import type { ViewContent, Visit } from '../navigation.js';
 import { badge, twoLines } from '../parts/pieces.js';
-import { serviceColumn } from '../parts/services.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 import { openRevocation } from './revocation-dialogs.js';
 
-const COLUMNS: readonly Column<Json<'Revocation'>>[] = [
+type Revocation = Json<'Revocation'>;
+
+function reachOf({ authenticator, issuer }: Revocation): string {
+  return [authenticator, issuer && `issued by ${issuer}`].filter(Boolean).join(', ') || 'all authenticators';
+}
+
+const SERVICE_COLUMN: Column<Revocation> = {
+  title: 'Service',
+  cell: ({ service, allServices }) => (allServices ? badge('all services', 'info') : service),
+};
+
+const COLUMNS: readonly Column<Revocation>[] = [
   { title: 'Time', cell: ({ time }) => exactTime(time) },
   { title: 'Kind', cell: ({ kind }) => badge(kind) },
   {
     title: 'Revoked',
     width: 'half',
-    cell: ({ value, authenticator }) => twoLines(value, authenticator ?? 'all authenticators'),
+    cell: (revocation) => twoLines(revocation.value, reachOf(revocation)),
   },
   {
     title: 'Reason',
@@ -35,7 +45,7 @@ export function revocationsView(visit: Visit): ViewContent {
       ? pagedTable({
           path: 'revocations',
           query: {},
-          columns: [...serviceColumn<Json<'Revocation'>>(visit), ...COLUMNS],
+          columns: [SERVICE_COLUMN, ...COLUMNS],
           empty: nothing,
         })
       : lacksScope('postern:revocations.read'),

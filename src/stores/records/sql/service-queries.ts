@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
+import { keyedHash } from '../keyed-hash.js';
 import type { Database } from './database.js';
+import { matching } from './keyset.js';
 
 /** What a replica stores about its configuration, for the console. Both parts are JSON. */
 export interface StoredDescription {
@@ -30,6 +32,23 @@ export class ServiceQueries {
       .select(['postern_services.service', 'time', 'summary'])
       .orderBy('postern_services.service');
     return (names ? all.where('postern_services.service', 'in', names) : all).execute();
+  }
+
+  /** Whether an event or a stored key of any service has this unmasked subject. */
+  async anyHasSubject(subject: string): Promise<boolean> {
+    const { bulk } = this.#database;
+    for (const { service, hash_key: key } of await bulk
+      .selectFrom('postern_services')
+      .selectAll()
+      .execute()) {
+      const events = bulk
+        .selectFrom('postern_events')
+        .select('id')
+        .where(matching({ service, subject_hash: keyedHash(key, subject) }));
+      const keys = bulk.selectFrom('postern_keys').select('id').where(matching({ service, subject }));
+      if (await events.unionAll(keys).limit(1).executeTakeFirst()) return true;
+    }
+    return false;
   }
 
   /** Of many replicas with one configuration, only the first sends it. */
