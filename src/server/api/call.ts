@@ -12,7 +12,13 @@ import { csvReply, jsonReply, problemReply, type Reply, refusalReply } from './r
 import type { Match } from './routing.js';
 
 /** Without the body, which is not read until the caller is known. */
-function requestOf({ method = '', url = '', headers, headersDistinct, socket }: IncomingMessage): Request {
+export function requestOf({
+  method = '',
+  url = '',
+  headers,
+  headersDistinct,
+  socket,
+}: IncomingMessage): Request {
   const joined = Object.entries(headersDistinct).map(
     ([name, values = []]) => [name, values.join(name === 'cookie' ? '; ' : ',')] as const,
   );
@@ -77,7 +83,7 @@ function findersOf(
 }
 
 /** Refusals are logged, audited and counted towards anomalies, like those of proxied requests. */
-function report(decision: Refused, { log, observers }: Compiled): void {
+export function report(decision: Refused, { log, observers }: Compiled): void {
   const { id: decisionId, status, code, reason, route, identity, client } = decision;
   log.info(
     { decisionId, status, code, reason, route, subject: identity?.subject, ip: client.ip },

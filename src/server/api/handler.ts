@@ -5,6 +5,7 @@ import { perform } from './call.js';
 import { CONSOLE_FILES, readConsoleFile } from './console-files.js';
 import type { Directory } from './directory.js';
 import type { FailureLimit } from './failures.js';
+import { answerLogin } from './login.js';
 import { OPENAPI_PATH, openApiDocument } from './openapi.js';
 import { OPERATIONS } from './operations/index.js';
 import { Problem } from './problems.js';
@@ -39,6 +40,9 @@ export async function handle(request: IncomingMessage, state: ServerState): Prom
   if ((file || path === OPENAPI_PATH) && method !== 'GET') return notAllowed(['GET']);
   if (file) return { status: 200, headers: { 'content-type': file.type }, body: await readConsoleFile(file) };
   if (path === OPENAPI_PATH) return jsonReply(openApiDocument(api, configuration.authenticators));
+
+  const login = await answerLogin(path, request, configuration, api);
+  if (login) return login;
 
   const matches = operationsAt(path, OPERATIONS);
   const match = matches.find(({ operation }) => operation.method === method);

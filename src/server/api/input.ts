@@ -40,7 +40,7 @@ export function readQuery(query: URLSearchParams, schema: z.ZodType = NO_PARAMET
   return checked(schema, Object.fromEntries(entries), 'query');
 }
 
-function readBytes(request: IncomingMessage): Promise<Buffer> {
+export function readBytes(request: IncomingMessage): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;

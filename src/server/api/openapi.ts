@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { packageVersion } from '../../common/package-files.js';
 import type { ApiSettings } from '../../compile/api-settings.js';
 import type { CredentialSource } from '../../core/identity.js';
-import type { Authenticators } from '../../stages/authn/index.js';
+import type { AuthenticatorInfo, Authenticators } from '../../stages/authn/index.js';
 import type { Operation } from './operation.js';
 import { OPERATIONS, OPERATIONS_BY_TAG } from './operations/index.js';
 import { NAMED_SHAPES } from './shapes.js';
@@ -91,15 +91,23 @@ function describe(operation: Operation, tag: string, schemes: readonly string[])
   };
 }
 
-function schemeOf(source: CredentialSource): [string, object] {
+function schemeOf(source: CredentialSource, { endpoints = [] }: AuthenticatorInfo): [string, object] {
   if (source.in === 'bearer') return ['bearer', { type: 'http', scheme: 'bearer' }];
-  const key = `${source.in}.${source.name.replace(/[^\w.-]/g, '_')}`;
-  return [key, { type: 'apiKey', in: source.in, name: source.name }];
+  const scheme = source.in === 'header' ? source.scheme : undefined;
+  const key = [source.in, source.name, ...(scheme ? [scheme] : [])].join('.').replace(/[^\w.-]/g, '_');
+  if (scheme && source.name === 'authorization') return [key, { type: 'http', scheme }];
+  const logout = endpoints.find(({ name }) => name.endsWith(':logout'))?.url.pathname;
+  return [key, { type: 'apiKey', in: source.in, name: source.name, 'x-scheme': scheme, 'x-logout': logout }];
 }
 
 function documentOf({ authentication }: ApiSettings, authenticators: Authenticators): object {
-  const locations = authentication.names.flatMap((name) => authenticators.all.get(name)?.locations ?? []);
-  const securitySchemes = Object.fromEntries(locations.map(({ source }) => schemeOf(source)));
+  const securitySchemes = Object.fromEntries(
+    authentication.names
+      .flatMap((name) => authenticators.all.get(name) ?? [])
+      .flatMap((authenticator) =>
+        authenticator.locations.map(({ source }) => schemeOf(source, authenticator)),
+      ),
+  );
   const paths: Record<string, object> = {};
   for (const [tag, operations] of Object.entries(OPERATIONS_BY_TAG)) {
     for (const operation of operations) {

@@ -3,7 +3,7 @@ import type { Problem } from './problems.js';
 
 export interface Reply {
   readonly status: number;
-  readonly headers: Readonly<Record<string, string>>;
+  readonly headers: Readonly<Record<string, string | string[]>>;
   readonly body: string | Uint8Array | AsyncIterable<string>;
   /** The operation's name, for metrics. */
   readonly operation?: string;
@@ -24,9 +24,7 @@ export function problemReply(problem: Problem, decisionId?: string, more: Reply[
 }
 
 export function refusalReply({ status, responseHeaders, body }: Refused): Reply {
-  return {
-    status,
-    headers: Object.fromEntries(responseHeaders.map(({ name, value }) => [name, value])),
-    body,
-  };
+  const headers: Record<string, string[]> = {};
+  for (const { name, value } of responseHeaders) headers[name] = [...(headers[name] ?? []), value];
+  return { status, headers, body };
 }

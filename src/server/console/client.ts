@@ -16,6 +16,8 @@ export type Query = Readonly<Record<string, string | number | readonly string[] 
 export interface Place {
   readonly in: 'bearer' | 'header' | 'query';
   readonly name: string;
+  /** The word before it in a header. */
+  readonly scheme?: string | undefined;
 }
 
 interface Credential extends Place {
@@ -101,7 +103,8 @@ async function send(
   const search = searchOf({ service: selectedService, ...query });
   const headers = new Headers(body && { 'content-type': 'application/json' });
   if (credential?.in === 'bearer') headers.set('authorization', `Bearer ${credential.secret}`);
-  if (credential?.in === 'header') headers.set(credential.name, credential.secret);
+  if (credential?.in === 'header')
+    headers.set(credential.name, `${credential.scheme ?? ''} ${credential.secret}`);
   if (credential?.in === 'query') search.set(credential.name, credential.secret);
   // Relative, so that the console also works below a proxy's path.
   const response = await fetch(`v1/${path}?${search}`, {

@@ -8,12 +8,46 @@ import { brand } from './parts/icons.js';
 interface SecurityScheme {
   readonly in?: 'header' | 'query' | 'cookie';
   readonly name?: string;
+  readonly scheme?: string;
+  readonly 'x-scheme'?: string;
+  readonly 'x-logout'?: string;
 }
 
 export interface SignInOptions {
   readonly places: readonly Place[];
   /** The browser sends a cookie by itself. */
   readonly takesCookie: boolean;
+  /** Set where operators can sign in at their issuer. */
+  readonly logoutPath: string | undefined;
+}
+
+const RETURN_KEY = 'postern.return';
+
+function placeOf({ in: place = 'header', name = 'authorization', scheme, ...rest }: SecurityScheme): Place[] {
+  if (place === 'cookie') return [];
+  return [
+    scheme === 'bearer' ? { in: 'bearer', name } : { in: place, name, scheme: scheme ?? rest['x-scheme'] },
+  ];
+}
+
+/** The server never sees the fragment, which names the view, so the tab keeps it during a login. */
+function signInAtIssuer(): void {
+  try {
+    sessionStorage.setItem(RETURN_KEY, location.hash);
+  } catch {
+    // With storage switched off, the login ends on the first view.
+  }
+  location.assign('login');
+}
+
+export function returnFromIssuer(): void {
+  try {
+    const hash = sessionStorage.getItem(RETURN_KEY);
+    sessionStorage.removeItem(RETURN_KEY);
+    if (hash) history.replaceState(null, '', hash);
+  } catch {
+    // As above.
+  }
 }
 
 /** The API's description says where its authenticators look for a credential. */
@@ -22,14 +56,13 @@ export async function readSignInOptions(): Promise<SignInOptions> {
     'openapi.json',
   );
   const schemes = Object.values(components.securitySchemes);
-  const places = schemes.flatMap(({ in: place = 'bearer' as const, name = 'authorization' }): Place[] =>
-    place === 'cookie' ? [] : [{ in: place, name }],
-  );
+  const places = schemes.flatMap(placeOf);
   // A URL ends up in logs, so the query is used only where nothing else will do.
   const inHeaders = places.filter((place) => place.in !== 'query');
   return {
     places: inHeaders.length > 0 ? inHeaders : places,
     takesCookie: schemes.some((scheme) => scheme.in === 'cookie'),
+    logoutPath: schemes.map((scheme) => scheme['x-logout']).find(Boolean),
   };
 }
 
@@ -44,15 +77,15 @@ export async function startSession(): Promise<Account> {
 }
 
 export function signInPage(
-  { places, takesCookie }: SignInOptions,
+  { places, takesCookie, logoutPath }: SignInOptions,
   enter: (account: Account) => void,
   reason?: string,
 ): HTMLElement {
-  const secret = input({ type: 'password', required: !takesCookie });
+  const secret = input({ type: 'password', required: !takesCookie || logoutPath !== undefined });
   const place = select(
     places.map((each, index) => [
       `${index}`,
-      each.in === 'bearer' ? 'Bearer token' : `${each.name} ${each.in}`,
+      each.in === 'bearer' ? 'Bearer token' : [each.name, each.in, each.scheme ?? ''].join(' ').trim(),
     ]),
   );
   const submit = async (): Promise<void> => {
@@ -61,7 +94,11 @@ export function signInPage(
     setCredential(chosen && text ? { ...chosen, secret: text } : undefined);
     enter(await startSession());
   };
-  const hint = takesCookie ? 'Leave it empty to use your session cookie.' : 'It is kept in this tab only.';
+  const hint = !secret.required
+    ? 'Leave it empty to use your session cookie.'
+    : 'It is kept in this tab only.';
+  const takesKey = places.length > 0 || logoutPath === undefined;
+  const atIssuer = { className: 'button primary', onclick: signInAtIssuer };
   return h(
     'main',
     'sign-in',
@@ -71,18 +108,22 @@ export function signInPage(
       brand(),
       h('h1', '', 'Sign in to the console'),
       reason && h('p', { className: 'notice warn', role: 'alert' }, reason),
-      form({ label: 'Sign in', submit }, [
-        places.length > 0
-          ? field('API key or token', secret, hint)
-          : h('p', 'muted', 'The console uses your session cookie.'),
-        places.length > 1 && field('Send it as', place),
-      ]),
+      logoutPath && h('button', atIssuer, 'Sign in with your organization'),
+      logoutPath && reason && h('a', { href: logoutPath }, 'Sign out of your organization'),
+      takesKey &&
+        form({ label: 'Sign in', submit }, [
+          places.length > 0
+            ? field('API key or token', secret, hint)
+            : h('p', 'muted', 'The console uses your session cookie.'),
+          places.length > 1 && field('Send it as', place),
+        ]),
     ),
-    h(
-      'p',
-      'muted',
-      'No key yet? Make one with ',
-      h('code', '', 'postern keys create --subject NAME \\\n--scope postern:viewer'),
-    ),
+    takesKey &&
+      h(
+        'p',
+        'muted',
+        'No key yet? Make one with ',
+        h('code', '', 'postern keys create --subject NAME \\\n--scope postern:viewer'),
+      ),
   );
 }

@@ -34,6 +34,8 @@ export interface AuthenticatorInfo {
   readonly locations: readonly CredentialLocation[];
   /** The identity that a valid credential with these claims would give. Only the subject is checked for. */
   identityFrom(claims: Claims): Outcome;
+  /** Of a browser login. */
+  readonly endpoints?: readonly LoginEndpoint[];
   /** Present where the configuration holds a key that can sign. */
   readonly issueToken?: ((request: TokenRequest) => Promise<string>) | undefined;
 }

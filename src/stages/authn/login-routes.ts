@@ -4,7 +4,10 @@ import type { Fallback, Route } from '../../core/snapshot.js';
 import type { LoginEndpoint } from './authenticator.js';
 
 /** The endpoint always answers, so the stages after it never run. */
-function routeOf({ name, answer }: LoginEndpoint, { guards, forward }: Fallback): Route {
+export function loginRoute(
+  { name, answer }: Omit<LoginEndpoint, 'url'>,
+  { guards, forward }: Fallback,
+): Route {
   return {
     name,
     guards: { addHeaders: guards.addHeaders, beforeAuthentication: answer, answersPreflights: false },
@@ -28,7 +31,7 @@ export function loginRouter(
     const { pathname, host } = endpoint.url;
     byPath.set(pathname, [
       ...(byPath.get(pathname) ?? []),
-      { host: normalizeHost(host), route: routeOf(endpoint, fallback) },
+      { host: normalizeHost(host), route: loginRoute(endpoint, fallback) },
     ]);
   }
   return (context) => {
