@@ -32,10 +32,11 @@ export interface Administration {
 }
 
 /** So that revoking a credential takes the database's URL, and none of the sidecar's other secrets. */
-const NEEDED_SETTINGS = /^(?:version|name|records|audit|log|authenticators\/[^/]+\/(?:type|file))(?:\/|$)/;
+export const NEEDED_SETTINGS =
+  /^(?:version|name|records|audit|log|authenticators\/[^/]+\/(?:type|file))(?:\/|$)/;
 
 /** An event that could not be stored ends up here. */
-const stderrLog: Log = {
+export const stderrLog: Log = {
   ...silentLog,
   error: (fields, message) => console.error(`warning: ${message}: ${JSON.stringify(fields)}`),
 };
@@ -49,7 +50,10 @@ function localUser(): string {
   }
 }
 
-async function compileSections(root: Setting, environment: Omit<Build, 'name'>): Promise<Administration> {
+export async function compileSections(
+  root: Setting,
+  environment: Omit<Build, 'name'>,
+): Promise<Administration> {
   root.at('version').parse(topShape.version);
   const build: Build = { ...environment, name: root.at('name').parse(topShape.name) ?? '' };
   const masking = new Masking(root.at('log').parse(logSchema)?.mask);

@@ -16,6 +16,7 @@ const COMMANDS = new Map<string, LoadCommand>([
   ['token', () => import('./commands/token.js')],
   ['keys', () => import('./commands/keys.js')],
   ['revoke', () => import('./commands/revoke.js')],
+  ['usage', () => import('./commands/usage.js')],
   ['audit', () => import('./commands/audit.js')],
   ['test', () => import('./commands/test.js')],
   ['replay', () => import('./commands/replay.js')],

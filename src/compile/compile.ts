@@ -10,13 +10,14 @@ import { type LogSettings, logSchema } from '../observers/telemetry/log-settings
 import { type Authenticators, compileAuthenticators, loginRouter } from '../stages/authn/index.js';
 import { Forwarding } from '../stages/forward/index.js';
 import { compileLimits } from '../stages/limits/index.js';
+import type { LimitTerms } from '../stages/limits/terms.js';
 import { compilePlugins } from '../stages/plugins/index.js';
-import { compilePolicies, type NamedPolicies } from '../stages/policy/index.js';
+import { compilePolicies, type NamedPolicies, readsOf } from '../stages/policy/index.js';
 import { compileTrustedProxies } from '../stages/routing/client.js';
 import { compilePeerFrom } from '../stages/routing/peer.js';
 import type { RouteEntry, Router } from '../stages/routing/router.js';
 import { type KeySource, keySourcesOf } from '../stores/api-keys/sources.js';
-import { type Counters, compileCounters } from '../stores/counters/index.js';
+import { type Counters, compileCounters, namesRedis } from '../stores/counters/index.js';
 import { compileEncryption, type Keyring } from '../stores/encryption/index.js';
 import { compileRecords, type Records } from '../stores/records/index.js';
 import { compileSigning, type Signing } from '../stores/signing/index.js';
@@ -44,6 +45,7 @@ export interface Compiled extends Snapshot {
   readonly encryption: Keyring | undefined;
   readonly authenticators: Authenticators;
   readonly policies: NamedPolicies;
+  readonly limits: readonly LimitTerms[];
   readonly routes: readonly RouteEntry[];
   /** Whether some route needs to know the peer. */
   readonly readsPeer: boolean;
@@ -102,7 +104,15 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   const authenticatorNames = [...definitions.map(([key]) => key), 'anonymous'];
   const credentialSources = authenticators.locations.map(({ source }) => source);
   const policies = compilePolicies(root.at('policies'), { build, authenticatorNames, credentialSources });
-  const limits = compileLimits(root.at('limits'), { build, counters, expressions: policies, enforce });
+  const limits = compileLimits(root.at('limits'), {
+    build,
+    counters,
+    hasRedis: namesRedis(root.at('counters')),
+    expressions: policies,
+    pathsOf: (expression) => readsOf(expression).paths,
+    masking,
+    enforce,
+  });
   const plugins = await compilePlugins(root.at('plugins'), build);
   const forwarding = new Forwarding({
     expressions: policies,
@@ -155,6 +165,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     encryption: compileEncryption(root.at('encryption')),
     authenticators,
     policies: named,
+    limits: limits.terms,
     routes: router.entries,
     readsPeer: readingPeer.size > 0,
     observers: observers.filter((observer) => observer !== undefined),

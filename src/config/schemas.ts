@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { type Network, parseNetwork } from '../common/addresses.js';
 import { isHeaderName, isHeaderValue } from '../common/header-text.js';
 import { formatDuration, parseDuration, parseSize } from '../common/quantities.js';
+import { isTimeZone } from '../common/wall-clock.js';
 
 /** Text that `parse` turns into a value, or else the mistake `expected`. */
 export function parsedText<T>(
@@ -68,6 +69,10 @@ export const network: z.ZodType<Network> = parsedText(
   parseNetwork,
   'must be an address or a network such as 10.0.0.0/8 or 2001:db8::/32',
 );
+
+export const timeZone = z
+  .string()
+  .refine(isTimeZone, 'must be a time zone such as Europe/Stockholm, UTC or "+01:00"');
 
 export const httpUrl = z
   .string()

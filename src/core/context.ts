@@ -64,6 +64,8 @@ export class Context {
   /** The issuer's token for a browser that is signed in. */
   accessToken: string | undefined;
   lease: string | undefined;
+  /** Gives back what limits with `count: allowed` have counted. */
+  onRefusal: (() => void) | undefined;
   resource: unknown;
   /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */
   forwarded = false;

@@ -81,6 +81,8 @@ function conclude(
   verdict: Verdict,
 ): MaybePromise<Decision> {
   if (!verdict) return allowed(context);
+  // Also under `enforce: false`, so that the counts are those that enforcing would give.
+  context.onRefusal?.();
   if (snapshot.enforce || verdict.code === undefined) return refused(snapshot, route, context, verdict);
   return allowAnyway(snapshot, route, context, verdict);
 }
@@ -149,6 +151,7 @@ function refused(snapshot: Snapshot, route: Fallback, context: Context, refusal:
     code: refusal.code,
     reason: refusal.reason,
     expiredKey: refusal.code && refusal.expiredKey,
+    quotaUsedUp: refusal.code && refusal.quotaUsedUp,
     responseHeaders: [...common, ...headers],
     body,
   };

@@ -43,6 +43,8 @@ export interface Refused extends DecisionFacts {
   readonly reason: string;
   /** The `invalid_api_key` is for a key that was good until it expired. */
   readonly expiredKey?: boolean | undefined;
+  /** The `rate_limited` comes from calendar limits alone. */
+  readonly quotaUsedUp?: boolean | undefined;
   readonly body: string;
 }
 

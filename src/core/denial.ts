@@ -47,6 +47,8 @@ export interface Denial {
   readonly reason: string;
   /** Marks an API key that was good until it expired, which has no code of its own. */
   readonly expiredKey?: boolean;
+  /** Marks a refusal by calendar limits alone, which says nothing bad of the caller. */
+  readonly quotaUsedUp?: boolean;
   /** Marks a `forbidden` that a token with these scopes would not have got. */
   readonly scopes?: readonly string[];
   /** Replaces the code's usual words to the caller. */

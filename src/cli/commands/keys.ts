@@ -21,6 +21,7 @@ interface Options {
   readonly rateLimit?: number;
   readonly expires?: number;
   readonly overlap?: number;
+  readonly clear?: readonly string[];
 }
 
 type Managers = readonly [KeyManager, ...KeyManager[]];
@@ -43,6 +44,21 @@ const COLUMNS: Columns<KeyInfo> = {
 function keyJson(key: KeyInfo): object {
   const { created, expires, lastUsed } = key;
   return { ...key, created: timeText(created), expires: timeText(expires), lastUsed: timeText(lastUsed) };
+}
+
+/** The options of `update` that `--clear` can name, with their names once parsed. */
+const CLEARABLE = new Map<string, keyof Options>([
+  ['name', 'name'],
+  ['roles', 'role'],
+  ['scopes', 'scope'],
+  ['rate-limit', 'rateLimit'],
+  ['expires', 'expires'],
+]);
+
+function clearOption(text: string, earlier?: readonly string[]): string[] {
+  if (!CLEARABLE.has(text))
+    throw new InvalidArgumentError(`Write one of ${[...CLEARABLE.keys()].join(', ')}.`);
+  return collect(text, earlier);
 }
 
 function rateOption(text: string): number {
@@ -140,6 +156,39 @@ function list({ subject, json }: Options, command: Command): Promise<void> {
   });
 }
 
+function fileWarnings({ authenticator }: KeyInfo, { keySources }: Administration): string[] {
+  const { file } = keySources.find((source) => source.authenticator === authenticator) ?? {};
+  return file ? [`nothing changes where postern reads another copy of ${file}; deploy the file`] : [];
+}
+
+function update(id: string, options: Options, command: Command): Promise<void> {
+  const { clear = [] } = options;
+  for (const [field, option] of CLEARABLE) {
+    if (clear.includes(field) && options[option] !== undefined)
+      throw new UsageError(`--clear ${field} does not go with a new value for it`);
+  }
+  const request = {
+    name: clear.includes('name') ? null : options.name,
+    roles: clear.includes('roles') ? [] : options.role,
+    scopes: clear.includes('scopes') ? [] : options.scope,
+    claims: options.claim,
+    rateLimit: clear.includes('rate-limit') ? null : options.rateLimit,
+    expiresInMs: clear.includes('expires') ? null : options.expires,
+  };
+  return withManagers(command, async (managers, parts) => {
+    const manager = await holderOf(id, managers);
+    const aboutRights = warningsFor(request, manager, parts);
+    const { warnings, ...key } = await manager.update(id, request, parts.actor);
+    if (options.json) printJson(keyJson(key));
+    else {
+      const { name, roles, scopes, claims, rateLimit, expires } = key;
+      const fields = JSON.stringify({ name, roles, scopes, claims, rateLimit, expires: toSeconds(expires) });
+      console.log(printable(`${id} of ${key.subject} is now ${fields}`));
+    }
+    warn([...aboutRights, ...warnings, ...fileWarnings(key, parts)]);
+  });
+}
+
 function rotate(id: string, options: Options, command: Command): Promise<void> {
   return withManagers(command, async (managers, { actor }) => {
     const manager = await holderOf(id, managers);
@@ -150,10 +199,9 @@ function rotate(id: string, options: Options, command: Command): Promise<void> {
 }
 
 function revoke(id: string, { json }: Options, command: Command): Promise<void> {
-  return withManagers(command, async (managers, { actor, keySources }) => {
-    const key = await (await holderOf(id, managers)).revoke(id, actor);
-    const { file } = keySources.find(({ authenticator }) => authenticator === key.authenticator) ?? {};
-    if (file) warn([`the key works wherever postern reads another copy of ${file}; deploy the file`]);
+  return withManagers(command, async (managers, parts) => {
+    const key = await (await holderOf(id, managers)).revoke(id, parts.actor);
+    warn(fileWarnings(key, parts));
     if (key.replacedBy) warn([`the key was rotated, and its successor ${key.replacedBy} is not affected`]);
     if (json) printJson(keyJson(key));
     else console.log(printable(`Revoked ${id} of ${key.subject}.`));
@@ -181,6 +229,15 @@ export function register(program: Command): void {
   subcommand('list', 'list keys, newest first')
     .option('--subject <subject>', 'only this holder', single)
     .action(list);
+  subcommand('update <id>', "change a key's name, rights, limit or expiry; its secret stays the same")
+    .option('--name <name>', 'a label for people')
+    .option('--role <role>', 'a role; may repeat, and together they replace all roles', collect)
+    .option('--scope <scope>', 'a scope; may repeat, and together they replace all scopes', collect)
+    .option('--claim <name=value>', 'set a claim, or remove it with name=null; may repeat', claimOption)
+    .option('--rate-limit <requests>', 'the claim rate_limit, for a tier to read', rateOption)
+    .option('--expires <duration>', 'how long it works from now, such as 90d', durationOption)
+    .option('--clear <field>', `remove one of ${[...CLEARABLE.keys()].join(', ')}; may repeat`, clearOption)
+    .action(update);
   subcommand('rotate <id>', 'replace a key by a new one with the same rights')
     .option('--overlap <duration>', 'how long the old key still works (default: 24h)', durationOption)
     .option(

@@ -38,8 +38,8 @@ const KIND_OF_CODE: Readonly<Record<DenialCode, AnomalyKind | undefined>> = {
 };
 
 /** Undefined for a refusal that counts towards nothing. */
-export function kindOf({ code, expiredKey, status }: Refused): AnomalyKind | undefined {
-  if (expiredKey) return undefined;
+export function kindOf({ code, expiredKey, quotaUsedUp, status }: Refused): AnomalyKind | undefined {
+  if (expiredKey || quotaUsedUp) return undefined;
   // Only a redirect.
   if (code === 'https_required' && status < 400) return undefined;
   return code && KIND_OF_CODE[code];

@@ -1,6 +1,6 @@
 import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
-import { KEY_OF } from '../../stages/limits/counted-by.js';
+import { COUNTED_BY } from '../../stages/limits/counted-by.js';
 import { type Counters, createMeter, type Expiring, ExpiringMap } from '../../stores/counters/index.js';
 
 export const MAX_FAILURES_PER_MINUTE = 20;
@@ -17,12 +17,12 @@ export class FailureLimit {
   readonly #spent = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
 
   isSpent(context: Context): boolean {
-    return this.#spent.size > 0 && this.#spent.get(KEY_OF.caller(context), context.now) !== undefined;
+    return this.#spent.size > 0 && this.#spent.get(COUNTED_BY.caller.key(context), context.now) !== undefined;
   }
 
   /** Gives a denial once the caller is past the limit. */
   async charge(counters: Counters, context: Context): Promise<Denial | undefined> {
-    const key = KEY_OF.caller(context);
+    const key = COUNTED_BY.caller.key(context);
     const quota = MAX_FAILURES_PER_MINUTE;
     const { admitted, readings } = await counters.charge([{ meter, key, quota, capacity: quota }]);
     const { remaining = 0, resetMs = meter.periodMs } = readings[0] ?? {};

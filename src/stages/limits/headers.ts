@@ -1,10 +1,21 @@
 import type { Header } from '../../core/denial.js';
-import type { Outcome, Reading } from '../../stores/counters/index.js';
+import type { Meter, Outcome, Reading } from '../../stores/counters/index.js';
 import type { LimitCharge } from './limit.js';
 
 /** At least 1, which is also the guess for a concurrency slot. */
 export function secondsUntilReset({ resetMs }: Reading): number {
   return Math.max(1, Math.ceil(resetMs / 1000));
+}
+
+/** A calendar period ends on the minute, however this clock and Redis's differ. */
+export function resetTime({ calendar }: Meter, estimate: number): number {
+  return calendar ? Math.round(estimate / 60_000) * 60_000 : estimate;
+}
+
+function periodAt({ calendar, periodMs }: Meter, now: number): number {
+  if (!calendar) return periodMs;
+  const [start, end] = calendar.boundaries(now);
+  return end - start;
 }
 
 function isTighter(one: Reading, other: Reading): boolean {
@@ -24,11 +35,12 @@ export function tightestOf(charges: readonly LimitCharge[], { readings }: Outcom
   return tightest;
 }
 
-function policyItem({ limit, meter, quota }: LimitCharge): string {
+function policyItem({ limit, meter, quota }: LimitCharge, now: number): string {
   if (meter.algorithm === 'concurrency') return `"${limit.name}";q=${quota};qu="concurrent-requests"`;
   // The header takes whole seconds, so another period is given as the same rate.
-  const seconds = Math.ceil(meter.periodMs / 1000);
-  return `"${limit.name}";q=${Math.floor(quota * ((seconds * 1000) / meter.periodMs))};w=${seconds}`;
+  const periodMs = periodAt(meter, now);
+  const seconds = Math.ceil(periodMs / 1000);
+  return `"${limit.name}";q=${Math.floor(quota * ((seconds * 1000) / periodMs))};w=${seconds}`;
 }
 
 function stateItem({ limit, meter }: LimitCharge, reading: Reading): string {
@@ -47,18 +59,21 @@ export function addLimitHeaders(
   const tightest = charges[index] as LimitCharge;
   const reading = outcome.readings[index] as Reading;
   let states = stateItem(tightest, reading);
-  let policies = policyItem(tightest);
+  let policies = policyItem(tightest, now);
   for (let other = 0; other < charges.length; other++) {
     const charge = charges[other] as LimitCharge;
     if (other === index || charge.meter.shadow) continue;
     const itsReading = outcome.readings[other];
     if (itsReading) states += `, ${stateItem(charge, itsReading)}`;
-    policies += `, ${policyItem(charge)}`;
+    policies += `, ${policyItem(charge, now)}`;
   }
   headers.push(
     { name: 'x-ratelimit-limit', value: `${tightest.capacity}` },
     { name: 'x-ratelimit-remaining', value: `${reading.remaining}` },
-    { name: 'x-ratelimit-reset', value: `${Math.ceil((now + (reading.resetMs || 1000)) / 1000)}` },
+    {
+      name: 'x-ratelimit-reset',
+      value: `${Math.ceil(resetTime(tightest.meter, now + (reading.resetMs || 1000)) / 1000)}`,
+    },
     { name: 'ratelimit', value: states },
     { name: 'ratelimit-policy', value: policies },
   );

@@ -1,14 +1,15 @@
-import type { Build, Expressions } from '../../config/build.js';
+import type { Build } from '../../config/build.js';
 import { Catalog } from '../../config/catalog.js';
 import type { RouteSettings } from '../../config/route-settings.js';
 import type { Setting } from '../../config/setting.js';
 import type { RouteLimits } from '../../core/snapshot.js';
-import { type Counters, type Expiring, ExpiringMap } from '../../stores/counters/index.js';
+import { type Counters, type Expiring, ExpiringMap, warnOfEviction } from '../../stores/counters/index.js';
 import { MAX_CONCURRENCY_LIMITS } from './lease.js';
-import { compileLimit, type Limit } from './limit.js';
+import { compileLimit, type Limit, type LimitParts } from './limit.js';
 import { Lines } from './lines.js';
 import { type Runtime, releasing, routeLimits } from './route-limits.js';
 import { limitNames } from './schema.js';
+import { type LimitTerms, limitTermsSchema } from './terms.js';
 
 export { limitRouteShape, limitSchema } from './schema.js';
 
@@ -17,6 +18,7 @@ const MAX_FAILING_ADDRESSES = 20_000;
 
 /** It holds the file's settings: keep only `release` and what `forRoute` gives. */
 export interface Limits {
+  readonly terms: readonly LimitTerms[];
   /** Undefined if the route has none. */
   forRoute(route: RouteSettings): RouteLimits | undefined;
   /** Frees the slots that a lease names, whichever replica took them. */
@@ -26,10 +28,11 @@ export interface Limits {
   warnOfUnused(): void;
 }
 
-export interface LimitsParts {
+export interface LimitsParts extends Omit<LimitParts, 'metrics'> {
   readonly build: Build;
   readonly counters: Counters;
-  readonly expressions: Expressions;
+  /** Whether the `counters` section says so. A command counts in memory all the same. */
+  readonly hasRedis: boolean;
   /** The configuration's `enforce`. */
   readonly enforce?: boolean;
 }
@@ -73,17 +76,24 @@ function limitsOn({ levels }: RouteSettings, section: Setting, catalog: Catalog<
 }
 
 export function compileLimits(section: Setting, parts: LimitsParts): Limits {
-  const { build, counters, expressions } = parts;
+  const { build, counters, hasRedis } = parts;
   const runtime = runtimeOf(parts);
   const catalog = new Catalog('limit', section, (definition, name) =>
-    compileLimit(definition, name, { expressions, metrics: build.metrics }),
+    compileLimit(definition, name, { ...parts, metrics: build.metrics }),
   );
-  catalog.all();
+  const all = [...catalog.all().values()];
+  const quotas = all.filter(({ meter }) => meter.calendar);
+  if (quotas.length > 0) warnOfEviction(counters, build, 'a quota starts again from zero');
+  for (const { name } of hasRedis ? [] : quotas)
+    section
+      .at(name)
+      .warn('is counted in memory, so each restart begins it again; set `counters.url` to a Redis');
   const countsPerPod = build.serving && !counters.shared && !!process.env.KUBERNETES_SERVICE_HOST;
   const compiled = new Map<string, RouteLimits>();
   let byAddress: Limit | undefined;
 
   return {
+    terms: all.map((limit) => limitTermsSchema.parse(limit)),
     forRoute(route) {
       const limits = limitsOn(route, section, catalog);
       if (limits.length === 0) return undefined;

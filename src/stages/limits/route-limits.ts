@@ -4,11 +4,12 @@ import type { Denial } from '../../core/denial.js';
 import type { Clock } from '../../core/environment.js';
 import type { RouteLimits } from '../../core/snapshot.js';
 import type { Counters, Expiring, ExpiringMap, Outcome } from '../../stores/counters/index.js';
-import { addressKey } from './counted-by.js';
+import { COUNTED_BY } from './counted-by.js';
 import { holdsOf, leaseOf, newSlot } from './lease.js';
 import { chargeFor, type Limit, type LimitCharge } from './limit.js';
 import { type Lines, lineName } from './lines.js';
 import { chargeOrQueue } from './queue.js';
+import { refundIfRefused } from './refund.js';
 import { conclude } from './verdict.js';
 
 /** What all routes' limits share. */
@@ -33,14 +34,20 @@ function rehearse(
   );
 }
 
+function isOnlyOverQuota(charges: readonly LimitCharge[], { readings }: Outcome): boolean {
+  const refusing = charges.filter(({ meter }, index) => !meter.shadow && readings[index]?.refuses);
+  return refusing.length > 0 && refusing.every(({ meter }) => meter.calendar);
+}
+
 function charging(
   limits: readonly Limit[],
   { counters, lines, clock, enforce }: Runtime,
 ): RouteLimits['charge'] {
   const takesSlots = limits.some(({ meter }) => meter.algorithm === 'concurrency');
   const queues = enforce && limits.some(({ queue }) => queue);
+  const refunds = limits.some(({ countsOnlyAllowed }) => countsOnlyAllowed);
   return (context) => {
-    const charges = limits.map((limit) => chargeFor(limit, context, limit.keyOf(context)));
+    const charges = limits.map((limit) => chargeFor(limit, context));
     if (context.rehearsal) return rehearse(counters, context, charges);
     const options = { slot: takesSlots ? newSlot() : undefined, span: context.span };
     const outcome = queues
@@ -48,7 +55,9 @@ function charging(
       : counters.charge(charges, options);
     const finish = (settled: Outcome, now: number): Denial | undefined => {
       if (settled.admitted && options.slot !== undefined) context.lease = leaseOf(charges, options.slot);
-      return conclude(context, charges, settled, now);
+      if (settled.admitted && refunds) refundIfRefused(context, counters, charges, settled);
+      const denial = conclude(context, charges, settled, now);
+      return denial && isOnlyOverQuota(charges, settled) ? { ...denial, quotaUsedUp: true } : denial;
     };
     return outcome instanceof Promise
       ? outcome.then((settled) => finish(settled, clock()))
@@ -57,8 +66,8 @@ function charging(
 }
 
 /** A stranger's 401s must not drain a count that others share, and they hold no slot. */
-function countsFailures({ by, meter }: Limit): boolean {
-  return (by === 'caller' || by === 'ip') && meter.algorithm !== 'concurrency';
+function countsFailures({ by, meter, countsOnlyAllowed }: Limit): boolean {
+  return (by === 'caller' || by === 'ip') && meter.algorithm !== 'concurrency' && !countsOnlyAllowed;
 }
 
 function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<RouteLimits, 'charge'> {
@@ -74,16 +83,18 @@ function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<Route
   ): Denial | undefined => {
     for (const [index, { limit }] of charges.entries()) {
       const reading = outcome.readings[index];
-      if (reading?.remaining !== 0 || !enforced.includes(limit)) continue;
-      failing.set(failingKey(limit, context), { expires: context.now + reading.resetMs }, context.now);
+      if (!reading || !enforced.includes(limit)) continue;
+      if (reading.remaining === 0)
+        failing.set(failingKey(limit, context), { expires: context.now + reading.resetMs }, context.now);
+      // The count may have been reset.
+      else if (failing.size > 0) failing.delete(failingKey(limit, context));
     }
     return conclude(context, charges, outcome, context.now);
   };
   return {
     chargeFailure(context): MaybePromise<Denial | undefined> {
       if (limits.length === 0) return undefined;
-      const key = addressKey(context);
-      const charges = limits.map((limit) => chargeFor(limit, context, key));
+      const charges = limits.map((limit) => chargeFor(limit, context, COUNTED_BY.ip));
       context.explain?.({
         stage: 'limit',
         outcome: 'note',

@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { duration, integer, mode, name, oneOrMany, orFalse, text } from '../../config/schemas.js';
+import { duration, integer, mode, name, oneOrMany, orFalse, text, timeZone } from '../../config/schemas.js';
+import { CALENDAR_UNITS } from '../../stores/counters/calendar.js';
 import { ALGORITHMS, ON_ERROR } from '../../stores/counters/index.js';
 
 export const MAX_REQUESTS = 1_000_000_000;
@@ -29,7 +30,21 @@ export const limitSchema = z
   .strictObject({
     algorithm: z.enum(ALGORITHMS).optional().describe('How to count; `slidingWindow` by default.'),
     requests: requests.describe('How many requests in each `per`; for `concurrency`, how many at once.'),
-    per: duration({ min: 1 }).optional().describe('The period. Required, except for `concurrency`.'),
+    per: z
+      .union([duration({ min: 1 }), z.enum(CALENDAR_UNITS)])
+      .optional()
+      .describe(
+        'The period: a duration, or for `calendar` one of day, week and month. `concurrency` has none.',
+      ),
+    zone: timeZone
+      .optional()
+      .describe(
+        'Whose midnight ends a `calendar` period: an IANA time zone or a fixed offset; UTC by default.',
+      ),
+    count: z
+      .enum(['all', 'allowed'])
+      .optional()
+      .describe('`allowed` gives back a request that a later stage refuses; `all` by default.'),
     segments: integer(1, MAX_SEGMENTS).optional().describe('The parts of a sliding window; 10 by default.'),
     burst: requests.optional().describe('How many tokens a bucket holds; `requests` by default.'),
     lease: duration({ min: 1 })

@@ -7,15 +7,22 @@ import { addLimitHeaders, secondsUntilReset, tightestOf } from './headers.js';
 import type { LimitCharge } from './limit.js';
 
 function termsOf({ limit, meter, quota, capacity, tier }: LimitCharge): string {
-  const rate = meter.algorithm === 'concurrency' ? 'at once' : `per ${formatDuration(meter.periodMs)}`;
+  const { algorithm, calendar, periodMs } = meter;
+  const period = calendar ? `${calendar.unit} in ${calendar.zone}` : formatDuration(periodMs);
+  const rate = algorithm === 'concurrency' ? 'at once' : `per ${period}`;
   const origin = limit.inBaseline ? ', from the baseline' : '';
   const burst = capacity === quota ? '' : `, burst ${capacity}`;
   return `${quota} ${rate}${burst}, by ${limit.by}${tier ? `, tier ${tier.label}` : ''}${origin}`;
 }
 
 /** Undefined unless this limit stands in the request's way. */
-function denialBy(charge: LimitCharge, reading: Reading | undefined, storeDown: boolean): Denial | undefined {
-  const { limit, meter } = charge;
+function denialBy(
+  context: Context,
+  charge: LimitCharge,
+  reading: Reading | undefined,
+  storeDown: boolean,
+): Denial | undefined {
+  const { limit, meter, countedBy } = charge;
   if (storeDown && meter.onError === 'deny') {
     return {
       code: 'unavailable',
@@ -26,7 +33,7 @@ function denialBy(charge: LimitCharge, reading: Reading | undefined, storeDown: 
   const where = storeDown ? ', counted in this process while Redis is out of reach' : '';
   return {
     code: 'rate_limited',
-    reason: `over limit "${limit.name}" (${termsOf(charge)})${where}`,
+    reason: `over limit "${limit.name}" (${termsOf(charge)}) for ${countedBy.describe(context, limit.masking)}${where}`,
     headers: [{ name: 'retry-after', value: `${secondsUntilReset(reading)}` }],
   };
 }
@@ -55,7 +62,7 @@ export function conclude(
   let verdict: Denial | undefined;
   for (let index = 0; index < charges.length; index++) {
     const charge = charges[index] as LimitCharge;
-    const denial = denialBy(charge, readings[index], storeDown);
+    const denial = denialBy(context, charge, readings[index], storeDown);
     if (storeDown && !context.rehearsal) charge.limit.fallbacks.add();
     if (denial?.code === 'rate_limited' && !context.rehearsal) charge.limit.refusals.add();
     context.explain?.(stepOf(charge, readings[index], denial));

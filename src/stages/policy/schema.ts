@@ -1,6 +1,5 @@
 import * as z from 'zod';
-import { integer, mode, name, network, oneOrMany, parsedText, text } from '../../config/schemas.js';
-import { isTimeZone } from './wall-clock.js';
+import { integer, mode, name, network, oneOrMany, parsedText, text, timeZone } from '../../config/schemas.js';
 
 /** In the order of `Date.getDay`. */
 export const DAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'] as const;
@@ -24,11 +23,7 @@ const timeOfDay = parsedText((written) => {
   return value <= 24 * 60 ? value : undefined;
 }, 'must be a time of day from "00:00" to "24:00"');
 
-const zone = z
-  .string()
-  .refine(isTimeZone, 'must be a time zone such as Europe/Stockholm, UTC or "+01:00"')
-  .default('UTC')
-  .describe('An IANA time zone, or a fixed offset.');
+const zone = timeZone.default('UTC').describe('An IANA time zone, or a fixed offset.');
 
 const hours = z
   .strictObject({

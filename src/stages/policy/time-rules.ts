@@ -1,8 +1,8 @@
 import { valueAt } from '../../common/values.js';
+import { wallClock } from '../../common/wall-clock.js';
 import { type Rule, simpleRule } from './rule.js';
 import { DAYS, type PolicyLevel } from './schema.js';
 import { NO_IDENTITY } from './values.js';
-import { wallClock } from './wall-clock.js';
 
 const TIME = ['request', 'time'];
 

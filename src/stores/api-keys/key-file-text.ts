@@ -56,9 +56,11 @@ export function withKeys(text: string, before: readonly ApiKey[], changed: reado
       continue;
     }
     if (!isMap(node)) throw new UsageError(`the key ${key.id} is written as an alias; change it by hand`);
-    const was = entryOf(old);
-    for (const [field, value] of Object.entries(entryOf(key))) {
-      if (JSON.stringify(value) !== JSON.stringify(was[field])) node.set(field, value);
+    const [was, entry] = [entryOf(old), entryOf(key)];
+    for (const field of Object.keys({ ...was, ...entry })) {
+      if (JSON.stringify(entry[field]) === JSON.stringify(was[field])) continue;
+      if (entry[field] === undefined) node.delete(field);
+      else node.set(field, entry[field]);
     }
   }
   if (isJson(text)) return `${JSON.stringify(document.toJS(), null, 2)}\n`;

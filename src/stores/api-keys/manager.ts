@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type * as z from 'zod';
 import { UsageError } from '../../common/errors.js';
 import { formatInstant } from '../../common/instants.js';
@@ -9,10 +10,11 @@ import type { Actor, Occurrence } from '../records/event.js';
 import type { Page, PageRequest } from '../records/paging.js';
 import { type ApiKey, generateKey, hashOf, type KeyGrant } from './api-key.js';
 import type { KeyFilter, KeyRepository, ListedKey } from './repository.js';
-import { checked, keyRequestSchema, rotationSchema } from './requests.js';
+import { checked, type KeyUpdate, keyRequestSchema, keyUpdateSchema, rotationSchema } from './requests.js';
 
 const MAX_GRANT_BYTES = 16 * 1024;
 const MAX_SHOWN_ID_LENGTH = 18;
+const UPDATABLE = ['name', 'roles', 'scopes', 'claims', 'rateLimit', 'expires'] as const;
 
 /** A key as it is shown: without its hash. */
 export interface KeyInfo extends Omit<ListedKey, 'hash' | 'active'> {
@@ -23,6 +25,11 @@ export interface KeyInfo extends Omit<ListedKey, 'hash' | 'active'> {
 export interface IssuedKey extends KeyInfo {
   /** The secret, which cannot be had again. */
   readonly key: string;
+}
+
+export interface UpdatedKey extends KeyInfo {
+  /** Why the update may not do what was meant. */
+  readonly warnings: string[];
 }
 
 export interface Rotation {
@@ -38,6 +45,24 @@ export function noSuchKey(id: string): NotFoundError {
 
 function grantOf({ subject, name, roles, scopes, claims, rateLimit }: KeyGrant): KeyGrant {
   return { subject, name, roles, scopes, claims, rateLimit };
+}
+
+function checkSize(grant: KeyGrant): void {
+  if (Buffer.byteLength(JSON.stringify(grant)) > MAX_GRANT_BYTES)
+    throw new UsageError(`a key's roles, scopes and claims take at most ${MAX_GRANT_BYTES} bytes`);
+}
+
+function updated(key: ApiKey, update: KeyUpdate, now: number): ApiKey {
+  const { name = key.name, roles = key.roles, scopes = key.scopes, rateLimit = key.rateLimit } = update;
+  const { claims = {}, expiresInMs } = update;
+  const expires = typeof expiresInMs === 'number' ? now + expiresInMs : undefined;
+  const merged = Object.entries({ ...key.claims, ...claims }).filter(([claim]) => claims[claim] !== null);
+  return {
+    ...key,
+    ...{ name: name ?? undefined, roles, scopes, rateLimit: rateLimit ?? undefined },
+    claims: Object.fromEntries(merged),
+    expires: expiresInMs === undefined ? key.expires : expires,
+  };
 }
 
 function expiryOfSuccessor({ id, created, expires }: ApiKey, now: number): number | undefined {
@@ -72,8 +97,7 @@ export class KeyManager {
 
   async create(request: z.input<typeof keyRequestSchema>, actor: Actor): Promise<IssuedKey> {
     const { expiresInMs, ...grant } = checked(keyRequestSchema, request);
-    if (Buffer.byteLength(JSON.stringify(grant)) > MAX_GRANT_BYTES)
-      throw new UsageError(`a key's roles, scopes and claims take at most ${MAX_GRANT_BYTES} bytes`);
+    checkSize(grant);
     const { id, key } = generateKey();
     const created = this.#clock();
     const expires = expiresInMs === undefined ? undefined : created + expiresInMs;
@@ -111,6 +135,42 @@ export class KeyManager {
     return rotation;
   }
 
+  /** The secret stays the same. `approve` sees the key as it would become, and may throw. */
+  async update(
+    id: string,
+    request: KeyUpdate,
+    actor: Actor,
+    approve?: (key: KeyGrant) => void,
+  ): Promise<UpdatedKey> {
+    const update = checked(keyUpdateSchema, request);
+    if (Object.values(update).every((value) => value === undefined))
+      throw new UsageError('say what to change: the name, roles, scopes, claims, rate limit or expiry');
+    let result: UpdatedKey | undefined;
+    await this.#repository.edit(id, (old, isRevoked) => {
+      if (!old) return undefined;
+      if (isRevoked()) throw new ConflictError(`the key ${id} is revoked; create a new one`);
+      const key = updated(old, update, this.#clock());
+      checkSize(grantOf(key));
+      approve?.(key);
+      const changed = UPDATABLE.filter((field) => !isDeepStrictEqual(key[field], old[field]));
+      const info = this.#infoOf(key);
+      const warnings = [
+        changed.length === 0 && 'the key had these values already',
+        info.status === 'expired' && 'the key has expired, and works again only with a new expiry',
+        key.replacedBy && `the key was rotated, and its successor ${key.replacedBy} is not affected`,
+      ];
+      result = { ...info, warnings: warnings.filter((warning) => typeof warning === 'string') };
+      if (changed.length === 0) return undefined;
+      const details = `changed the ${changed.join(', ')} of API key ${id}`;
+      const expires = key.expires === undefined ? undefined : formatInstant(key.expires);
+      const before = { roles: old.roles, scopes: old.scopes, rateLimit: old.rateLimit };
+      const more = { changed, before, rateLimit: key.rateLimit, expires };
+      return { keys: [key], occurrence: this.#change('update', details, key, actor, more) };
+    });
+    if (!result) throw noSuchKey(id);
+    return result;
+  }
+
   /** Revoking a key again changes nothing. */
   async revoke(id: string, actor: Actor): Promise<KeyInfo> {
     let revoked: ApiKey | undefined;
@@ -129,7 +189,7 @@ export class KeyManager {
     return { ...key, authenticator: this.authenticator, status: active ? status : 'revoked' };
   }
 
-  #change(action: string, details: string, key: ApiKey, actor: Actor): Occurrence {
+  #change(action: string, details: string, key: ApiKey, actor: Actor, more?: object): Occurrence {
     const { id: keyId, subject, roles, scopes } = key;
     const metadata = {
       action: `key.${action}`,
@@ -138,6 +198,7 @@ export class KeyManager {
       subject,
       roles,
       scopes,
+      ...more,
     };
     return { type: 'configuration_change', actor, details, metadata };
   }

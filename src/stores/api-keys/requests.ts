@@ -22,6 +22,18 @@ export const keyRequestSchema = z.strictObject({
   expiresInMs: lifetime,
 });
 
+/** What is absent stays as it is, and `null` removes. Lists are replaced whole, and claims one by one. */
+export const keyUpdateSchema = z.strictObject({
+  name: label.nullable().optional(),
+  roles: z.array(label).optional(),
+  scopes: z.array(label).optional(),
+  claims: z.record(label, z.unknown()).optional(),
+  rateLimit: z.int().min(0).nullable().optional(),
+  expiresInMs: lifetime.nullable(),
+});
+
+export type KeyUpdate = z.output<typeof keyUpdateSchema>;
+
 export const rotationSchema = z.strictObject({
   overlapMs: z.int().min(0).max(MAX_LIFETIME_MS).default(DEFAULT_OVERLAP_MS),
   expiresInMs: lifetime,

@@ -1,11 +1,13 @@
 // The algorithms, for counts kept in memory. redis/script.ts has the same in Lua, and one suite tests both.
-import type { Algorithm, Charge } from './counters.js';
+import { type Algorithm, type Charge, windowMs } from './counters.js';
 
 /** What is kept for one key of one meter. */
 export interface Tally {
   expires: number;
   /** Laid out by the algorithm. It is replaced rather than pushed to, which would reserve spare room. */
   numbers: number[];
+  /** That of the last charge. */
+  capacity?: number;
 }
 
 interface Counting {
@@ -14,6 +16,8 @@ interface Counting {
   /** How much of the capacity is in use. */
   used(tally: Tally, charge: Charge, now: number): number;
   add(tally: Tally, charge: Charge, now: number, slot: number): void;
+  /** Takes back a request that was added at `time`. */
+  refund(tally: Tally, charge: Charge, time: number): void;
   /** The time until no more than `target` is in use, which is less than now. */
   timeUntil(target: number, tally: Tally, charge: Charge, now: number): number;
 }
@@ -27,6 +31,11 @@ export function keepPairs(tally: Tally, keep: (first: number, second: number) =>
 
 function dropExpired(tally: Tally, now: number): void {
   if (tally.numbers.length > 0 && at(tally.numbers, 0) <= now) keepPairs(tally, (expires) => expires > now);
+}
+
+function takeOne(tally: Tally, pairIndex: number): void {
+  tally.numbers[pairIndex + 1] = at(tally.numbers, pairIndex + 1) - 1;
+  keepPairs(tally, (_expires, count) => count > 0);
 }
 
 /** Windows hold pairs of an expiry and a count, oldest first. */
@@ -54,8 +63,12 @@ const fixedWindow: Counting = {
       tally.numbers[1] = at(tally.numbers, 1) + 1;
       return;
     }
-    tally.expires = now + meter.periodMs;
+    tally.expires = now + windowMs(meter, now);
     tally.numbers = [tally.expires, 1];
+  },
+  refund(tally, { meter }, time) {
+    // A window that ends later was opened after the request.
+    if (at(tally.numbers, 0) <= time + windowMs(meter, time)) takeOne(tally, 0);
   },
 };
 
@@ -74,6 +87,12 @@ const slidingWindow: Counting = {
     } else {
       tally.numbers = numbers.concat(tally.expires, 1);
     }
+  },
+  refund(tally, { meter: { periodMs, segments } }, time) {
+    const segmentOf = (expires: number): number => Math.floor(expires / Math.ceil(periodMs / segments));
+    const own = segmentOf(time + periodMs);
+    const index = tally.numbers.findIndex((expires, each) => each % 2 === 0 && segmentOf(expires) === own);
+    if (index >= 0) takeOne(tally, index);
   },
 };
 
@@ -98,6 +117,9 @@ const tokenBucket: Counting = {
     tally.numbers = [debt, now, charge.quota];
     tally.expires = now + Math.ceil(debt / charge.quota);
   },
+  refund({ numbers }, { meter }) {
+    numbers[0] = at(numbers, 0) - meter.periodMs;
+  },
   timeUntil: (target, tally, charge, now) =>
     Math.ceil((debtOf(tally, charge, now) - target * charge.meter.periodMs) / refillRate(tally, charge)),
 };
@@ -113,6 +135,8 @@ const concurrency: Counting = {
     tally.expires = Math.max(tally.expires, now + meter.periodMs);
     tally.numbers = tally.numbers.concat(now + meter.periodMs, slot);
   },
+  // A slot is freed by `release`.
+  refund: () => undefined,
   timeUntil: () => 0,
 };
 
@@ -121,4 +145,5 @@ export const COUNTING: Readonly<Record<Algorithm, Counting>> = {
   slidingWindow,
   tokenBucket,
   concurrency,
+  calendar: fixedWindow,
 };

@@ -1,8 +1,9 @@
 import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Build } from '../../config/build.js';
 import type { Span } from '../../core/environment.js';
+import type { Calendar } from './calendar.js';
 
-export const ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket', 'concurrency'] as const;
+export const ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket', 'concurrency', 'calendar'] as const;
 export type Algorithm = (typeof ALGORITHMS)[number];
 
 export const ON_ERROR = ['local', 'allow', 'deny'] as const;
@@ -13,6 +14,8 @@ export interface Meter {
   readonly algorithm: Algorithm;
   /** The window, the time in which a bucket gains its quota, or a slot's lease. */
   readonly periodMs: number;
+  /** For `calendar`, in place of `periodMs`. */
+  readonly calendar?: Calendar | undefined;
   /** The parts of a sliding window. */
   readonly segments: number;
   /** What happens while the store is out of reach. */
@@ -47,6 +50,16 @@ export interface Outcome {
   readonly readings: readonly (Reading | undefined)[];
   /** Each meter's `onError` decided. */
   readonly storeDown: boolean;
+  /** By the store's clock, if the store was asked. */
+  readonly time?: number | undefined;
+}
+
+/** One key's count, as it stands. */
+export interface Count {
+  readonly used: number;
+  /** That of the last charge that was counted, where the store has it. */
+  readonly capacity: number | undefined;
+  readonly resetMs: number;
 }
 
 export interface ChargeOptions {
@@ -76,10 +89,20 @@ export interface Counters {
   forService?(build: Build): Counters;
   /** Counts all of the charges, which must be on different meters, or none if one refuses. Never rejects. */
   charge(charges: readonly Charge[], options?: ChargeOptions): MaybePromise<Outcome>;
+  /** Takes back rate charges that `outcome` counted, unless their window has ended. It is not retried if the store fails. */
+  refund(charges: readonly Charge[], outcome: Outcome): void;
+  /** Rejects if the store is out of reach, as `reset` does. */
+  read(charge: Charge): Promise<Count>;
+  reset(charge: Charge): Promise<void>;
   /** Frees a concurrency slot, if it is held. Later charges see it free. */
   release(meterId: string, key: string, slot: number): void;
   /** True the first time that any replica claims `key` within `ttlMs`. Rejects if the store is out of reach or full. */
   claimOnce(key: string, ttlMs: number): Promise<boolean>;
+}
+
+/** How long a fixed window lasts if it opens at `now`. A calendar period is such a window, with an agreed end. */
+export function windowMs({ calendar, periodMs }: Meter, now: number): number {
+  return calendar ? calendar.boundaries(now)[1] - now : periodMs;
 }
 
 /** A meter for a limit in the configuration, or for a built-in one, whose name should start with `@` to stay apart. */
@@ -87,8 +110,9 @@ export function createMeter(
   name: string,
   options: Pick<Meter, 'algorithm' | 'periodMs'> & Partial<Omit<Meter, 'id'>>,
 ): Meter {
-  const { algorithm, periodMs, segments = 10, onError = 'local', shadow = false } = options;
+  const { algorithm, periodMs, calendar, segments = 10, onError = 'local', shadow = false } = options;
   // A count means something else under another algorithm or period.
-  const id = algorithm === 'concurrency' ? `${name}:slots` : `${name}:${algorithm}:${periodMs}`;
-  return { id, algorithm, periodMs, segments, onError, shadow };
+  const id =
+    algorithm === 'concurrency' ? `${name}:slots` : `${name}:${algorithm}:${calendar?.unit ?? periodMs}`;
+  return { id, algorithm, periodMs, calendar, segments, onError, shadow };
 }

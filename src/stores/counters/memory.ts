@@ -2,7 +2,15 @@ import type { Counter } from '../../common/metrics.js';
 import type { Build } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
 import { COUNTING, type Tally } from './algorithms.js';
-import type { Charge, ChargeOptions, Counters, Outcome, Reading } from './counters.js';
+import {
+  type Charge,
+  type ChargeOptions,
+  type Count,
+  type Counters,
+  type Outcome,
+  type Reading,
+  windowMs,
+} from './counters.js';
 import { type Expiring, ExpiringMap } from './expiring-map.js';
 import { counterKey } from './keys.js';
 import { Tallies } from './tallies.js';
@@ -13,7 +21,8 @@ const FULL_WARNING_INTERVAL_MS = 60_000;
 function readingOf(charge: Charge, tally: Tally, used: number, refuses: boolean, now: number): Reading {
   const { meter, capacity } = charge;
   const target = Math.min(used, capacity) - 1;
-  const idleMs = capacity === 0 && meter.algorithm !== 'concurrency' ? meter.periodMs : 0;
+  const waitsForPeriod = meter.calendar || (capacity === 0 && meter.algorithm !== 'concurrency');
+  const idleMs = waitsForPeriod ? windowMs(meter, now) : 0;
   const resetMs = target < 0 ? idleMs : COUNTING[meter.algorithm].timeUntil(target, tally, charge, now);
   return { refuses, remaining: Math.max(0, capacity - used), resetMs };
 }
@@ -63,10 +72,39 @@ export class MemoryCounters implements Counters {
       const refuses = used >= charge.capacity;
       if (refuses || !admitted || options?.peek) return readingOf(charge, tally, used, refuses, now);
       COUNTING[charge.meter.algorithm].add(tally, charge, now, options?.slot ?? 0);
+      tally.capacity = charge.capacity;
       if (isDraft && this.#keepsCounts) this.#tallies.keep(charge, tally, now);
       return readingOf(charge, tally, used + 1, false, now);
     });
-    return { admitted, readings, storeDown: false };
+    return { admitted, readings, storeDown: false, time: now };
+  }
+
+  refund(charges: readonly Charge[], { time = 0 }: Outcome): void {
+    const now = this.#clock();
+    for (const charge of charges) {
+      const counting = COUNTING[charge.meter.algorithm];
+      const tally = this.#tallies.own(charge, now);
+      if (tally && counting.used(tally, charge, now) > 0) counting.refund(tally, charge, time);
+    }
+  }
+
+  async read(charge: Charge): Promise<Count> {
+    const now = this.#clock();
+    const tally = this.#tallies.own(charge, now) ?? this.#tallies.draft(charge, now);
+    const used = COUNTING[charge.meter.algorithm].used(tally, charge, now);
+    const capacity = used > 0 ? tally.capacity : undefined;
+    const { resetMs } = readingOf(
+      { ...charge, capacity: capacity ?? charge.capacity },
+      tally,
+      used,
+      false,
+      now,
+    );
+    return { used, capacity, resetMs };
+  }
+
+  async reset(charge: Charge): Promise<void> {
+    this.#tallies.delete(charge);
   }
 
   release(meterId: string, key: string, slot: number): void {

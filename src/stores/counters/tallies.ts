@@ -44,10 +44,21 @@ export class Tallies {
   keep(charge: Charge, draft: Tally, now: number): void {
     const { meter, key } = charge;
     const weight = Math.ceil(COUNTING[meter.algorithm].size(charge) / NUMBERS_PER_WEIGHT);
-    if (this.#own.set(`${meter.id}:${key}`, { expires: draft.expires, numbers: draft.numbers, weight }, now))
+    if (
+      this.#own.set(
+        `${meter.id}:${key}`,
+        { expires: draft.expires, numbers: draft.numbers, capacity: draft.capacity, weight },
+        now,
+      )
+    )
       return;
     this.#overflow.set(this.#overflowKey(meter.id, key), draft, now);
     this.#onOverflow();
+  }
+
+  /** What the key shares with others stays, since it is theirs too. */
+  delete({ meter, key }: Charge): void {
+    this.#own.delete(`${meter.id}:${key}`);
   }
 
   release(meterId: string, key: string, slot: number, now: number): void {

@@ -4,6 +4,9 @@ import { ALGORITHMS, type Algorithm } from '../../../src/stores/counters/index.j
 import { runs } from '../../support/property.js';
 import { charge, MINUTE, onBothStores, START } from './stores.js';
 
+/** A calendar has no period of minutes; quotas.test.ts covers it. */
+const MODELLED = ALGORITHMS.filter((algorithm) => algorithm !== 'calendar');
+
 interface Terms {
   algorithm: Algorithm;
   quota: number;
@@ -53,59 +56,56 @@ const steps = fc.array(
 );
 
 onBothStores((fresh) => {
-  it.each(ALGORITHMS)(
-    'property: %s agrees with a model, alone and beside another limit',
-    async (algorithm) => {
-      const two = fc.tuple(terms(fc.constant(algorithm)), terms(fc.constantFrom(...ALGORITHMS)));
-      const property = fc.asyncProperty(two, steps, async (both, script) => {
-        const { counters, advance } = await fresh();
-        const limits = both.map((each, index) => ({
-          terms: each,
-          charge: charge(each.quota, { ...each, name: `limit${index}` }),
-          times: [] as number[],
-          slots: [] as number[],
-        }));
-        let now = START;
-        for (const [slot, step] of script.entries()) {
-          now += step.minutes * MINUTE;
-          await advance(step.minutes * MINUTE);
-          const chosen = limits.filter((_, index) => step.limits.some((each) => each === index));
-          for (const { terms, charge, times, slots } of chosen) {
-            if (terms.algorithm !== 'concurrency' || !step.releases || slots.length === 0) continue;
-            counters.release(charge.meter.id, charge.key, slots.pop() as number);
-            times.pop();
-            // Waits for the release, so that the clock does not jump under it.
-            await counters.charge([charge], { peek: true });
-          }
-
-          const fits = chosen.every(({ terms, times }) => inUse(terms, times, now) < terms.burst);
-          const outcome = await counters.charge(
-            chosen.map((each) => each.charge),
-            { slot },
-          );
-          expect([outcome.admitted, outcome.storeDown]).toEqual([fits, false]);
-          for (const [index, { terms, times, slots }] of chosen.entries()) {
-            if (fits) {
-              times.push(now);
-              slots.push(slot);
-            }
-            if (terms.algorithm === 'slidingWindow') {
-              expect(times.filter((time) => time > now - terms.periodMs).length).toBeLessThanOrEqual(
-                terms.quota,
-              );
-            }
-            const reading = outcome.readings[index];
-            if (!reading && !fits) continue;
-            const used = inUse(terms, times, now);
-            expect(reading?.remaining).toBe(terms.burst - used);
-            if (terms.algorithm === 'concurrency' || used === 0) continue;
-            const reset = now + (reading?.resetMs ?? 0);
-            expect(inUse(terms, times, reset - 1)).toBe(used);
-            expect(inUse(terms, times, reset)).toBeLessThan(used);
-          }
+  it.each(MODELLED)('property: %s agrees with a model, alone and beside another limit', async (algorithm) => {
+    const two = fc.tuple(terms(fc.constant(algorithm)), terms(fc.constantFrom(...MODELLED)));
+    const property = fc.asyncProperty(two, steps, async (both, script) => {
+      const { counters, advance } = await fresh();
+      const limits = both.map((each, index) => ({
+        terms: each,
+        charge: charge(each.quota, { ...each, name: `limit${index}` }),
+        times: [] as number[],
+        slots: [] as number[],
+      }));
+      let now = START;
+      for (const [slot, step] of script.entries()) {
+        now += step.minutes * MINUTE;
+        await advance(step.minutes * MINUTE);
+        const chosen = limits.filter((_, index) => step.limits.some((each) => each === index));
+        for (const { terms, charge, times, slots } of chosen) {
+          if (terms.algorithm !== 'concurrency' || !step.releases || slots.length === 0) continue;
+          counters.release(charge.meter.id, charge.key, slots.pop() as number);
+          times.pop();
+          // Waits for the release, so that the clock does not jump under it.
+          await counters.charge([charge], { peek: true });
         }
-      });
-      await fc.assert(property, runs(25));
-    },
-  );
+
+        const fits = chosen.every(({ terms, times }) => inUse(terms, times, now) < terms.burst);
+        const outcome = await counters.charge(
+          chosen.map((each) => each.charge),
+          { slot },
+        );
+        expect([outcome.admitted, outcome.storeDown]).toEqual([fits, false]);
+        for (const [index, { terms, times, slots }] of chosen.entries()) {
+          if (fits) {
+            times.push(now);
+            slots.push(slot);
+          }
+          if (terms.algorithm === 'slidingWindow') {
+            expect(times.filter((time) => time > now - terms.periodMs).length).toBeLessThanOrEqual(
+              terms.quota,
+            );
+          }
+          const reading = outcome.readings[index];
+          if (!reading && !fits) continue;
+          const used = inUse(terms, times, now);
+          expect(reading?.remaining).toBe(terms.burst - used);
+          if (terms.algorithm === 'concurrency' || used === 0) continue;
+          const reset = now + (reading?.resetMs ?? 0);
+          expect(inUse(terms, times, reset - 1)).toBe(used);
+          expect(inUse(terms, times, reset)).toBeLessThan(used);
+        }
+      }
+    });
+    await fc.assert(property, runs(25));
+  });
 });

@@ -91,6 +91,8 @@ export async function open(settings: object, name = 'shop'): Promise<Opened> {
 
 export interface Steered {
   counters: Counters;
+  /** Another replica's view of the same counts, with its clock `skewMs` ahead. In memory there is only one. */
+  replica(skewMs?: number): Promise<Counters>;
   advance(ms: number): Promise<void>;
 }
 
@@ -105,7 +107,8 @@ export function onBothStores(suite: (fresh: () => Promise<Steered>) => void): vo
       const advance = async (ms: number) => {
         now += ms;
       };
-      return { counters: memory(() => now), advance };
+      const counters = memory(() => now);
+      return { counters, replica: async () => counters, advance };
     });
   });
 
@@ -128,10 +131,19 @@ export function onBothStores(suite: (fresh: () => Promise<Steered>) => void): vo
       await advance(0);
       const steadyClock = () => now;
       const parts = { target, script, steadyClock, log: silentLog, metrics: new Metrics() };
-      const counters = new RedisCounters({ ...parts, name: randomUUID(), fallback: memory(steadyClock) });
-      onCleanup(() => counters.close());
-      await counters.start();
-      return { counters, advance };
+      const name = randomUUID();
+      const replica = async (skewMs = 0) => {
+        const counters = new RedisCounters({
+          ...parts,
+          name,
+          clock: () => now + skewMs,
+          fallback: memory(steadyClock),
+        });
+        onCleanup(() => counters.close());
+        await counters.start();
+        return counters;
+      };
+      return { counters: await replica(), replica, advance };
     });
   });
 }

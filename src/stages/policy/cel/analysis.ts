@@ -1,8 +1,8 @@
 import { messageOf } from '../../../common/errors.js';
 import { suggestion } from '../../../common/suggest.js';
 import { quoted } from '../../../common/values.js';
+import { isTimeZone } from '../../../common/wall-clock.js';
 import { distinctPaths, pathText, touches, type ValuePath } from '../reads.js';
-import { isTimeZone } from '../wall-clock.js';
 import { compilePattern, environment } from './functions.js';
 import { plainText, type Syntax } from './library.js';
 import { type Call, childrenOf, type Loop, literalText } from './syntax.js';

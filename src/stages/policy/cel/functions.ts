@@ -1,7 +1,7 @@
 import type { CelEnv, CelFunc, CelList, CelValue } from '@bufbuild/cel';
 import { LRUCache } from 'lru-cache';
 import { type LinearRegExp, linearRegExp } from '../../../common/linear-regexp.js';
-import { wallClock } from '../wall-clock.js';
+import { wallClock } from '../../../common/wall-clock.js';
 import { metered } from './cost.js';
 import { equalityFunctions } from './equality.js';
 import { cel, PlainError } from './library.js';

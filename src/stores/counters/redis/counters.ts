@@ -1,7 +1,7 @@
 import type { MaybePromise } from '../../../common/maybe-promise.js';
 import type { Build, Service } from '../../../config/build.js';
-import { traced } from '../../../core/environment.js';
-import type { Charge, ChargeOptions, Counters, Outcome, Scripts } from '../counters.js';
+import { type Clock, traced } from '../../../core/environment.js';
+import type { Charge, ChargeOptions, Count, Counters, Outcome, Scripts } from '../counters.js';
 import { counterKey } from '../keys.js';
 import type { MemoryCounters } from '../memory.js';
 import { Batcher } from './batcher.js';
@@ -19,9 +19,19 @@ export interface RedisCountersOptions extends Pick<LinkOptions, 'target' | 'log'
   readonly name: string;
   /** Counts for `onError: local`. */
   readonly fallback: MemoryCounters;
+  /** Only says which calendar periods Redis is to choose among. */
+  readonly clock: Clock;
   /** Tests steer time through these two: the script reads Redis's clock, and the other is a steady local one. */
   readonly script?: string;
   readonly steadyClock?: () => number;
+}
+
+function operationOn(charges: readonly Charge[], operation: Operation[number][], now: number): Operation {
+  for (const { meter, quota, capacity } of charges) {
+    const period = meter.calendar?.boundaries(now) ?? meter.periodMs;
+    operation.push(meter.algorithm, period, meter.segments, quota, capacity, meter.shadow);
+  }
+  return operation;
 }
 
 /** Counts that all replicas share. */
@@ -86,6 +96,31 @@ export class RedisCounters implements Counters, Service {
     return traced(options.span, 'redis limits', SPAN_ATTRIBUTES, () => this.#ask(charges, options));
   }
 
+  refund(charges: readonly Charge[], outcome: Outcome): void {
+    if (outcome.storeDown) this.#fallback.refund(charges, outcome);
+    else if (charges.length > 0) {
+      for (const charge of charges) this.#exhausted.forget(charge);
+      const { time = 0 } = outcome;
+      // Unlike a release it is never sent again, which could give back two requests.
+      this.#batcher.add(
+        this.#keysOf(charges),
+        operationOn(charges, [OPERATION.refund, time], time),
+        () => undefined,
+      );
+    }
+  }
+
+  async read(charge: Charge): Promise<Count> {
+    const operation = operationOn([charge], [OPERATION.read, 0], this.#options.clock());
+    const [used = 0, capacity = -1, resetMs = 0] = await this.#run(this.#keysOf([charge]), operation);
+    return { used, capacity: capacity < 0 ? undefined : capacity, resetMs };
+  }
+
+  async reset(charge: Charge): Promise<void> {
+    await this.#run(this.#keysOf([charge]), [OPERATION.reset]);
+    this.#exhausted.forget(charge);
+  }
+
   release(meterId: string, key: string, slot: number): void {
     this.#fallback.release(meterId, key, slot);
     this.#sendRelease(`${this.#prefix}${meterId}:${key}`, slot);
@@ -96,14 +131,22 @@ export class RedisCounters implements Counters, Service {
     return (await this.#claim(key, ttlMs)) && this.#fallback.claimOnce(key, ttlMs).catch(() => true);
   }
 
-  #claim(key: string, ttlMs: number): Promise<boolean> {
+  async #claim(key: string, ttlMs: number): Promise<boolean> {
+    const operation = [OPERATION.claim, Math.max(1, Math.ceil(ttlMs))];
+    return (await this.#run([`${this.#prefix}once:${counterKey(key)}`], operation))[0] === 1;
+  }
+
+  #run(keys: readonly string[], operation: Operation): Promise<readonly number[]> {
     return new Promise((resolve, reject) => {
       const settle = (reply?: readonly number[]): void =>
-        reply ? resolve(reply[0] === 1) : reject(new Error('Redis is out of reach'));
-      if (!this.#isUp()) return settle();
-      const operation = [OPERATION.claim, Math.max(1, Math.ceil(ttlMs))];
-      this.#batcher.add([`${this.#prefix}once:${counterKey(key)}`], operation, settle);
+        reply ? resolve(reply) : reject(new Error('Redis is out of reach'));
+      if (this.#isUp()) this.#batcher.add(keys, operation, settle);
+      else settle();
     });
+  }
+
+  #keysOf(charges: readonly Charge[]): string[] {
+    return charges.map(({ meter, key }) => `${this.#prefix}${meter.id}:${key}`);
   }
 
   /** Begins to connect, if nobody has called `start`. */
@@ -113,17 +156,10 @@ export class RedisCounters implements Counters, Service {
   }
 
   #ask(charges: readonly Charge[], options: ChargeOptions): Promise<Outcome> {
-    const keys: string[] = [];
-    const operation: Operation[number][] = [
-      options.peek ? OPERATION.peek : OPERATION.charge,
-      options.slot ?? 0,
-    ];
-    for (const { meter, key, quota, capacity } of charges) {
-      keys.push(`${this.#prefix}${meter.id}:${key}`);
-      operation.push(meter.algorithm, meter.periodMs, meter.segments, quota, capacity, meter.shadow);
-    }
+    const kind = options.peek ? OPERATION.peek : OPERATION.charge;
+    const operation = operationOn(charges, [kind, options.slot ?? 0], this.#options.clock());
     return new Promise((resolve) => {
-      this.#batcher.add(keys, operation, (reply, sentAt) => {
+      this.#batcher.add(this.#keysOf(charges), operation, (reply, sentAt) => {
         resolve(reply ? this.#outcomeOf(charges, reply, sentAt) : this.#withoutRedis(charges, options));
       });
     });
@@ -138,7 +174,7 @@ export class RedisCounters implements Counters, Service {
       this.#exhausted.note(charge, reading, sentAt);
       return reading;
     });
-    return { admitted, readings, storeDown: false };
+    return { admitted, readings, storeDown: false, time: reply.at(-1) };
   }
 
   #withoutRedis(charges: readonly Charge[], options: ChargeOptions): Outcome {
@@ -146,8 +182,13 @@ export class RedisCounters implements Counters, Service {
       return { admitted: false, readings: charges.map(() => undefined), storeDown: true };
     }
     const local = charges.filter(({ meter }) => meter.onError === 'local');
-    const { admitted, readings } = this.#fallback.charge(local, options);
-    return { admitted, readings: charges.map((charge) => readings[local.indexOf(charge)]), storeDown: true };
+    const { admitted, readings, time } = this.#fallback.charge(local, options);
+    return {
+      admitted,
+      readings: charges.map((charge) => readings[local.indexOf(charge)]),
+      storeDown: true,
+      time,
+    };
   }
 
   /** Unlike a charge, a release does no harm late or twice. */

@@ -3,10 +3,14 @@ import { ExpiringMap } from '../expiring-map.js';
 
 /** Past this, the refusals of further callers come from Redis. */
 const MAX_EXHAUSTED = 10_000;
+/** Redis is asked again after this long, since a count can be reset or a request given back. */
+const RECHECK_MS = 2000;
 
 /** The keys that Redis has said have nothing left, so that a flood need not ask again. */
 export class Exhausted {
-  readonly #keys = new ExpiringMap<{ expires: number; quota: number; capacity: number }>(MAX_EXHAUSTED);
+  readonly #keys = new ExpiringMap<{ expires: number; resets: number; quota: number; capacity: number }>(
+    MAX_EXHAUSTED,
+  );
   readonly #clock: () => number;
 
   constructor(clock: () => number) {
@@ -21,7 +25,9 @@ export class Exhausted {
       return;
     }
     // Redis rounds its time down to the millisecond.
-    this.#keys.set(`${meter.id}:${key}`, { expires: sentAt + resetMs - 1, quota, capacity }, sentAt);
+    const resets = sentAt + resetMs - 1;
+    const expires = Math.min(resets, sentAt + RECHECK_MS);
+    this.#keys.set(`${meter.id}:${key}`, { expires, resets, quota, capacity }, sentAt);
   }
 
   /** Undefined if only Redis can tell. */
@@ -32,9 +38,13 @@ export class Exhausted {
       const known = meter.shadow ? undefined : this.#keys.get(`${meter.id}:${key}`, now);
       // In another tier the caller may have some left.
       if (known?.quota !== quota || known.capacity !== capacity) return undefined;
-      return { refuses: true, remaining: 0, resetMs: Math.ceil(known.expires - now) + 1 };
+      return { refuses: true, remaining: 0, resetMs: Math.ceil(known.resets - now) + 1 };
     });
     return readings.some(Boolean) ? { admitted: false, readings, storeDown: false } : undefined;
+  }
+
+  forget({ meter, key }: Charge): void {
+    this.#keys.delete(`${meter.id}:${key}`);
   }
 
   clear(): void {

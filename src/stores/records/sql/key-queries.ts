@@ -115,7 +115,7 @@ export class KeyQueries {
     return pageOf(await paged(keys, request).execute(), request, keyOf);
   }
 
-  /** `edit` gets the key with this id, if any, and no other change comes between. Only a key's state can change. */
+  /** `edit` gets the key with this id, if any, and no other change comes between. Its hash and subject never change. */
   edit(
     authenticator: string,
     id: string,
@@ -133,6 +133,11 @@ export class KeyQueries {
         .onConflict((conflict) =>
           conflict.columns(['service', 'id']).doUpdateSet(({ ref }) => ({
             revision,
+            name: ref('excluded.name'),
+            roles: ref('excluded.roles'),
+            scopes: ref('excluded.scopes'),
+            claims: ref('excluded.claims'),
+            rate_limit: ref('excluded.rate_limit'),
             expires: ref('excluded.expires'),
             active: ref('excluded.active'),
             replaced_by: ref('excluded.replaced_by'),
