@@ -2,6 +2,11 @@
 #   envoy -c examples/envoy.yaml
 node: { id: edge, cluster: example }
 
+# For `curl localhost:9901/config_dump | postern doctor -`. It has no authentication, so keep it on loopback.
+admin:
+  address:
+    socket_address: { address: 127.0.0.1, port_value: 9901 }
+
 static_resources:
   listeners:
     - name: http

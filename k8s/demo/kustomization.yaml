@@ -1,4 +1,4 @@
-# Everything that the three ways of running postern have in common. Not protected by itself.
+# Everything that the ways of running postern have in common. Not protected by itself.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

@@ -8,6 +8,7 @@ import { inProject } from '../support/programs.js';
 const SPELLINGS = [
   { needs: /kind: DestinationRule/, keys: ['http2MaxRequests', 'http1MaxPendingRequests'] },
   { needs: /cluster_name: postern/, keys: ['max_requests', 'max_pending_requests'] },
+  { needs: /kind: SecurityPolicy/, keys: ['maxParallelRequests', 'maxPendingRequests'] },
 ];
 
 const pieces = ['k8s', 'examples', 'docs']

@@ -7,7 +7,7 @@ import { eventually } from '../support/eventually.js';
 import { tempFolder } from '../support/folder.js';
 import { PodClient } from '../support/pod.js';
 import { freePort } from '../support/ports.js';
-import { startPostern } from '../support/postern.js';
+import { runCli, startPostern } from '../support/postern.js';
 import { inProject, lacks } from '../support/programs.js';
 import { startUpstream } from '../support/upstream.js';
 import type { Manifest } from './support/objects.js';
@@ -22,6 +22,7 @@ describe('the example without a mesh', () => {
     const upstream = await startUpstream();
     const ports: Record<string, number> = {
       10000: await freePort(),
+      9901: await freePort(),
       9191: postern.grpcPort,
       8080: upstream.port,
     };
@@ -43,6 +44,8 @@ describe('the example without a mesh', () => {
 
     const { decisionId } = await postern.logged({ msg: 'decision', allowed: true });
     await postern.logged({ msg: 'completed', decisionId });
+    const stdin = await (await fetch(`http://127.0.0.1:${ports[9901]}/config_dump`)).text();
+    expect(await runCli(['doctor', '-', '--strict'], { stdin })).toMatchObject({ code: 0 });
     await postern.kill();
     await client.denied(503, '/orders', { token });
   });

@@ -1,7 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { Bundle, injectSidecars, registerProviders } from '../../src/cli/inject/index.js';
+import {
+  Bundle,
+  injectSharedPostern,
+  injectSidecars,
+  registerProviders,
+} from '../../src/cli/inject/index.js';
 import { inProject, lacks } from '../support/programs.js';
 import {
   containersOf,
@@ -15,27 +20,31 @@ import {
   selectedBy,
   workloadsIn,
 } from './support/objects.js';
-import { validate } from './support/schemas.js';
+import { lacksSchemas, validate } from './support/schemas.js';
 
 const SIDECAR = 'k8s';
 const ENVOY_FILTER = 'k8s/overlays/envoyfilter';
 const SHARED = 'k8s/overlays/shared';
+const GATEWAY_API = 'k8s/overlays/gateway-api';
+const AMBIENT = 'k8s/overlays/ambient';
+const ENVOY_GATEWAY = 'k8s/overlays/envoy-gateway';
+const WITH_ISTIO = [SIDECAR, ENVOY_FILTER, SHARED, GATEWAY_API, AMBIENT];
 const MESH = 'k8s/mesh';
 const EVERY_ADDRESS = '';
 
 const readText = (path: string): string => readFileSync(inProject(path), 'utf8');
 
-describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
+describe.skipIf(lacks('kubectl') || lacksSchemas)('the Kubernetes manifests', () => {
   const rendered: Record<string, Manifest[]> = {};
   let providers: Manifest[];
   const provider = (name: string): Manifest => providers.find((entry) => entry.name === name) ?? {};
 
   beforeAll(async () => {
-    for (const folder of [SIDECAR, ENVOY_FILTER, SHARED, MESH]) rendered[folder] = await render(folder);
+    for (const folder of [...WITH_ISTIO, ENVOY_GATEWAY, MESH]) rendered[folder] = await render(folder);
     providers = parse(named(rendered[MESH], 'ConfigMap', 'postern-mesh').data.mesh).extensionProviders;
   });
 
-  test.each([SIDECAR, ENVOY_FILTER, SHARED, MESH])(
+  test.each([...WITH_ISTIO, ENVOY_GATEWAY, MESH])(
     '%s fits the Kubernetes and Istio schemas',
     async (folder) => {
       expect(rendered[folder].length).toBeGreaterThan(1);
@@ -53,18 +62,23 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
       validate(withSpec({ rules: [{ to: [{ operation: { notPort: ['1'] } }] }] })),
     ).rejects.toThrow(/notPort/);
     await expect(validate(shop)).rejects.toThrow(/periodSecs/);
+    const security = structuredClone(named(rendered[ENVOY_GATEWAY], 'SecurityPolicy', 'edge-postern'));
+    security.spec.extAuth.grpc.backendSettings.circuitBreaker.maxRequests = 1;
+    await expect(validate(security)).rejects.toThrow(/maxRequests/);
   });
 
-  describe.each([SIDECAR, ENVOY_FILTER, SHARED])('%s', (folder) => {
-    test('stays in its own namespace, under STRICT mTLS, and holds no Secret', () => {
+  describe.each([...WITH_ISTIO, ENVOY_GATEWAY])('%s', (folder) => {
+    const hasIstio = WITH_ISTIO.includes(folder);
+
+    test('stays in its own namespace, under STRICT mTLS if in a mesh, and holds no Secret', () => {
       const objects = rendered[folder];
       const namespaces = objects.map(({ kind, metadata }) =>
         kind === 'Namespace' ? metadata.name : metadata.namespace,
       );
       expect(new Set(namespaces)).toEqual(new Set(['postern-demo']));
-      expect(ofKind(objects, 'PeerAuthentication').map(({ spec }) => spec)).toEqual([
-        { mtls: { mode: 'STRICT' } },
-      ]);
+      expect(ofKind(objects, 'PeerAuthentication').map(({ spec }) => spec)).toEqual(
+        hasIstio ? [{ mtls: { mode: 'STRICT' } }] : [],
+      );
       expect(ofKind(objects, 'Secret')).toEqual([]);
     });
 
@@ -131,14 +145,17 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
       const objects = rendered[folder];
       const [host] = workloadsIn(objects).filter(posternIn);
       const principals = [`cluster.local/ns/postern-demo/sa/${host.spec.template.spec.serviceAccountName}`];
-      expect(named(objects, 'AuthorizationPolicy', 'redis').spec.rules).toEqual([
-        { from: [{ source: { principals } }] },
-      ]);
+      if (hasIstio) {
+        expect(named(objects, 'AuthorizationPolicy', 'redis').spec.rules).toEqual([
+          { from: [{ source: { principals } }] },
+        ]);
+      }
       const { port } = named(objects, 'Service', 'redis').spec.ports[0];
       const [fromPostern, ...others] = named(objects, 'NetworkPolicy', 'redis').spec.ingress;
       expect(selectedBy(objects, fromPostern.from[0].podSelector.matchLabels)).toEqual([host.metadata.name]);
-      expect(fromPostern.ports).toEqual([{ port }]);
-      expect(others).toEqual([{ ports: [{ port: 15020 }] }]);
+      const probes = { from: [{ ipBlock: { cidr: '169.254.7.127/32' } }] };
+      expect(fromPostern.ports).toEqual(folder === AMBIENT ? [{ port }, { port: 15008 }] : [{ port }]);
+      expect(others).toEqual([folder === AMBIENT ? probes : { ports: [{ port: 15020 }] }]);
       expect(parse(named(objects, 'ConfigMap', 'shop-postern').data['postern.yaml']).counters.url).toContain(
         `redis:${port}`,
       );
@@ -165,7 +182,7 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
   test('providers fail closed, with a 503, within half a second', () => {
     const authorizers = providers.flatMap(({ envoyExtAuthzGrpc }) => envoyExtAuthzGrpc ?? []);
     const closed = expect.objectContaining({ timeout: '0.5s', failOpen: false, statusOnError: '503' });
-    expect(authorizers).toEqual([closed, closed]);
+    expect(authorizers).toEqual([closed, closed, closed, closed]);
   });
 
   test('Helm and IstioOperator values point istiod at the providers, and set nothing else', () => {
@@ -260,6 +277,104 @@ describe.skipIf(lacks('kubectl'))('the Kubernetes manifests', () => {
       deployment.metadata.name,
     );
     expect(deployment.spec.replicas).toBeUndefined();
+  });
+
+  describe.each([
+    { folder: GATEWAY_API, role: 'gateway', name: 'edge', account: 'edge-istio' },
+    { folder: AMBIENT, role: 'waypoint', name: 'waypoint', account: 'waypoint' },
+  ] as const)('$folder', ({ folder, role, name, account }) => {
+    test(`its ${role} asks the shared Deployment, and no other caller reaches that or the service`, () => {
+      const objects = rendered[folder];
+      const policyOf = (policy: string): Manifest => named(objects, 'AuthorizationPolicy', policy).spec;
+      const custom = policyOf(`${name}-postern`);
+      const telemetry = named(objects, 'Telemetry', `${name}-postern`).spec;
+      const address = { service: named(objects, 'DestinationRule', 'postern').spec.host, port: 9191 };
+      const [target] = custom.targetRefs;
+
+      expect(named(objects, target.kind, target.name).apiVersion).toBe(`${target.group}/v1`);
+      expect(provider(custom.provider.name).envoyExtAuthzGrpc).toMatchObject(address);
+      expect(provider(telemetry.accessLogging[1].providers[0].name).envoyHttpAls).toMatchObject(address);
+      for (const [policy, workload] of [
+        [`${name}-postern-deny`, 'postern'],
+        ['shop-postern-bypass', 'shop'],
+      ]) {
+        const { selector, action, rules } = policyOf(policy);
+        expect([action, ...selectedBy(objects, selector.matchLabels)]).toEqual(['DENY', workload]);
+        expect(rules[0].from).toEqual([{ source: { notServiceAccounts: [`postern-demo/${account}`] } }]);
+      }
+    });
+
+    test(`\`inject --${role}\` writes the same`, () => {
+      const objects = rendered[folder];
+      const own = [
+        named(objects, 'Deployment', 'shop'),
+        { ...named(objects, 'Service', 'shop'), metadata: { name: 'shop' } },
+      ];
+      const bundle = new Bundle(own.map((object) => JSON.stringify(object)).join(''), 'shop.yaml');
+      injectSharedPostern(bundle, { role, name });
+      const injected = parseObjects(bundle.toYaml());
+      const specOf = ({ spec: { selector, scaleTargetRef, host, ...rest } }: Manifest): object => rest;
+
+      for (const object of injected.filter(({ kind }) => !['Deployment', 'ServiceAccount'].includes(kind))) {
+        const { kind, metadata } = object;
+        const isPosterns =
+          metadata.name === `${name}-postern` && !['AuthorizationPolicy', 'Telemetry'].includes(kind);
+        const shipped = named(objects, kind, isPosterns ? 'postern' : metadata.name);
+        expect([specOf(object), metadata.labels], kind).toEqual([specOf(shipped), shipped.metadata.labels]);
+      }
+      const { env, envFrom, image, securityContext, volumeMounts, args, ...same } = posternIn(
+        named(objects, 'Deployment', 'postern'),
+      );
+      expect(posternIn(named(injected, 'Deployment', `${name}-postern`))).toMatchObject(same);
+    });
+  });
+
+  test('in ambient mode no pod gets a sidecar, and only the service uses the waypoint', () => {
+    const objects = rendered[AMBIENT];
+    const labels = objects.flatMap((object) => [
+      object.metadata.labels,
+      object.spec?.template?.metadata.labels,
+    ]);
+    expect(JSON.stringify(labels)).not.toMatch(/istio-injection|inject":"true/);
+    expect(named(objects, 'Namespace', 'postern-demo').metadata.labels['istio.io/dataplane-mode']).toBe(
+      'ambient',
+    );
+    const users = objects.filter(({ metadata }) => metadata.labels?.['istio.io/use-waypoint'] === 'waypoint');
+    expect(users).toEqual([named(objects, 'Service', 'shop')]);
+  });
+
+  test.each([GATEWAY_API, ENVOY_GATEWAY])(
+    'the route of %s leads from its gateway to the service',
+    (folder) => {
+      const { parentRefs, rules } = named(rendered[folder], 'HTTPRoute', 'shop').spec;
+      const [{ name, port }] = rules[0].backendRefs;
+      named(rendered[folder], 'Gateway', parentRefs[0].name);
+      expect(named(rendered[folder], 'Service', name).spec.ports[0].port).toBe(port);
+    },
+  );
+
+  test("Envoy Gateway's policy asks the shared Deployment, fails closed, and needs no Istio", () => {
+    const objects = rendered[ENVOY_GATEWAY];
+    const { targetRefs, extAuth } = named(objects, 'SecurityPolicy', 'edge-postern').spec;
+    const [{ name, port }] = extAuth.grpc.backendRefs;
+    const gateway = named(objects, targetRefs[0].kind, targetRefs[0].name).metadata;
+
+    expect(objects.filter(({ apiVersion }) => apiVersion.includes('istio'))).toEqual([]);
+    expect(extAuth).toMatchObject({ failOpen: false, timeout: '500ms' });
+    expect(named(objects, 'Service', name).spec.ports[0].port).toBe(port);
+    for (const [workload, open] of [
+      ['postern', [{ ports: [{ port: 9192 }] }]],
+      ['shop', []],
+    ] as const) {
+      const [{ from }, ...others] = named(objects, 'NetworkPolicy', workload).spec.ingress;
+      expect(from.map(({ podSelector }: Manifest) => podSelector.matchLabels)).toEqual([
+        {
+          'gateway.envoyproxy.io/owning-gateway-namespace': gateway.namespace,
+          'gateway.envoyproxy.io/owning-gateway-name': gateway.name,
+        },
+      ]);
+      expect(others).toEqual(open);
+    }
   });
 
   test("the shared Deployment has the sidecar's memory, which has room for the image's heap", () => {

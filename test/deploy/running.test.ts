@@ -165,6 +165,51 @@ describe.skipIf(lacksPod || lacks('kubectl', 'redis-server'))('the rendered demo
     await expectProtected(await meshTo(shared));
   });
 
+  test("the ambient overlay's postern takes the peer from the waypoint's header", async () => {
+    const postern = await start(await render('k8s/overlays/ambient'), 'postern');
+    const upstream = await startUpstream();
+    // Like a waypoint's, this listener has no client certificate, and the header is there when it asks.
+    const { plainUrl } = await startEnvoy(
+      { postern: postern.portFor(9191), upstream: upstream.port },
+      { plainHttp: true, connectionManager: { forward_client_cert_details: 'ALWAYS_FORWARD_ONLY' } },
+    );
+    const peer = 'spiffe://cluster.local/ns/postern-demo/sa/client';
+    const headers = { 'x-forwarded-client-cert': `By=waypoint;URI=${peer}` };
+    await send(plainUrl, '/orders', { token, headers });
+    expect(upstream.requests[0].headers['x-postern-peer']).toBe(peer);
+  });
+
+  test('with the provider that sends bodies, a schema is checked and a long upload passes elsewhere', async () => {
+    const routes = [
+      { match: 'POST /orders', public: true, input: { schema: 'order.json' } },
+      { match: 'POST /upload', public: true },
+    ];
+    const folder = tempFolder({
+      'postern.yaml': { version: 1, name: 'shop', routes },
+      'order.json': { type: 'array' },
+    });
+    const flags = ['-c', 'postern.yaml', '--include', 'order.json', '--body', '--gateway', 'edge'];
+    const { stdout } = await runCli(['inject', inProject('k8s/demo/shop.yaml'), ...flags], {
+      cwd: folder.dir,
+    });
+    const objects = parseObjects(stdout);
+    const [{ extensionProviders }] = parseObjects(readFileSync(inProject('k8s/mesh/providers.yaml'), 'utf8'));
+    const { name } = named(objects, 'AuthorizationPolicy', 'edge-postern').spec.provider;
+    const provider = extensionProviders.find((each: Manifest) => each.name === name);
+    const upstream = await startUpstream();
+    const { url } = await startEnvoy(
+      { postern: (await start(objects, 'edge-postern')).portFor(9191), upstream: upstream.port },
+      { extAuthz: { with_request_body: provider.envoyExtAuthzGrpc.includeRequestBodyInCheck } },
+    );
+    const statusOf = async (path: string, body: string): Promise<number> =>
+      (await send(url, path, { method: 'POST', headers: { 'content-type': 'application/json' }, body }))
+        .status;
+    const long = JSON.stringify(Array(40_000).fill(1));
+
+    expect([await statusOf('/orders', '[]'), await statusOf('/orders', '{}')]).toEqual([200, 422]);
+    expect([await statusOf('/orders', long), await statusOf('/upload', long)]).toEqual([413, 200]);
+  });
+
   test("the EnvoyFilter's own patches protect HTTP and TCP ports, and fail closed", async () => {
     const objects = await render('k8s/overlays/envoyfilter');
     const postern = await start(objects, 'shop');

@@ -17,6 +17,7 @@ const NEEDS_MORE: Record<string, RegExp> = {
   'README.md': /^npm /,
   'docs/performance.md': /^np[mx] /,
   'docs/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
+  'docs/gateways.md': /\b(?:kubectl|istioctl) |^curl .*localhost:19000/,
   'docs/doctor.md': /^istioctl /,
   'docs/troubleshooting.md': /^kubectl /,
   'docs/changing-policies.md': /^kubectl /,

@@ -43,7 +43,6 @@ const NO_CONFIGURATIONS = [
   blockIn('docs/outbound.md', 'yaml', 'tls/ca.pem'),
   // Istio's.
   blockIn('docs/deployment.md', 'yaml', 'http2MaxRequests'),
-  blockIn('docs/guards.md', 'yaml', 'includeRequestBodyInCheck'),
 ];
 
 const configurations = BLOCKS.filter(

@@ -1,15 +1,24 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { messageOf, UsageError } from '../../common/errors.js';
-import { formatSize } from '../../common/quantities.js';
-import { readTextFile } from '../../common/text-file.js';
-import { Bundle, injectSidecars, readPodFiles, registerProviders } from '../inject/index.js';
-import { DEFAULT_IMAGE, DEFAULT_MAX_CHECKS } from '../inject/names.js';
+import { UsageError } from '../../common/errors.js';
+import {
+  Bundle,
+  type GatewayChoice,
+  injectSharedPostern,
+  injectSidecars,
+  readPodFiles,
+  registerProviders,
+} from '../inject/index.js';
+import { DEFAULT_IMAGE, DEFAULT_MAX_CHECKS, PROVIDER, SHARED_PROVIDER } from '../inject/names.js';
+import { readInput, STDIN } from '../input.js';
 import { decodeYaml } from '../lenient-yaml/index.js';
 import { collect } from '../options.js';
+import { portOption } from '../port-option.js';
 import { printable } from '../terminal.js';
 
 const MAX_MANIFEST_BYTES = 16 * 1024 * 1024;
-const STDIN = '-';
+/** A DNS label, with room for the endings that postern adds. */
+const NAME = /^[a-z](?:[a-z0-9-]{0,53}[a-z0-9])?$/;
+const NAME_FORM = 'at most 55 lower-case letters, digits and hyphens';
 
 interface Options {
   readonly config?: string[];
@@ -19,15 +28,13 @@ interface Options {
   readonly skipPort?: number[];
   readonly accessLog?: string[];
   readonly maxChecks?: number;
+  readonly body?: boolean;
+  readonly waypoint?: GatewayChoice;
+  readonly gateway?: GatewayChoice;
+  readonly provider?: string;
   readonly mesh?: boolean;
   readonly shared?: string;
   readonly json?: boolean;
-}
-
-function portOption(text: string, earlier: readonly number[] = []): number[] {
-  const port = /^\d+$/.test(text) ? Number(text) : 0;
-  if (port < 1 || port > 65535) throw new InvalidArgumentError("Write the container port's number.");
-  return [...earlier, port];
 }
 
 function countOption(text: string): number {
@@ -41,65 +48,101 @@ function wordOption(text: string): string {
   return text;
 }
 
-async function readStdin(): Promise<string> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of process.stdin) {
-      size += chunk.length;
-      if (size > MAX_MANIFEST_BYTES) throw new Error(`it is larger than ${formatSize(MAX_MANIFEST_BYTES)}`);
-      chunks.push(chunk);
-    }
-    return decodeYaml(Buffer.concat(chunks));
-  } catch (cause) {
-    throw new UsageError(`cannot read stdin: ${messageOf(cause)}`, { cause });
-  }
+function waypointOption(name: string): GatewayChoice {
+  if (NAME.test(name)) return { role: 'waypoint', name };
+  throw new InvalidArgumentError(`Write the name of a waypoint in the workloads' namespace: ${NAME_FORM}.`);
 }
 
-function addSidecars(bundle: Bundle, options: Options): void {
-  const { config, include, image, only, skipPort, accessLog, maxChecks } = options;
-  injectSidecars(bundle, {
-    image,
-    only,
-    maxChecks,
+function gatewayOption(text: string): GatewayChoice {
+  const [, namespace, name = ''] = /^(?:([a-z0-9-]+)\/)?(.*)$/.exec(text) ?? [];
+  if (NAME.test(name)) return { role: 'gateway', name, namespace };
+  throw new InvalidArgumentError(`Write NAME or NAMESPACE/NAME, with ${NAME_FORM} in the name.`);
+}
+
+function providerOption(name: string): string {
+  if (NAME.test(name) && name.startsWith(`${PROVIDER}-`) && !/-(?:body|log)$/.test(name)) return name;
+  throw new InvalidArgumentError(
+    `Write ${NAME_FORM}. Begin with ${PROVIDER}-, and do not end with -body or -log.`,
+  );
+}
+
+function checkCombination({ config, include, mesh, shared, provider, waypoint, gateway }: Options): void {
+  if (include && !config) throw new UsageError('--include needs -c, the file that names it');
+  if (mesh && config) throw new UsageError('-c has no effect with --mesh');
+  if (shared && !mesh) throw new UsageError('--shared needs --mesh');
+  if (provider && !(shared || waypoint || gateway))
+    throw new UsageError('--provider needs --waypoint, --gateway or --shared');
+}
+
+function protect(bundle: Bundle, options: Options): void {
+  const { config, include, skipPort, accessLog, waypoint, gateway = waypoint } = options;
+  const settings = {
+    ...options,
     skipPorts: skipPort,
     accessLogs: accessLog?.filter((name) => name !== 'none'),
     files: config && readPodFiles(config, include ?? []),
-  });
+  };
+  if (gateway) injectSharedPostern(bundle, gateway, settings);
+  else injectSidecars(bundle, settings);
 }
 
 async function inject(file: string, _own: Options, command: Command): Promise<void> {
   const options = command.optsWithGlobals<Options>();
-  if (options.include && !options.config) throw new UsageError('--include needs -c, the file that names it');
-  if (options.mesh && options.config) throw new UsageError('-c has no effect with --mesh');
-  if (options.shared && !options.mesh) throw new UsageError('--shared needs --mesh');
-  const bundle =
-    file === STDIN
-      ? new Bundle(await readStdin(), 'stdin')
-      : new Bundle(readTextFile(file, MAX_MANIFEST_BYTES, decodeYaml), file);
-  if (options.mesh) registerProviders(bundle, options.shared);
-  else addSidecars(bundle, options);
+  checkCombination(options);
+  const bundle = new Bundle(
+    await readInput(file, MAX_MANIFEST_BYTES, decodeYaml),
+    file === STDIN ? 'stdin' : file,
+  );
+  if (options.mesh) registerProviders(bundle, options.shared, options.provider);
+  else protect(bundle, options);
   process.stdout.write(options.json ? bundle.toJson() : bundle.toYaml());
   for (const note of bundle.notes) console.error(`note: ${printable(note)}`);
 }
 
 export function register(program: Command): void {
-  const forWorkloads = ['include', 'image', 'only', 'skipPort', 'accessLog', 'maxChecks'];
+  const forWorkloads = [
+    'include',
+    'image',
+    'only',
+    'skipPort',
+    'accessLog',
+    'maxChecks',
+    'body',
+    'waypoint',
+    'gateway',
+  ];
   program
     .command('inject')
     .description(
-      'print manifests with the sidecar and its Istio resources; -c adds the configuration as a ConfigMap',
+      'print manifests with postern and its Istio resources; -c adds the configuration as a ConfigMap',
     )
     .argument('<file>', `Kubernetes manifests, or ${STDIN} for stdin`)
     .option('--include <file>', 'another file for the ConfigMap, such as a key file; may repeat', collect)
-    .option('--image <image>', `the sidecar's image (default: ${DEFAULT_IMAGE})`, wordOption)
+    .option('--image <image>', `postern's image (default: ${DEFAULT_IMAGE})`, wordOption)
     .option('--only <name>', 'protect only this workload; may repeat', collect)
-    .option('--skip-port <port>', 'leave this container port unchecked; may repeat', portOption)
+    .option('--skip-port <port>', 'leave this container port open and unchecked; may repeat', portOption)
     .option('--access-log <provider>', 'an Istio access-log provider to keep, or none; may repeat', collect)
     .option(
       '--max-checks <count>',
       `the most Checks that a proxy keeps in flight (default: ${DEFAULT_MAX_CHECKS})`,
       countOption,
+    )
+    .option('--body', 'have the proxy send request bodies')
+    .option('--no-body', 'undo an earlier --body')
+    .option(
+      '--waypoint <name>',
+      'write a shared postern for this ambient waypoint, in place of sidecars',
+      waypointOption,
+    )
+    .addOption(
+      new Option('--gateway <name>', 'the same for this Gateway API gateway: NAME or NAMESPACE/NAME')
+        .argParser(gatewayOption)
+        .conflicts('waypoint'),
+    )
+    .option(
+      '--provider <name>',
+      `the mesh's name for a shared postern (default: ${SHARED_PROVIDER})`,
+      providerOption,
     )
     .addOption(
       new Option('--mesh', "add postern's providers to Istio's own ConfigMap instead").conflicts(

@@ -27,14 +27,28 @@ export class Bundle {
     return this.resources.filter((other) => other.kind === kind && other.namespace === neighbour.namespace);
   }
 
+  /** As `beside`, but a resource that names no namespace could be applied in any. */
+  near({ namespace }: Resource, kind: string): Resource[] {
+    return this.resources.filter(
+      (other) => other.kind === kind && (!namespace || !other.namespace || other.namespace === namespace),
+    );
+  }
+
   /**
-   * The resource of that kind and name in the namespace of `dependent`. A missing one is added in front of
+   * The resource of that kind and name, by default in the namespace of `dependent`. A missing one is added in front of
    * `dependent`, so that kubectl applies it first. One that is there already is the user's to tune.
    */
-  ensure(dependent: Resource, name: string, { apiVersion, kind, ...body }: Fields): Resource {
-    const existing = this.beside(dependent, String(kind)).find((other) => other.name === name);
+  ensure(
+    dependent: Resource,
+    name: string,
+    { apiVersion, kind, ...body }: Fields,
+    namespace = dependent.namespace,
+  ): Resource {
+    const existing = this.resources.find(
+      (other) => other.kind === kind && other.name === name && other.namespace === namespace,
+    );
     if (existing) return existing;
-    const text = writeYaml({ apiVersion, kind, metadata: { name, namespace: dependent.namespace }, ...body });
+    const text = writeYaml({ apiVersion, kind, metadata: { name, namespace }, ...body });
     const added = new Resource(new Manifest(text, dependent.manifest.origin), [], String(kind));
     this.#manifests.splice(this.#manifests.indexOf(dependent.manifest), 0, added.manifest);
     this.resources.push(added);

@@ -1,9 +1,9 @@
 import type { Bundle } from './bundle.js';
 import { companionName, envSecretName, fileSecretName, SECRETS_SUBFOLDER } from './names.js';
+import { posternPath, VOLUMES } from './pod.js';
 import { isSecretPath, keyOf, type PodFiles } from './pod-files.js';
 import type { Resource } from './resource.js';
 import { CONFIG_VOLUME, serveArguments } from './sidecar.js';
-import { INIT_CONTAINERS, sidecarIndex, VOLUMES } from './workload.js';
 
 function noteWhatIsMissing({ notes }: Bundle, name: string, { variables, absent }: PodFiles): void {
   const secrets = [...absent].filter(isSecretPath);
@@ -21,7 +21,7 @@ function noteWhatIsMissing({ notes }: Bundle, name: string, { variables, absent 
 
 /** Swaps the `-c` arguments, and keeps any others that the user has changed. */
 function pointSidecarAt(workload: Resource, configs: readonly string[]): void {
-  const path = [...INIT_CONTAINERS, sidecarIndex(workload), 'args'];
+  const path = [...(posternPath(workload) ?? []), 'args'];
   const current = workload.get(path);
   const args: unknown[] = Array.isArray(current) ? current : serveArguments();
   const isConfig = (all: readonly unknown[], index: number): boolean =>

@@ -19,7 +19,8 @@ interface Destination {
  */
 export function capChecks(bundle: Bundle, dependent: Resource, destination: Destination): void {
   const { name, host, maxChecks, spec } = destination;
-  const isForHost = (rule: Resource): boolean => rule.get(['spec', 'host']) === host;
+  const isForHost = (rule: Resource): boolean =>
+    [host, `${host}.${rule.namespace}.svc.cluster.local`].includes(String(rule.get(['spec', 'host'])));
   const fields = { apiVersion: 'networking.istio.io/v1', kind: KIND, spec: { host, ...spec } };
   const rules = bundle.beside(dependent, KIND).filter(isForHost);
   // A rule with a selector replaces the namespace's, for its own pods only.

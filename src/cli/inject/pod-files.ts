@@ -4,6 +4,7 @@ import { UsageError } from '../../common/errors.js';
 import { readTextFile } from '../../common/text-file.js';
 import { isMap } from '../../common/values.js';
 import { parseDocumentText } from '../../config/documents.js';
+import { type Needs, needsOf } from './configuration-needs.js';
 import { SECRETS_SUBFOLDER } from './names.js';
 
 /** Kubernetes' own limit. */
@@ -18,6 +19,7 @@ export interface PodFiles {
   readonly variables: ReadonlySet<string>;
   /** Files that the configuration names and `contents` lacks. */
   readonly absent: ReadonlySet<string>;
+  readonly needs: Needs;
 }
 
 export const isSecretPath = (path: string): boolean => path.startsWith(`${SECRETS_SUBFOLDER}/`);
@@ -71,8 +73,9 @@ export function readPodFiles(configFiles: readonly string[], includes: readonly 
 
   const variables = new Set<string>();
   const absent = new Set<string>();
-  for (const file of configFiles) {
-    for (const [key, text] of textsIn(parseConfiguration(file, contents.get(inPod(file)) ?? ''))) {
+  const settings = configFiles.map((file) => parseConfiguration(file, contents.get(inPod(file)) ?? ''));
+  for (const [index, file] of configFiles.entries()) {
+    for (const [key, text] of textsIn(settings[index])) {
       for (const [, name = ''] of text.matchAll(/\$\{(\w+)\}/g)) variables.add(name);
       for (const named of filesNamedBy(key, text)) {
         const path = posix.isAbsolute(named) ? named : posix.join(posix.dirname(inPod(file)), named);
@@ -80,5 +83,5 @@ export function readPodFiles(configFiles: readonly string[], includes: readonly 
       }
     }
   }
-  return { configs: configFiles.map(inPod), contents, variables, absent };
+  return { configs: configFiles.map(inPod), contents, variables, absent, needs: needsOf(settings) };
 }

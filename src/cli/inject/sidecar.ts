@@ -13,6 +13,7 @@ import type { Fields } from './resource.js';
 
 const RESOURCES = { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '256Mi' } };
 const NON_ROOT_ID = 65532;
+const HEALTH = { name: 'http-postern', containerPort: HEALTH_PORT };
 
 export const CONFIG_VOLUME = 'postern-config';
 const SECRETS_VOLUME = 'postern-secrets';
@@ -35,9 +36,12 @@ const probe = (path: string, periodSeconds: number, failureThreshold: number): F
   failureThreshold,
 });
 
-export function serveArguments(configPaths: readonly string[] = ['postern.yaml']): string[] {
+export function serveArguments(
+  configPaths: readonly string[] = ['postern.yaml'],
+  grpcHost = '127.0.0.1',
+): string[] {
   const configs = configPaths.flatMap((path) => ['-c', `${CONFIG_FOLDER}/${path}`]);
-  return ['serve', ...configs, '--grpc', `127.0.0.1:${GRPC_PORT}`, '--health', `:${HEALTH_PORT}`];
+  return ['serve', ...configs, '--grpc', `${grpcHost}:${GRPC_PORT}`, '--health', `:${HEALTH_PORT}`];
 }
 
 export function sidecarContainer(workload: string, image: string): Fields {
@@ -46,7 +50,7 @@ export function sidecarContainer(workload: string, image: string): Fields {
     image,
     restartPolicy: 'Always',
     args: serveArguments(),
-    ports: [{ name: 'http-postern', containerPort: HEALTH_PORT }],
+    ports: [HEALTH],
     env: [
       fromField('POD_NAME', 'metadata.name'),
       fromField('POD_NAMESPACE', 'metadata.namespace'),
@@ -77,6 +81,18 @@ export function sidecarContainer(workload: string, image: string): Fields {
       { name: CONFIG_VOLUME, mountPath: CONFIG_FOLDER, readOnly: true },
       { name: SECRETS_VOLUME, mountPath: `${CONFIG_FOLDER}/${SECRETS_SUBFOLDER}`, readOnly: true },
     ],
+  };
+}
+
+/** The same as the only container of a shared Deployment's pods. */
+export function sharedContainer(gateway: string, image: string): Fields {
+  const { restartPolicy: _onlyForSidecars, ...container } = sidecarContainer(gateway, image);
+  return {
+    ...container,
+    args: serveArguments(undefined, ''),
+    ports: [{ name: 'grpc', containerPort: GRPC_PORT }, HEALTH],
+    resources: { ...RESOURCES, requests: { ...RESOURCES.requests, cpu: '500m' } },
+    lifecycle: { preStop: { sleep: { seconds: 5 } } },
   };
 }
 

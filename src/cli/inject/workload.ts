@@ -1,60 +1,50 @@
 // Adds the sidecar to a pod template, or says why it cannot work there.
-import { isMap } from '../../common/values.js';
 import type { Bundle } from './bundle.js';
+import { DATA_PLANE, type HostileMark, joinWithProxy, NATIVE_PROXY, refuseMarks } from './data-plane.js';
 import { CONTAINER, DEFAULT_IMAGE, GRPC_PORT, HEALTH_PORT, SIDECAR_LABEL } from './names.js';
-import type { Fields, Resource } from './resource.js';
+import {
+  CONTAINERS,
+  containersOf,
+  INIT_CONTAINERS,
+  POD_ANNOTATIONS,
+  POD_LABELS,
+  portsOf,
+  posternPath,
+  VOLUMES,
+} from './pod.js';
+import type { Resource } from './resource.js';
 import { METRICS_ANNOTATIONS, sidecarContainer, sidecarVolumes } from './sidecar.js';
 
-export const WORKLOAD_KINDS = ['Deployment', 'StatefulSet', 'DaemonSet'];
 const MAX_LABEL_LENGTH = 63;
 
-const POD = ['spec', 'template'];
-export const POD_LABELS = [...POD, 'metadata', 'labels'];
-const POD_ANNOTATIONS = [...POD, 'metadata', 'annotations'];
-const CONTAINERS = [...POD, 'spec', 'containers'];
-export const INIT_CONTAINERS = [...POD, 'spec', 'initContainers'];
-export const VOLUMES = [...POD, 'spec', 'volumes'];
+const AGAINST_SIDECAR: readonly HostileMark[] = [
+  [DATA_PLANE, /^ambient$/, 'an ambient pod has no proxy of its own; use --waypoint'],
+  [NATIVE_PROXY, /^false$/, "postern's startup probe would wait for a proxy that starts after it"],
+  ['sidecar.istio.io/rewriteAppHTTPProbers', /^false$/, "STRICT mTLS would refuse postern's probes"],
+];
 
-const ISTIO_INJECT = 'sidecar.istio.io/inject';
-const NATIVE_PROXY = 'sidecar.istio.io/nativeSidecar';
+/** Labels the pods with the workload's name. Resources from an earlier run select the label as it is, so it stays. */
+export function labelPods(workload: Resource, label: string): string {
+  const name = workload.map(POD_LABELS)[label]?.toString() ?? workload.name;
+  if (!name) throw workload.error('it has no metadata.name');
+  if (name.length > MAX_LABEL_LENGTH)
+    throw workload.error(`its name is longer than the ${MAX_LABEL_LENGTH} characters of a label`);
+  workload.set([...POD_LABELS, label], name);
+  return name;
+}
 
-/** A pod's label or annotation, the value that rules the sidecar out, and why. */
-const HOSTILE_MARKS = [
-  [ISTIO_INJECT, 'false', 'without a proxy nothing would ask postern'],
-  [
-    'istio.io/dataplane-mode',
-    'ambient',
-    'an ambient pod has no proxy of its own; run postern as a shared Deployment',
-  ],
-  [NATIVE_PROXY, 'false', "postern's startup probe would wait for a proxy that starts after it"],
-  ['sidecar.istio.io/rewriteAppHTTPProbers', 'false', "STRICT mTLS would refuse postern's probes"],
-  ['sidecar.istio.io/interceptionMode', 'NONE', 'requests would not pass through the proxy'],
-] as const;
-
-const BYPASS_ANNOTATIONS = ['excludeInboundPorts', 'includeInboundPorts'];
-
-export const sidecarIndex = (workload: Resource): number =>
-  workload.list(INIT_CONTAINERS).findIndex(({ name }) => name === CONTAINER);
-
-const portsOf = ({ ports }: Fields): Fields[] => (Array.isArray(ports) ? ports.filter(isMap) : []);
-
-function obstacleInPod(workload: Resource): string | undefined {
-  if (workload.list(CONTAINERS).length === 0) return 'it has no spec.template.spec.containers';
-  if (workload.get([...POD, 'spec', 'hostNetwork'])) return 'Istio gives no proxy to a pod with hostNetwork';
-  if (workload.list(CONTAINERS).some(({ name }) => name === 'istio-proxy')) {
-    return 'it lists istio-proxy as a regular container, which would start after postern; pass the manifest from before `istioctl kube-inject`, or for a gateway run postern as a shared Deployment';
-  }
-  for (const marks of [workload.map(POD_LABELS), workload.map(POD_ANNOTATIONS)]) {
-    const [key, value, why] = HOSTILE_MARKS.find(([key, value]) => String(marks[key]) === value) ?? [];
-    if (key) return `its pods have ${key}: "${value}", and ${why}`;
-  }
-  return undefined;
+/** A container named istio-proxy that only overrides settings is merged into the injected one, which starts first. */
+function hasLateProxy(workload: Resource): boolean {
+  const containers = workload.list(CONTAINERS);
+  const proxy = containers.find(({ name }) => name === 'istio-proxy');
+  const wasInjected = 'sidecar.istio.io/status' in workload.map(POD_ANNOTATIONS);
+  return (
+    proxy !== undefined && (wasInjected || containers.length === 1 || [proxy.args].flat()[0] === 'proxy')
+  );
 }
 
 function clashWithSidecar(workload: Resource, name: string): string | undefined {
-  if (name.length > MAX_LABEL_LENGTH)
-    return `its name is longer than the ${MAX_LABEL_LENGTH} characters of a label`;
-  for (const container of [...workload.list(CONTAINERS), ...workload.list(INIT_CONTAINERS)]) {
+  for (const container of containersOf(workload)) {
     if (container.name === CONTAINER) return `it already has a container named ${CONTAINER}`;
     const taken = portsOf(container).find(
       ({ containerPort: port }) => port === GRPC_PORT || port === HEALTH_PORT,
@@ -66,10 +56,7 @@ function clashWithSidecar(workload: Resource, name: string): string | undefined 
   return taken && `it already has a volume named ${taken.name}`;
 }
 
-function markPod(bundle: Bundle, workload: Resource, name: string): void {
-  workload.set([...POD_LABELS, SIDECAR_LABEL], name);
-  workload.set([...POD_LABELS, ISTIO_INJECT], 'true');
-  workload.set([...POD_ANNOTATIONS, NATIVE_PROXY], 'true');
+function exposeMetrics(bundle: Bundle, workload: Resource): void {
   const annotations = workload.map(POD_ANNOTATIONS);
   if (!Object.keys(METRICS_ANNOTATIONS).some((key) => key in annotations)) {
     for (const [key, value] of Object.entries(METRICS_ANNOTATIONS))
@@ -79,31 +66,28 @@ function markPod(bundle: Bundle, workload: Resource, name: string): void {
       `${workload.title} keeps its own prometheus.io annotations, so postern's metrics on port ${HEALTH_PORT} need a scrape job of their own.`,
     );
   }
-  for (const key of BYPASS_ANNOTATIONS.map((suffix) => `traffic.sidecar.istio.io/${suffix}`)) {
-    if (key in annotations && !(key.includes('include') && annotations[key] === '*')) {
-      bundle.notes.add(
-        `${workload.title} has ${key}: a port that goes round the proxy goes round postern too.`,
-      );
-    }
-  }
 }
 
-/** A sidecar from an earlier run keeps whatever the user has changed in it. Returns the workload's name. */
+/** A sidecar from an earlier run keeps whatever the user has changed in it. Returns the value of the sidecar's label. */
 export function addSidecar(bundle: Bundle, workload: Resource, image: string | undefined): string {
-  const { name } = workload;
-  if (!name) throw workload.error('it has no metadata.name');
-  const present = sidecarIndex(workload) >= 0 && SIDECAR_LABEL in workload.map(POD_LABELS);
-  const obstacle = obstacleInPod(workload) ?? (present ? undefined : clashWithSidecar(workload, name));
-  if (obstacle) throw workload.error(obstacle);
-
-  // Resources from the earlier run select the label as it is, even if the workload was renamed since.
-  const owner = present ? String(workload.get([...POD_LABELS, SIDECAR_LABEL])) : name;
-  markPod(bundle, workload, owner);
-  if (!present) {
-    workload.append(INIT_CONTAINERS, sidecarContainer(name, image ?? DEFAULT_IMAGE));
-    for (const volume of sidecarVolumes(name)) workload.append(VOLUMES, volume);
-  } else if (image) {
-    workload.set([...INIT_CONTAINERS, sidecarIndex(workload), 'image'], image);
+  const present = SIDECAR_LABEL in workload.map(POD_LABELS) ? posternPath(workload) : undefined;
+  const name = labelPods(workload, SIDECAR_LABEL);
+  refuseMarks(workload, AGAINST_SIDECAR);
+  joinWithProxy(bundle, workload);
+  if (hasLateProxy(workload)) {
+    throw workload.error(
+      'it lists istio-proxy as a regular container, which would start after postern; pass the manifest from before `istioctl kube-inject`, or for a gateway run postern as a shared Deployment',
+    );
   }
-  return owner;
+  workload.set([...POD_ANNOTATIONS, NATIVE_PROXY], 'true');
+  exposeMetrics(bundle, workload);
+  if (present) {
+    if (image) workload.set([...present, 'image'], image);
+    return name;
+  }
+  const clash = clashWithSidecar(workload, name);
+  if (clash) throw workload.error(clash);
+  workload.append(INIT_CONTAINERS, sidecarContainer(name, image ?? DEFAULT_IMAGE));
+  for (const volume of sidecarVolumes(name)) workload.append(VOLUMES, volume);
+  return name;
 }

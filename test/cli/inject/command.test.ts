@@ -50,6 +50,15 @@ describe('postern inject', () => {
     expect((await runCli(['inject', '-', '--json', ...flags], { stdin: SHOP })).json.items).toEqual(objects);
   });
 
+  test('--gateway writes a shared postern in the namespace of the gateway', async () => {
+    const flags = ['--gateway', 'ingress/edge', '--provider', 'postern-edge', '--body', '--json'];
+    const { json } = await runCli(['inject', '-', ...flags], { stdin: SHOP });
+    expect(named(json.items, 'AuthorizationPolicy', 'edge-postern')).toMatchObject({
+      metadata: { namespace: 'ingress' },
+      spec: { provider: { name: 'postern-edge-body' } },
+    });
+  });
+
   test('--mesh registers the providers', async () => {
     const stdin =
       'kind: ConfigMap\nmetadata: {name: istio, namespace: istio-system}\ndata: {mesh: "trustDomain: a"}';
@@ -70,6 +79,7 @@ describe('postern inject', () => {
     [['missing.yaml'], '', /missing.yaml: no such file/],
     [['-', '--max-checks', '0'], SHOP, /whole number/],
     [['-', '--mesh', '-c', 'postern.yaml'], SHOP, /-c has no effect/],
+    [['-', '--provider', 'postern-a'], SHOP, /--provider needs/],
     [['-', '--image', ''], SHOP, /cannot be empty/],
   ])('prints nothing to apply, and exits 2, when it cannot finish (%#)', async (args, stdin, cause) => {
     expect(await runCli(['inject', ...args], { stdin })).toMatchObject({

@@ -3,7 +3,6 @@ import { parse, stringify } from 'yaml';
 import {
   Bundle,
   type InjectOptions,
-  injectSidecars,
   readPodFiles,
   registerProviders,
 } from '../../../src/cli/inject/index.js';
@@ -16,8 +15,9 @@ import {
   posternIn,
   selectedBy,
 } from '../../deploy/support/objects.js';
-import { validate } from '../../deploy/support/schemas.js';
+import { lacksSchemas, validate } from '../../deploy/support/schemas.js';
 import { tempFolder } from '../../support/folder.js';
+import { inject } from './samples.js';
 
 const SERVICE = `# The shop's front door.
 apiVersion:   v1
@@ -62,13 +62,6 @@ spec:
           defaultMode: 0440
 `;
 
-function inject(text: string, options?: InjectOptions): { text: string; objects: Manifest[]; notes: string } {
-  const bundle = new Bundle(text, 'app.yaml');
-  injectSidecars(bundle, options);
-  const output = bundle.toYaml();
-  return { text: output, objects: parseObjects(output), notes: [...bundle.notes].join('\n') };
-}
-
 function shopWith(change: (pod: Manifest, workload: Manifest) => unknown): string {
   const workload = parse(SHOP);
   change(workload.spec.template, workload);
@@ -82,7 +75,7 @@ const THEIR_PODS = { selector: { matchLabels: { app: 'shop' } } };
 const OUR_LOG = { match: { mode: 'SERVER' }, providers: [{ name: 'postern-log' }] };
 
 describe('injecting the sidecar', () => {
-  test.each(['Deployment', 'StatefulSet', 'DaemonSet'])(
+  test.skipIf(lacksSchemas).each(['Deployment', 'StatefulSet', 'DaemonSet'])(
     'gives a %s valid resources, applied before it',
     async (kind) => {
       const { objects } = inject(
@@ -185,8 +178,8 @@ describe('injecting the sidecar', () => {
   });
 
   test('says so when another kind of workload is left unprotected', () => {
-    const { notes } = inject(`${SHOP}---\n${SHOP.replace('kind: Deployment', 'kind: Rollout')}`);
-    expect(notes).toContain('Rollout shop is not protected');
+    const { notes } = inject(`${SHOP}---\n${SHOP.replace('kind: Deployment', 'kind: ReplicaSet')}`);
+    expect(notes).toContain('ReplicaSet shop is not protected');
   });
 
   test('exempts ports with notPorts', () => {
@@ -289,7 +282,7 @@ describe('injecting the sidecar', () => {
     shopWith((pod) => Object.assign(pod.metadata.labels, { [key]: value }));
 
   test.each([
-    ['', 'app.yaml has no Deployment, StatefulSet or DaemonSet'],
+    ['', 'app.yaml has no Deployment, StatefulSet, DaemonSet or Rollout'],
     [SERVICE, 'only Service'],
     [`${SERVICE}---\na: 1\n b: 2\n`, /^app.yaml:8: /],
     [`${SHOP}---\n- kind: Deployment\n`, 'this document is not a Kubernetes object'],
@@ -321,7 +314,7 @@ describe('injecting the sidecar', () => {
       'container shop uses port 9191',
     ],
     [marked('sidecar.istio.io/inject', 'false'), 'nothing would ask postern'],
-    [marked('istio.io/dataplane-mode', 'ambient'), 'shared Deployment'],
+    [marked('istio.io/dataplane-mode', 'ambient'), 'use --waypoint'],
     [beside('AuthorizationPolicy', { action: 'CUSTOM', provider: { name: 'opa' } }), 'provider opa'],
     [beside('AuthorizationPolicy', { ...THEIR_PODS, action: 'ALLOW' }, 'shop-postern'), 'needs this name'],
     [
@@ -343,9 +336,12 @@ extensionProviders:
 trustDomain: example.org
 `;
 
-  function register(input: string): { text: string; mesh: string; objects: Manifest[]; notes: string[] } {
+  function register(
+    input: string,
+    ...shared: [host?: string, provider?: string]
+  ): { text: string; mesh: string; objects: Manifest[]; notes: string[] } {
     const bundle = new Bundle(input, '-');
-    registerProviders(bundle);
+    registerProviders(bundle, ...shared);
     const objects = parseObjects(bundle.toYaml());
     return {
       text: bundle.toYaml(),
@@ -367,7 +363,12 @@ trustDomain: example.org
     const { text, mesh, objects } = register(configMap(MESH));
     const { extensionProviders } = parse(mesh);
     expect(mesh.replace(/- name: postern\n.*(?=trustDomain)/s, '')).toBe(MESH);
-    expect(extensionProviders.map(({ name }: Manifest) => name)).toEqual(['otel', 'postern', 'postern-log']);
+    expect(extensionProviders.map(({ name }: Manifest) => name)).toEqual([
+      'otel',
+      'postern',
+      'postern-body',
+      'postern-log',
+    ]);
     expect(extensionProviders[1].envoyExtAuthzGrpc.service).toBe('mesh/postern.local');
     expect(named(objects, 'ServiceEntry', 'postern').metadata.namespace).toBe('mesh');
     expect(objects.at(-1)).toMatchObject({
@@ -383,6 +384,22 @@ trustDomain: example.org
       text: tuned,
       notes: [expect.stringContaining('other settings')],
     });
+  });
+
+  test('says so when a provider fails open', () => {
+    const open = register(configMap('')).text.replace('failOpen: false', 'failOpen: true');
+    expect(register(open).notes).toEqual([expect.stringContaining('postern has failOpen')]);
+  });
+
+  test('a second shared postern needs a name of its own', () => {
+    const { text } = register(configMap(''), 'postern.a.svc.cluster.local');
+    expect(() => register(text, 'postern.b.svc.cluster.local')).toThrow(
+      'give this one a name with --provider',
+    );
+    const added = parse(
+      register(text, 'postern.b.svc.cluster.local', 'postern-b').mesh,
+    ).extensionProviders.slice(-3);
+    expect(added.map(({ name }: Manifest) => name)).toEqual(['postern-b', 'postern-b-body', 'postern-b-log']);
   });
 
   test('refuses anything but a mesh configuration', () => {

@@ -1,11 +1,17 @@
+import { isAbsolute } from 'node:path';
+import { lacks, programPath } from '../../support/programs.js';
 import type { Manifest } from './objects.js';
 
-// The release of the Istio models that runs on Node 20 has these kinds only under their earlier version.
-const EARLIER_VERSIONS: Record<string, string> = {
-  'networking.istio.io/v1': 'networking.istio.io/v1beta1',
-  'security.istio.io/v1': 'security.istio.io/v1beta1',
-  'telemetry.istio.io/v1': 'telemetry.istio.io/v1alpha1',
-};
+export const lacksSchemas = lacks('istio-schemas', 'gateway-schemas');
+
+/** The package with the schemas of an API group. */
+function modelsFor(apiVersion: string): string {
+  if (apiVersion.includes('istio.io')) return `${programPath('istio-schemas')}/istio`;
+  if (apiVersion.includes('envoyproxy.io')) return `${programPath('gateway-schemas')}/envoy-gateway`;
+  return apiVersion.startsWith('gateway.')
+    ? `${programPath('gateway-schemas')}/gateway-api`
+    : 'kubernetes-models';
+}
 
 /** The schemas let a misspelt field pass, but their validators never read one, and that can be seen. */
 function watched(value: unknown, path: string, checks: (() => string[])[]): unknown {
@@ -27,13 +33,13 @@ function watched(value: unknown, path: string, checks: (() => string[])[]): unkn
   });
 }
 
-/** Throws if the object breaks its Kubernetes or Istio schema, or has a field that the schema lacks. */
+/** Throws if the object breaks its schema, or has a field that the schema lacks. */
 export async function validate(object: Manifest): Promise<void> {
-  const apiVersion = EARLIER_VERSIONS[object.apiVersion] ?? object.apiVersion;
-  const models = apiVersion.includes('istio.io') ? '@kubernetes-models/istio' : 'kubernetes-models';
-  const Model = (await import(`${models}/${apiVersion}/${object.kind}`))[object.kind];
+  const { apiVersion, kind } = object;
+  const models = modelsFor(apiVersion);
+  const Model = (await import(`${models}/${apiVersion}/${kind}${isAbsolute(models) ? '.js' : ''}`))[kind];
   const checks: (() => string[])[] = [];
-  const instance = watched({ ...object, apiVersion }, object.kind, checks);
+  const instance = watched(object, kind, checks);
   Object.setPrototypeOf(instance, Model.prototype).validate();
   const unknown = checks.flatMap((check) => check());
   if (unknown.length > 0) throw new Error(`unknown fields: ${unknown.join(', ')}`);

@@ -7,6 +7,9 @@ apiVersion: v1
 kind: Service
 metadata:
   name: postern
+  labels:
+    # A waypoint that checked this Service would ask postern about each Check.
+    istio.io/use-waypoint: none
 spec:
   selector: { app: postern }
   ports:
@@ -61,7 +64,7 @@ spec:
       containers:
         - name: postern
           image: postern
-          # gRPC leaves loopback here. The mesh encrypts it, and policies.yaml admits only the gateway.
+          # gRPC leaves loopback here, so each overlay's policies.yaml admits only its gateway.
           args: [serve, -c, /etc/postern/postern.yaml, --grpc, ":9191", --health, ":9192"]
           ports:
             - { name: grpc, containerPort: 9191 }
