@@ -17,8 +17,8 @@ jobs:
       matrix:
         node: ["20.19", "24", "26"] # from the oldest supported to the image's
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with:
           node-version: ${{ matrix.node }}
           cache: npm
