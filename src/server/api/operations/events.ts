@@ -2,12 +2,12 @@ import * as z from 'zod';
 import { oneOrMany } from '../../../config/schemas.js';
 import { DENIALS } from '../../../core/denial.js';
 import { CSV_HEADER, eventCsv } from '../../../observers/audit/formats.js';
-import { type AuditEvent, EVENT_TYPES, type EventFilter } from '../../../stores/records/event.js';
-import { type Page, type PageRequest, pagesOf } from '../../../stores/records/paging.js';
-import { byTimeAndId, type InService, listAcross } from '../across-services.js';
+import { EVENT_TYPES, type EventFilter } from '../../../stores/records/event.js';
+import { type PageRequest, pagesOf } from '../../../stores/records/paging.js';
+import { byTimeAndId, listAcross } from '../across-services.js';
 import { type Call, csvOperation, operation } from '../operation.js';
 import { address, pageShape, rangeOf, rangeShape, text } from '../parameters.js';
-import { queriesOf } from '../service.js';
+import { type ManagedService, queriesOf } from '../service.js';
 import * as shapes from '../shapes.js';
 
 const filters = z.strictObject({
@@ -22,15 +22,13 @@ const filters = z.strictObject({
   decisionId: text.optional(),
   traceId: text.optional(),
   shadow: z.literal('true').optional().describe('Only allowed requests that enforcing would have refused.'),
-  search: text.optional().describe('Text anywhere in the subject, address, user agent, details or metadata.'),
+  search: text.optional().describe('A decision id, a trace id, a real subject, or any text in the event.'),
 });
 
-/** Gives the function that reads a page of the matching events of all the call's services. */
-async function eventReader(
-  call: Call<z.output<typeof filters>>,
-): Promise<(request: PageRequest) => Promise<Page<InService<AuditEvent>>>> {
-  const { query, now } = call;
-  const services = await call.services();
+async function filterFor(
+  services: readonly ManagedService[],
+  { query, now }: Call<z.output<typeof filters>>,
+): Promise<EventFilter> {
   let filter: EventFilter = {
     ...query,
     ...rangeOf(query, now),
@@ -39,20 +37,26 @@ async function eventReader(
   };
   // An id that one service has is looked up by index in the others too. A scan of them would cut the page short.
   for (const service of services) filter = await (await queriesOf(service)).events.withIdAsFilter(filter);
-  return (request) =>
-    listAcross(services, request, ({ audit }) => audit.events(filter, request), byTimeAndId);
+  return filter;
 }
 
-/** Only the console's file says which service each event is of. */
-async function* csvOf(
-  first: InService<AuditEvent>[],
-  rest: AsyncIterable<InService<AuditEvent>[]>,
+/** One service after another: to merge them by time, each page would have to be read from all. */
+async function* csvLines(
+  services: readonly ManagedService[],
+  filter: EventFilter,
+  order: PageRequest['order'],
   withService: boolean,
 ): AsyncGenerator<string> {
-  const lineOf = (event: InService<AuditEvent>): string =>
-    (withService ? `${event.service},` : '') + eventCsv(event);
-  yield (withService ? 'service,' : '') + CSV_HEADER + first.map(lineOf).join('');
-  for await (const events of rest) yield events.map(lineOf).join('');
+  for (const { name, audit } of services) {
+    const start = withService ? `${name},` : '';
+    for await (const events of pagesOf((request) => audit.events(filter, { ...request, order })))
+      yield events.map((event) => start + eventCsv(event)).join('');
+  }
+}
+
+async function* joined(first: string, rest: AsyncIterable<string>): AsyncGenerator<string> {
+  yield first;
+  yield* rest;
 }
 
 export const eventOperations = [
@@ -65,7 +69,11 @@ export const eventOperations = [
     summary: 'List audit events',
     query: filters.extend(pageShape),
     response: shapes.pageOf(shapes.event),
-    run: async (call) => (await eventReader(call))(call.query),
+    async run(call) {
+      const services = await call.services();
+      const filter = await filterFor(services, call);
+      return listAcross(services, call.query, ({ audit }) => audit.events(filter, call.query), byTimeAndId);
+    },
   }),
   csvOperation({
     name: 'exportEvents',
@@ -76,11 +84,11 @@ export const eventOperations = [
     summary: 'Download every matching event as CSV',
     query: filters.extend({ order: pageShape.order }),
     async run(call) {
-      const read = await eventReader(call);
-      const pages = pagesOf((request) => read({ ...request, order: call.query.order }));
-      // Read before the answer starts, while a failure can still be told as a problem.
-      const first = await pages.next();
-      return csvOf(first.value ?? [], pages, call.isConsole);
+      const services = await call.services();
+      const lines = csvLines(services, await filterFor(services, call), call.query.order, call.isConsole);
+      // Read before the response starts, while a failure can still be told as a problem.
+      const { value: first = '' } = await lines.next();
+      return joined((call.isConsole ? 'service,' : '') + CSV_HEADER + first, lines);
     },
   }),
 ];

@@ -6,7 +6,8 @@ export function badge(text: string, tone: Tone = 'plain'): HTMLElement {
   return h('span', `badge ${tone}`, text);
 }
 
-export function tags(texts: readonly string[], most = texts.length): HTMLElement {
+export function tags(texts: readonly string[], most = texts.length): Child {
+  if (texts.length === 0) return undefined;
   const rest = texts.slice(most);
   return h(
     'span',

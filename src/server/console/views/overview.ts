@@ -104,9 +104,12 @@ async function rangeWithData(): Promise<Range> {
 }
 
 function eventSearch(): HTMLElement {
-  const search = searchBox('Search all services', 'Decision id, trace id or subject, in all services', null);
-  const open = (): void => {
-    location.hash = linkTo('events', { search: optional(search) });
+  const search = searchBox('Search all services', 'Decision id, trace id or subject', null);
+  const open = async (): Promise<void> => {
+    const text = optional(search);
+    // A subject has an index, which finds its events at once however old they are. The next view reports a failure.
+    const known = await get<Page<unknown>>('events', { subject: text, limit: 1 }).catch(() => undefined);
+    location.hash = linkTo('events', known?.items.length ? { subject: text } : { search: text });
   };
   return h('div', 'card', filterBar(open, search));
 }

@@ -39,8 +39,8 @@ export function openRevocation(visit: Visit, changed: () => void): void {
     ),
   );
   const kind = select([
-    ['subject', "A subject's keys and tokens"],
-    ['jti', 'One token, by its jti'],
+    ['subject', 'A subject'],
+    ['jti', 'One token'],
   ]);
   const [value, reason] = [input({ required: true }), input()];
   const [authenticator, issuer] = [select([]), input({ placeholder: 'Any' })];
@@ -54,14 +54,16 @@ export function openRevocation(visit: Visit, changed: () => void): void {
     byIssuer.hidden = !byAuthenticator.hidden;
   };
   place.onchange = follow;
+  // In the view of all services, the first service would be a poor default.
+  if (!service && place.querySelector(`[value="${ALL_SERVICES}"]`)) place.value = ALL_SERVICES;
   follow();
   const fields = [
     session.console && field('Where', place),
     row(field('What', kind), byAuthenticator, byIssuer),
     field(
-      'Subject or token id',
+      'Subject or token id (jti)',
       value,
-      'Exactly as the credential has it. Credentials issued later will work.',
+      "Exactly as the credential has it. A subject's keys and tokens stop working; those issued later will work.",
     ),
     field('Reason', reason, REASON_HINT),
   ];

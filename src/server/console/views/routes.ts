@@ -51,11 +51,7 @@ function columnsFor({ can }: Visit): Column<Route>[] {
 }
 
 export function routesView(visit: Visit): ViewContent {
-  const search = searchBox(
-    'Search',
-    'Path, or the name of a route, policy or limit',
-    visit.params.get('search'),
-  );
+  const search = searchBox('Search', 'Path, route, policy or limit', visit.params.get('search'));
   const nothing = empty(
     'No routes match',
     'The search looks at paths as the configuration writes them, and at the names of routes, policies and limits.',

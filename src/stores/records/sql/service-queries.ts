@@ -11,8 +11,8 @@ export interface StoredDescription {
 
 export interface ListedService {
   readonly service: string;
-  /** These two are null until a replica has stored a description. */
-  readonly time: number | null;
+  readonly hashKey: string;
+  /** Null until a replica has stored a description. */
   readonly summary: string | null;
 }
 
@@ -29,7 +29,7 @@ export class ServiceQueries {
     const all = this.#database.bulk
       .selectFrom('postern_services')
       .leftJoin('postern_descriptions', 'postern_descriptions.service', 'postern_services.service')
-      .select(['postern_services.service', 'time', 'summary'])
+      .select(['postern_services.service', 'hash_key as hashKey', 'summary'])
       .orderBy('postern_services.service');
     return (names ? all.where('postern_services.service', 'in', names) : all).execute();
   }
