@@ -5,6 +5,7 @@ import { pacer } from '../common/pacing.js';
 import { packageVersion } from '../common/package-files.js';
 import { API_ROLES } from '../compile/api-settings.js';
 import type { Compiled } from '../compile/compile.js';
+import { limitTermsSchema } from '../stages/limits/terms.js';
 import { policiesOf } from '../stages/policy/names.js';
 import type { RouteEntry } from '../stages/routing/router.js';
 
@@ -24,6 +25,8 @@ export const summarySchema = z.object({
     z.object({ name: z.string(), type: z.string(), keys: z.enum(['records', 'file']).optional() }),
   ),
   blocks: z.enum(['none', 'memory', 'redis']),
+  counters: z.enum(['memory', 'redis']).optional(),
+  limits: z.array(limitTermsSchema).readonly().optional(),
   api: z
     .object({
       port: z.int().optional(),
@@ -56,7 +59,7 @@ export function summaryOf(configuration: Compiled): ServiceSummary {
   const stores = new Map(
     keySources.map(({ authenticator, file }) => [authenticator, file ? 'file' : 'records'] as const),
   );
-  const blockStore = counters.shared ? 'redis' : 'memory';
+  const store = counters.shared ? 'redis' : 'memory';
   return {
     format: FORMAT,
     version: packageVersion(),
@@ -67,7 +70,9 @@ export function summaryOf(configuration: Compiled): ServiceSummary {
       type,
       keys: stores.get(name),
     })),
-    blocks: blocks ? blockStore : 'none',
+    blocks: blocks ? store : 'none',
+    counters: store,
+    limits: configuration.limits,
     api: api && {
       port: 'port' in api.listen ? api.listen.port : undefined,
       authenticators: api.authentication.names,

@@ -207,6 +207,32 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
       await shows('/second');
     });
 
+    it("resets a caller's count, and edits a key", async () => {
+      await open(platform.operator('platform'), 'usage?service=search');
+      await page.getByLabel('Limit', { exact: true }).selectOption('trial');
+      await page.getByLabel('Whose count').fill('bob');
+      await press('Search');
+      await page.getByText('1 of 1,000 used').waitFor();
+      await press('Reset');
+      await press('Reset the count');
+      await page.getByText('0 of 1,000 used').waitFor();
+
+      const claims = { tenant: 'a', plan: 'free' };
+      const json = { subject: 'globex', name: 'Old', roles: ['A'], claims, expiresIn: '1d' };
+      const { id } = (await platform.call('POST /v1/keys?service=search', { json })).json;
+      await visit('API keys');
+      await row('globex').getByRole('button', { name: 'Edit' }).click();
+      await platform.call(`PATCH /v1/keys/${id}?service=search`, { json: { roles: ['Meanwhile'] } });
+      await page.getByLabel('Rate limit').fill('7');
+      await page.getByLabel('Claims').fill('{"tenant": "a"}');
+      await page.getByLabel('Expires').selectOption('Never');
+      await press('Save');
+      await page.getByText('The key is saved.').waitFor();
+      const saved = (await platform.call(`/v1/keys/${id}?service=search`)).json;
+      expect(saved).toMatchObject({ name: 'Old', roles: ['Meanwhile'], rateLimit: 7 });
+      expect([saved.claims, saved.expires]).toEqual([{ tenant: 'a' }, undefined]);
+    });
+
     it('serves probes but no gRPC, and stops cleanly', async () => {
       expect(listening.grpc).toBeUndefined();
       expect((await send(`http://${listening.health}`, '/readyz')).status).toBe(200);

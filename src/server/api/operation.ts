@@ -32,7 +32,7 @@ export interface Call<Query = unknown, Body = unknown> {
 interface Described<Query, Body> {
   /** Its `operationId`. Refusals name it as the route `api:NAME`. */
   readonly name: string;
-  readonly method: 'GET' | 'POST' | 'DELETE';
+  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
   readonly path: string;
   /** Of a list, any one is enough. */
   readonly scope: Scope | readonly Scope[];

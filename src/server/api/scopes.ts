@@ -14,6 +14,8 @@ export const SCOPES = [
   'postern:keys.write',
   'postern:revocations.read',
   'postern:revocations.write',
+  'postern:usage.read',
+  'postern:usage.write',
   'postern:routes.read',
   'postern:explain',
   'postern:token',
@@ -39,7 +41,7 @@ const RESPONDER: readonly Scope[] = [
 export const ROLE_SCOPES: Readonly<Record<ApiRole, readonly Scope[]>> = {
   viewer: VIEWER,
   responder: RESPONDER,
-  admin: [...RESPONDER, 'postern:keys.write'],
+  admin: [...RESPONDER, 'postern:keys.write', 'postern:usage.write'],
 };
 
 /** Such as `postern:viewer`, with which a credential has that role. */

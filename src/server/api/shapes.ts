@@ -1,6 +1,8 @@
 // What the API answers with. Each schema takes postern's own value and gives the JSON; the console shares the types.
 import * as z from 'zod';
 import { formatInstant } from '../../common/instants.js';
+import { limitTermsSchema } from '../../stages/limits/terms.js';
+import { COUNT_KINDS } from '../../stages/limits/usage.js';
 import { ALERT_SEVERITIES, ALERT_STATUSES } from '../../stores/records/alert.js';
 import { EVENT_TYPES } from '../../stores/records/event.js';
 import { routeSchema } from '../description.js';
@@ -185,6 +187,21 @@ export const revocation = z.object({
   actor: maybeText,
 });
 
+export const limit = limitTermsSchema.extend(inService);
+
+export const usage = z.object({
+  ...inService,
+  limit: z.string(),
+  who: maybeText,
+  authenticator: maybeText,
+  kind: z.enum(COUNT_KINDS).describe('What `who` was taken for.'),
+  used: z.number(),
+  quota: z.number().describe('Of the tier that the last counted request was in.'),
+  remaining: z.number(),
+  resets: time.optional().describe('When `remaining` next grows, if that is known.'),
+  warnings: texts,
+});
+
 export const route = routeSchema;
 
 export const step = z.object({
@@ -227,6 +244,8 @@ export const NAMED_SHAPES = {
   Key: key,
   IssuedKey: issuedKey,
   Revocation: revocation,
+  Limit: limit,
+  Usage: usage,
   Route: route,
   Step: step,
   Explanation: explanation,

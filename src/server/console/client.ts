@@ -128,6 +128,10 @@ export async function post<T>(path: string, body?: object, query: Query = {}): P
   return (await send('POST', path, query, body)).json().catch(unreachable);
 }
 
+export async function patch<T>(path: string, body: object, query: Query): Promise<T> {
+  return (await send('PATCH', path, query, body)).json().catch(unreachable);
+}
+
 export async function remove(path: string, query: Query): Promise<void> {
   await send('DELETE', path, query);
 }

@@ -5,7 +5,7 @@ import { type Query, searchOf } from './client.js';
 import type { Child } from './dom.js';
 
 export type ViewName =
-  'overview' | 'events' | 'shadow' | 'alerts' | 'keys' | 'revocations' | 'routes' | 'explain';
+  'overview' | 'events' | 'shadow' | 'alerts' | 'keys' | 'revocations' | 'usage' | 'routes' | 'explain';
 
 /** An operator who has signed in. */
 export interface Account {

@@ -105,6 +105,19 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
       expect(await platform.items('/v1/routes?service=orders&search=TRIAL')).toHaveLength(1);
     });
 
+    it("reads and resets a count in the service's Redis, and records the reset in its trail", async () => {
+      const usage = async (service: string) =>
+        (await platform.call(`/v1/limits/trial/usage?service=${service}&who=bob`)).json;
+      expect(await usage('orders')).toMatchObject({ used: 1, remaining: 999, authenticator: 'ordersUsers' });
+      await platform.call('POST /v1/limits/trial/reset?service=orders', { json: { who: 'bob' } });
+      expect([(await usage('orders')).used, (await usage('billing')).used]).toEqual([0, 1]);
+      await eventually(async () =>
+        expect(await platform.items('/v1/events?search=usage.reset')).toMatchObject([
+          { service: 'orders', subject: 'olga' },
+        ]),
+      );
+    });
+
     it('says in a CSV file which service each event is of', async () => {
       const [header, ...lines] = (await platform.call('/v1/events.csv?code=invalid_token')).text
         .trim()
@@ -154,7 +167,12 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
     /** Each operation, aimed at the records of `service`. */
     async function attemptsOn(service: string) {
       const first = async (list: string) => (await platform.items(`/v1/${list}?service=${service}`))[0].id;
-      const ids = { alerts: await first('alerts'), blocks: await first('blocks'), keys: await first('keys') };
+      const ids = {
+        alerts: await first('alerts'),
+        blocks: await first('blocks'),
+        keys: await first('keys'),
+        limits: `${service}Plan`,
+      };
       const [event] = await platform.items(`/v1/events?service=${service}&code=forbidden`);
       const bodies = {
         createKey: [{ subject: 'intruder', authenticator: `${service}Keys` }],
@@ -165,6 +183,8 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
           { event: event.id, allServices: true },
           { alert: ids.alerts },
         ],
+        updateKey: [{ name: 'taken' }],
+        resetUsage: [{ who: 'bob' }],
         explain: [{ url: `/${service}` }],
       };
       return OPERATIONS.flatMap(({ name, method, path, scope }) =>
@@ -189,7 +209,7 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
         for (const query of ['', '?service=orders', '?service=orders&service=billing']) {
           const { status, text } = await asShop(target + query, json);
           // It may repeat a name that the caller sent.
-          const learnt = text.replaceAll('\\"billingKeys\\"', '');
+          const learnt = text.replace(/\\"billing(?:Keys|Plan)\\"/g, '');
           expect(learnt, target + query).not.toMatch(/billing|operators/);
           if (!target.startsWith('GET')) expect(status, target + query).toBeGreaterThanOrEqual(400);
         }

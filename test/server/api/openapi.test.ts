@@ -52,12 +52,19 @@ describe('the OpenAPI document', () => {
     const ids = {
       alerts: await firstOf('/v1/alerts'),
       blocks: await firstOf('/v1/blocks'),
+      limits: 'all',
       keys: (await live.post('/v1/keys', { subject: 'acme' })).json.id,
     };
-    await live.reload({ policies: { admin: { roles: 'Admin' } } });
+    await live.reload({
+      policies: { admin: { roles: 'Admin' } },
+      limits: { all: { requests: 9, per: '1h', by: 'global' } },
+      routes: [{ match: '/orders', public: true, limits: 'all' }],
+    });
+    await live.request('/orders');
     const { ciphertext } = (await live.post('/v1/encrypt', { plaintext: 'x' })).json;
     const bodies = {
       createKey: { subject: 'globex', expiresIn: '1d', scopes: ['a'] },
+      updateKey: { name: null, roles: ['A'], expiresIn: null },
       createRevocation: { jti: 't1', expiresIn: '1h' },
       explain: { url: '/orders', identity: { subject: 'bob' } },
       issueToken: { audience: 'billing' },

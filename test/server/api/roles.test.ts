@@ -2,7 +2,9 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { mistakesIn } from '../../support/compile.js';
 import { API, type Api, startApi } from './harness.js';
 
-const READS = ['events', 'alerts', 'blocks', 'keys', 'revocations', 'routes'].map((kind) => `${kind}.read`);
+const READS = ['events', 'alerts', 'blocks', 'keys', 'revocations', 'usage', 'routes'].map(
+  (kind) => `${kind}.read`,
+);
 const RESPONSES = ['alerts.write', 'blocks.write', 'revocations.write', 'explain'];
 
 describe("roles on a sidecar's own API", () => {
@@ -24,7 +26,7 @@ describe("roles on a sidecar's own API", () => {
   it.each([
     [{ scope: 'postern:viewer' }, READS],
     [{ scope: 'postern:responder' }, [...READS, ...RESPONSES]],
-    [{ scope: 'postern:admin' }, [...READS, ...RESPONSES, 'keys.write']],
+    [{ scope: 'postern:admin' }, [...READS, ...RESPONSES, 'keys.write', 'usage.write']],
     [{ scope: 'postern:viewer postern:mask' }, [...READS, 'mask']],
     [{ roles: ['OnCall'] }, [...READS, ...RESPONSES]],
     [{ contractor: false }, READS],

@@ -6,6 +6,7 @@ import { encryptionOperations } from './encryption.js';
 import { eventOperations } from './events.js';
 import { explainOperation } from './explain.js';
 import { keyOperations } from './keys.js';
+import { limitOperations } from './limits.js';
 import { revocationOperations } from './revocations.js';
 import { summaryOperations } from './summaries.js';
 
@@ -13,6 +14,7 @@ export const OPERATIONS_BY_TAG: Readonly<Record<string, readonly Operation[]>> =
   audit: [...eventOperations, ...summaryOperations],
   anomalies: anomalyOperations,
   credentials: [...keyOperations, ...revocationOperations],
+  limits: limitOperations,
   configuration: [...configurationOperations, explainOperation],
   application: [...applicationOperations, ...encryptionOperations],
 };

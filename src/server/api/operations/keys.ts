@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { noneNamed } from '../../../common/suggest.js';
 import { type KeyInfo, type KeyManager, noSuchKey } from '../../../stores/api-keys/manager.js';
-import { keyRequestSchema } from '../../../stores/api-keys/requests.js';
+import { keyRequestSchema, keyUpdateSchema } from '../../../stores/api-keys/requests.js';
 import { mergePages, type Page, type Place } from '../../../stores/records/paging.js';
 import { type InService, listAcross } from '../across-services.js';
 import { checkDelegation } from '../delegation.js';
@@ -15,7 +15,7 @@ import * as shapes from '../shapes.js';
 const authenticator = text
   .optional()
   .describe('Needed only where several `apiKey` authenticators could be meant.');
-const warnings = z.array(z.string()).describe('Rights that the key seems to have, and does not.');
+const warnings = z.array(z.string()).describe('Why the key may not work as was meant.');
 const whose = z.strictObject({ authenticator });
 
 /** The one that is named, or else all. */
@@ -127,6 +127,29 @@ export const keyOperations = [
     query: whose,
     response: shapes.key,
     run: async (call) => (await findKey(call)).key,
+  }),
+  operation({
+    name: 'updateKey',
+    method: 'PATCH',
+    path: '/v1/keys/{id}',
+    scope: 'postern:keys.write',
+    perService: true,
+    summary: "Change an API key's name, rights, limit or expiry",
+    query: whose,
+    body: keyUpdateSchema
+      .omit({ expiresInMs: true })
+      .extend({ expiresIn: duration.nullable().optional().describe('From now, such as `90d`.') })
+      .describe('What is absent stays, and `null` removes. Lists are replaced whole, and claims one by one.'),
+    response: shapes.key.extend({ warnings }),
+    async run(call) {
+      const { manager, service } = await findKey(call);
+      const { expiresIn: expiresInMs, ...update } = call.body;
+      const warnings = keyWarnings(update, manager.authenticator, service.summary?.api?.authenticators ?? []);
+      const key = await manager.update(call.id, { ...update, expiresInMs }, call.actor, (grant) =>
+        checkDelegation(grant, manager.authenticator, service, call),
+      );
+      return { ...key, service: service.name, warnings: [...warnings, ...key.warnings] };
+    },
   }),
   operation({
     name: 'rotateKey',

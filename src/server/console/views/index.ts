@@ -8,6 +8,7 @@ import { overviewView } from './overview.js';
 import { revocationsView } from './revocations.js';
 import { routesView } from './routes.js';
 import { shadowView } from './shadow.js';
+import { usageView } from './usage.js';
 
 export interface View {
   readonly name: ViewName;
@@ -62,6 +63,14 @@ export const VIEWS: readonly [View, ...View[]] = [
     purpose: 'Tokens and subjects that every replica refuses.',
     scopes: ['postern:revocations.read', 'postern:revocations.write'],
     render: revocationsView,
+  },
+  {
+    name: 'usage',
+    title: 'Usage',
+    purpose: 'How much of a limit one caller has used.',
+    scopes: ['postern:usage.read'],
+    needsService: true,
+    render: usageView,
   },
   {
     name: 'routes',

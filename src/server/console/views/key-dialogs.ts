@@ -20,7 +20,7 @@ import { notify } from '../parts/states.js';
 type Key = Json<'Key'>;
 type IssuedKey = Json<'IssuedKey'> & { readonly warnings?: readonly string[] };
 
-const LIFETIMES: Choices = [
+export const LIFETIMES: Choices = [
   ['90d', 'In 90 days'],
   ['1d', 'In a day'],
   ['7d', 'In a week'],

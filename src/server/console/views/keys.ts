@@ -9,6 +9,7 @@ import { serviceColumn } from '../parts/services.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 import { keyAuthenticators, openKeyCreation, openKeyRevocation, openKeyRotation } from './key-dialogs.js';
+import { openKeyUpdate } from './key-update.js';
 
 type Key = Json<'Key'>;
 
@@ -50,6 +51,7 @@ function columnsFor(visit: Visit, changed: () => void): Column<Key>[] {
   const opener = (key: Key): Child =>
     h('button', { className: 'opener', onclick: () => openKey(key) }, key.name ?? key.id);
   const actions = (key: Key): Child => [
+    button('Edit', () => openKeyUpdate(key, changed), 'small'),
     !key.replacedBy && button('Rotate', () => openKeyRotation(key, changed), 'small'),
     button('Revoke', () => openKeyRevocation(key, changed), 'small risky'),
   ];
