@@ -46,6 +46,8 @@ function coversSegment(wide: Segment, narrow: Segment | undefined): boolean {
 function covers(wide: Template, narrow: Template): boolean {
   const { methods, segments } = wide;
   if (methods && !narrow.methods?.every((method) => methods.includes(method))) return false;
+  const takesAnyVerb = wide.verb === undefined && segments.at(-1)?.kind === 'rest';
+  if (wide.verb !== narrow.verb && !takesAnyVerb) return false;
   if (narrow.segments.length > segments.length && segments.at(-1)?.kind !== 'rest') return false;
   return segments.every((segment, index) => coversSegment(segment, narrow.segments[index]));
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { under } from '../../compile/platform.js';
 import { compile, mistakesIn } from '../../support/compile.js';
 import { runs } from '../../support/property.js';
 
@@ -78,4 +79,14 @@ test.each([
   [[{ match: '/a/{x}:run', routes: [open('/b')] }], "nothing can follow its group's verb"],
 ])('%j is a mistake', async (routes, message) => {
   expect(await mistakesIn({ routes })).toEqual([expect.stringContaining(message)]);
+});
+
+test('a baseline that lets one verb be public lets no other be', async () => {
+  const baseline = () => under({ always: { public: ['/a/{id}:status', '/b/{id}', '/c/{**rest}'] } });
+  await compile({ routes: ['/a/{x}:status', '/c/{x}:purge'].map(open) }, baseline());
+  const mistakes = await mistakesIn(
+    { routes: ['/a/{x}:purge', '/a/{x}', '/b/{x}:purge'].map(open) },
+    baseline(),
+  );
+  expect(mistakes.filter((each) => each.includes('does not list this route'))).toHaveLength(3);
 });
