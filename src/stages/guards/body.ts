@@ -1,5 +1,6 @@
 import { formatSize } from '../../common/quantities.js';
 import { quoted } from '../../common/values.js';
+import { declaredLength, mediaTypeOf } from '../../core/body.js';
 import type { Denial } from '../../core/denial.js';
 import type { Request } from '../../core/request.js';
 import { type Guard, isSafeMethod, passed } from './guard.js';
@@ -10,13 +11,6 @@ const NO_LENGTH: Denial = {
   reason: 'the body has no Content-Length; see input.requireLength',
   detail: 'The request needs a Content-Length.',
 };
-
-/** NaN if it is malformed. */
-export function declaredLength({ headers }: Request): number | undefined {
-  const written = headers.get('content-length');
-  if (written === undefined) return undefined;
-  return /^\d+$/.test(written) ? Number(written) : Number.NaN;
-}
 
 /** Envoy drops Transfer-Encoding before it asks, and HTTP/2 has none: without a length, the method must tell. */
 export function mayHaveBody(request: Request): boolean {
@@ -44,11 +38,6 @@ export function sizeGuard(maxBytes: number, requireLength: boolean): Guard {
       ? NO_LENGTH
       : passed(context, 'size', 'the body has no length, so its size is unknown');
   };
-}
-
-/** Lower-case, without parameters. Empty for a repeated header, since upstreams differ on which one counts. */
-export function mediaTypeOf(contentType: string): string {
-  return contentType.includes(',') ? '' : (contentType.split(';', 1)[0] ?? '').trim().toLowerCase();
 }
 
 export function contentTypeGuard(patterns: readonly string[]): Guard {
