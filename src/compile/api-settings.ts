@@ -112,7 +112,7 @@ export function compileApi(
   if (require.present && require.items().length === 0) require.mistake('must not be empty');
   const policy = policies.forRoute(
     require.items().map((item) => ({ setting: item, shadow: false })),
-    { authenticators: authentication?.names ?? [], params: [], hasResource: false },
+    { authenticators: authentication?.names ?? [], params: [], hasResource: false, hasMcp: false },
   );
   const grants = setting
     .at('grants')

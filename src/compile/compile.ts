@@ -11,6 +11,7 @@ import { type Authenticators, compileAuthenticators, loginRouter } from '../stag
 import { Forwarding } from '../stages/forward/index.js';
 import { compileLimits } from '../stages/limits/index.js';
 import type { LimitTerms } from '../stages/limits/terms.js';
+import { McpServers } from '../stages/mcp/index.js';
 import { compilePlugins } from '../stages/plugins/index.js';
 import { compilePolicies, type NamedPolicies, readsOf } from '../stages/policy/index.js';
 import { compileTrustedProxies } from '../stages/routing/client.js';
@@ -120,6 +121,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     signing,
     hasSigning: root.has('signing'),
   });
+  const mcp = new McpServers(root.at('authenticators'));
   const { router, fallback } = await compileRoutes(root, {
     build,
     authenticators,
@@ -127,6 +129,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     limits,
     plugins,
     forwarding,
+    mcp,
     baseline: new BaselineRoutes(root, policies),
   });
   const api = compileApi(root.at('api'), { authenticators, policies });
@@ -146,7 +149,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     log: build.log,
     withPeer: compilePeerFrom(root.at('peerFrom')),
     identifyClient: compileTrustedProxies(root.at('trustedProxies')),
-    findRoute: finderOf(router, authenticators, fallback),
+    findRoute: mcp.withMetadata(finderOf(router, authenticators, fallback), fallback),
     fallback,
     blocks: anomalies.blocks,
     release: limits.release,

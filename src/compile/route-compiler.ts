@@ -6,8 +6,9 @@ import type { Authenticators } from '../stages/authn/index.js';
 import { compileDeny, type Forwarding } from '../stages/forward/index.js';
 import { compileGuards, guardRouteShape } from '../stages/guards/index.js';
 import { type Limits, limitRouteShape } from '../stages/limits/index.js';
+import { type McpServers, readsMessages } from '../stages/mcp/index.js';
 import { type Plugins, pluginRouteShape } from '../stages/plugins/index.js';
-import type { Policies, Requirement } from '../stages/policy/index.js';
+import { type Policies, type Requirement, readsOf } from '../stages/policy/index.js';
 import { compileResource } from '../stages/resource/index.js';
 import type { BaselineRoutes } from './baseline-routes.js';
 
@@ -18,6 +19,7 @@ export interface StageCompilers {
   readonly limits: Limits;
   readonly plugins: Plugins;
   readonly forwarding: Forwarding;
+  readonly mcp: McpServers;
   readonly baseline: BaselineRoutes;
 }
 
@@ -44,17 +46,18 @@ function shared<T>(
   };
 }
 
+function requirementsAt(level: Setting, shadow: boolean): Requirement[] {
+  const require = level.at('require');
+  if (require.present && require.items().length === 0) require.mistake('must not be empty');
+  return require.items().map((setting) => ({ setting, shadow }));
+}
+
 function requirementsOf({ levels, own, isPublic }: RouteSettings, shadow: boolean): Requirement[] {
-  if (isPublic) return [];
-  return levels.flatMap((level) => {
-    const require = level.at('require');
-    if (require.present && require.items().length === 0) require.mistake('must not be empty');
-    return require.items().map((setting) => ({ setting, shadow: shadow && level === own }));
-  });
+  return isPublic ? [] : levels.flatMap((level) => requirementsAt(level, shadow && level === own));
 }
 
 export function routeCompiler(compilers: StageCompilers): (route: RouteSettings, facts: RouteFacts) => Route {
-  const { build, authenticators, policies, limits, plugins, forwarding, baseline } = compilers;
+  const { build, authenticators, policies, limits, plugins, forwarding, mcp, baseline } = compilers;
   const guardsFor = shared(Object.keys(guardRouteShape), (route) => compileGuards(route, build));
   const limitsFor = shared(Object.keys(limitRouteShape), (route) =>
     limits.forRoute(baseline.withLimits(route)),
@@ -74,18 +77,33 @@ export function routeCompiler(compilers: StageCompilers): (route: RouteSettings,
     const resource = route.merged('resource');
     const hasResource = resource.present && resource.value !== false;
     const facts = route.isRoute
-      ? { authenticators: authentication?.names ?? [], params, hasResource }
+      ? {
+          authenticators: authentication?.names ?? [],
+          params,
+          hasResource,
+          hasMcp: readsMessages(route.own.at('mcp')),
+        }
       : undefined;
-    return {
+    const requirements = [...baseline.requirementsOn(route), ...requirementsOf(route, shadow)];
+    const compiled: Route = {
       name,
       guards: guardsFor(route),
       authentication,
       limits: limitsFor(route),
       resource: hasResource ? compileResource(route, params, build) : undefined,
-      policy: policies.forRoute([...baseline.requirementsOn(route), ...requirementsOf(route, shadow)], facts),
+      policy: policies.forRoute(requirements, facts),
       plugins: pluginsFor(route),
       forward: forwardFor(route),
       deny: denyFor(route),
     };
+    if (!route.own.has('mcp')) return compiled;
+    return mcp.extend(compiled, route, {
+      rulesWith: (entry, entryShadow) => ({
+        limits: limits.forRoute(baseline.withLimits(route.withLevel(entry))),
+        policy: policies.forRoute([...requirements, ...requirementsAt(entry, entryShadow)], facts),
+      }),
+      pathsReadBy: (policy) => readsOf(policy).paths,
+      scopes: policies.minimumScopes(requirements),
+    });
   };
 }

@@ -21,7 +21,13 @@ export interface RouteDraft {
 const anything = z.unknown().optional();
 const inheritedKeys = mapShape(inheritedShape, () => anything);
 const defaultsSchema = z.strictObject({ ...inheritedKeys, public: anything, mode: anything }).optional();
-const routeSchema = z.strictObject({ ...inheritedKeys, ...ownShape, match: anything, routes: anything });
+const routeSchema = z.strictObject({
+  ...inheritedKeys,
+  ...ownShape,
+  match: anything,
+  mcp: anything,
+  routes: anything,
+});
 
 const NEVER_INHERITED = 'is never inherited, so it has no effect here; put it on each route';
 

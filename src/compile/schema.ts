@@ -8,6 +8,7 @@ import { authenticateSchema, authenticatorSchema } from '../stages/authn/index.j
 import { denySchema, forwardSchema } from '../stages/forward/index.js';
 import { guardRouteShape } from '../stages/guards/index.js';
 import { limitRouteShape, limitSchema } from '../stages/limits/index.js';
+import { entrySchemaWith, mcpSchemaWith } from '../stages/mcp/index.js';
 import { pluginRouteShape, pluginSchema } from '../stages/plugins/index.js';
 import { policySchema, requireSchema } from '../stages/policy/index.js';
 import { resourceSchema } from '../stages/resource/index.js';
@@ -41,6 +42,7 @@ export const ownShape = {
   name: text.max(200).optional().describe('Names the route in logs and metrics. The default is its `match`.'),
   public: flag.optional().describe('Lets anyone in: credentials and `defaults.require` are ignored.'),
   mode: mode.optional(),
+  mcp: mcpSchemaWith(entrySchemaWith(requireSchema)).optional(),
 };
 
 export const topShape = {

@@ -3,6 +3,7 @@ import type { Denial, Header } from './denial.js';
 import type { Span } from './environment.js';
 import type { Explain } from './explanation.js';
 import type { CredentialLocation, CredentialSource, Identity } from './identity.js';
+import type { McpMessage } from './mcp.js';
 import { type Client, normalizeHost, type Request } from './request.js';
 
 /** Tells a stage that waits when nobody wants its answer any more. An AbortSignal per request would cost too much. */
@@ -67,6 +68,8 @@ export class Context {
   /** Gives back what limits with `count: allowed` have counted. */
   onRefusal: (() => void) | undefined;
   resource: unknown;
+  /** Set on a route whose `mcp` reads the body, once it has. */
+  mcp: McpMessage | undefined;
   /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */
   forwarded = false;
   /** Stages report a shadowed denial with `context.shadow ??= denial`, and go on. */

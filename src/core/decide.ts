@@ -121,6 +121,7 @@ function allowed(context: Context): Allowed {
     identity: context.identity,
     credential: context.credential,
     resource: context.resource,
+    mcp: context.mcp,
     shadow: context.shadow,
     responseHeaders: context.responseHeaders,
     upstreamHeaders: context.upstreamHeaders,

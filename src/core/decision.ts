@@ -1,5 +1,6 @@
 import type { Denial, DenialCode, Header } from './denial.js';
 import type { CredentialLocation, Identity } from './identity.js';
+import type { McpSummary } from './mcp.js';
 import type { Client, Request } from './request.js';
 
 interface DecisionFacts {
@@ -16,6 +17,7 @@ interface DecisionFacts {
   readonly identity: Identity | undefined;
   readonly credential: CredentialLocation | undefined;
   readonly resource: unknown;
+  readonly mcp?: McpSummary | undefined;
   /** The first denial that was only reported, by `mode: shadow` or `enforce: false`. */
   readonly shadow: Denial | undefined;
   readonly responseHeaders: readonly Header[];

@@ -1,5 +1,14 @@
 export type StageName =
-  'route' | 'guard' | 'authenticate' | 'block' | 'limit' | 'resource' | 'policy' | 'plugin' | 'forward';
+  | 'route'
+  | 'guard'
+  | 'authenticate'
+  | 'block'
+  | 'mcp'
+  | 'limit'
+  | 'resource'
+  | 'policy'
+  | 'plugin'
+  | 'forward';
 
 /** One thing that a stage found. It holds no credential. */
 export interface ExplanationStep {

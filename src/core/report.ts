@@ -3,6 +3,7 @@ import { SECRET_NAME } from '../common/secret-shapes.js';
 import type { Decision } from './decision.js';
 import type { Header } from './denial.js';
 import type { ExplanationStep } from './explanation.js';
+import type { McpSummary } from './mcp.js';
 
 /** A decision as it may be shown to an operator: it holds no credential. */
 export interface CheckReport {
@@ -14,6 +15,7 @@ export interface CheckReport {
   readonly decisionId?: string | undefined;
   readonly route?: string | undefined;
   readonly subject?: string | undefined;
+  readonly mcp?: Pick<McpSummary, 'method' | 'kind' | 'names'> | undefined;
   readonly upstreamHeaders: Readonly<Record<string, string>>;
   readonly removedHeaders: readonly string[];
   readonly responseHeaders: Readonly<Record<string, string>>;
@@ -39,6 +41,7 @@ export function shownHeaders(headers: readonly Header[]): Record<string, string>
 }
 
 export function localReport(decision: Decision, explanation: readonly ExplanationStep[]): CheckReport {
+  const { mcp } = decision;
   return {
     allowed: decision.allowed,
     status: decision.status,
@@ -47,6 +50,7 @@ export function localReport(decision: Decision, explanation: readonly Explanatio
     shadow: decision.shadow?.code,
     route: decision.route,
     subject: decision.identity?.subject,
+    mcp: mcp && { method: mcp.method, kind: mcp.kind, names: mcp.names },
     upstreamHeaders: shownHeaders(decision.allowed ? decision.upstreamHeaders : []),
     removedHeaders: decision.allowed ? decision.removedHeaders : [],
     responseHeaders: shownHeaders(decision.responseHeaders),

@@ -2,6 +2,7 @@ import type { MaybePromise } from '../common/maybe-promise.js';
 import type { Context } from './context.js';
 import type { Denial, DenialCode, Header, HttpResponse, Refusal } from './denial.js';
 import type { Clock, Log } from './environment.js';
+import type { McpKind, McpMessage } from './mcp.js';
 import type { Client, Request } from './request.js';
 
 /** Undefined lets the request go on to the next stage. */
@@ -75,12 +76,22 @@ export interface DenyOverride {
   readonly body: string | undefined;
 }
 
+/** The rules of an MCP server's tools, prompts and resources. */
+export interface McpCalls {
+  /** Each has the route with that entry's policies and limits added. */
+  readonly entries: readonly { readonly kind: McpKind; readonly key: string; readonly route: Route }[];
+  readonly read: (context: Context) => McpMessage | Denial;
+  /** Sets `context.mcp`. Gives the name of the entry's route, or undefined if only the route's own rules apply. */
+  readonly choose: (context: Context, message: McpMessage) => string | Denial | undefined;
+}
+
 /** A route's stages, compiled. What the route does not use is undefined. */
 export interface Route {
   readonly name: string;
   readonly guards: Guards;
   /** Undefined on a public route. */
   readonly authentication: Authentication | undefined;
+  readonly mcp?: McpCalls | undefined;
   readonly limits: RouteLimits | undefined;
   readonly resource: Stage | undefined;
   readonly policy: Stage | undefined;

@@ -1,7 +1,7 @@
 import { andThen, type MaybePromise } from '../common/maybe-promise.js';
 import type { Context } from './context.js';
 import { type Denial, isUnauthenticated } from './denial.js';
-import type { Authentication, Blocks, Middleware, Route, Stage, Verdict } from './snapshot.js';
+import type { Authentication, Blocks, McpCalls, Middleware, Route, Stage, Verdict } from './snapshot.js';
 
 type Step = Stage | { readonly around: Middleware };
 
@@ -12,10 +12,7 @@ const NEXT_NOT_CALLED: Denial = {
 
 /** The order in which a routed request is decided. The first refusal ends it. */
 function stepsOf(route: Route, blocks: Blocks | undefined): Step[] {
-  const { guards, authentication, limits, plugins, resource, policy } = route;
-  const asking = (stage: Stage): Stage =>
-    authentication?.takesCredential ? askingAnonymousToSignIn(stage, blocks) : stage;
-  const around = (middleware: Middleware): Step => ({ around: middleware });
+  const { guards, authentication, plugins, mcp } = route;
   return [
     // First, because a preflight carries no credential and these checks need none.
     guards.beforeAuthentication,
@@ -24,6 +21,16 @@ function stepsOf(route: Route, blocks: Blocks | undefined): Step[] {
     authentication && blocks?.checkIdentity,
     // Before limits, or another site could spend a visitor's allowance.
     guards.afterAuthentication,
+    // After authentication, so that strangers cannot have bodies parsed.
+    ...(mcp ? [choosingByMessage(route, mcp, blocks)] : authorizationSteps(route, blocks)),
+  ].filter((step) => step !== undefined);
+}
+
+function authorizationSteps(route: Route, blocks: Blocks | undefined): Step[] {
+  const { authentication, limits, plugins, resource, policy } = route;
+  const asking = (stage: Stage): Stage =>
+    authentication?.takesCredential ? askingAnonymousToSignIn(stage, blocks) : stage;
+  return [
     // Before the resource and policies, so that probing for what is forbidden is limited too.
     limits?.charge,
     resource && asking(resource),
@@ -33,6 +40,31 @@ function stepsOf(route: Route, blocks: Blocks | undefined): Step[] {
     // Last, so that it can remove the client's copy of every header that was set.
     route.forward,
   ].filter((step) => step !== undefined);
+}
+
+function around(middleware: Middleware): Step {
+  return { around: middleware };
+}
+
+/** Goes on with the steps of the tool, prompt or resource that an MCP message names. */
+function choosingByMessage(
+  route: Route,
+  { entries, read, choose }: McpCalls,
+  blocks: Blocks | undefined,
+): Stage {
+  const stepsByName = new Map(
+    [route, ...entries.map((entry) => entry.route)].map((each) => [
+      each.name,
+      authorizationSteps(each, blocks),
+    ]),
+  );
+  return (context) => {
+    const message = read(context);
+    const chosen = 'code' in message ? message : (choose(context, message) ?? route.name);
+    if (typeof chosen === 'string') return runFrom(stepsByName.get(chosen) as Step[], 0, context);
+    // Probing for tools is limited too.
+    return andThen(route.limits?.charge(context), (limited) => limited ?? chosen);
+  };
 }
 
 /** Authentication, with its failures counted against the address. */

@@ -2,6 +2,7 @@
 import { parseDuration } from '../../common/quantities.js';
 import type { Setting } from '../../config/setting.js';
 import { carrierOf } from '../../core/credential-places.js';
+import { readsMessages } from '../../stages/mcp/index.js';
 import { XFCC } from '../../stages/routing/peer.js';
 import { loadForSimulation } from '../simulation/load.js';
 
@@ -38,6 +39,8 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
         setting: [section, name, ...keys].join('.'),
         value: keys.reduce((inner, key) => inner.at(key), definition).value,
       }));
+  const hasSchema = levels.some((level) => isOn(level.at('input').at('schema')));
+  const readsMcp = levels.some((level) => readsMessages(level.at('mcp')));
   const bindings = each('authenticators', 'binding');
   const waits = [
     ...each('limits', 'queue', 'maxWait'),
@@ -51,7 +54,7 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
     typeof value === 'string' ? { setting, ms: parseDuration(value) ?? 0 } : [],
   );
   return {
-    body: levels.some((level) => isOn(level.at('input').at('schema'))) ? 'input.schema' : undefined,
+    body: hasSchema ? 'input.schema' : readsMcp ? 'mcp' : undefined,
     certificate: (
       each('authenticators', 'thumbprints').find(({ value }) => value) ??
       bindings.find(({ value }) => value === 'certificate')
@@ -61,7 +64,10 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
     headers: [
       ...(bindings.some(({ value }) => value === 'dpop') ? ['dpop'] : []),
       ...(root.has('trustedProxies') ? ['x-forwarded-for', 'x-forwarded-proto'] : []),
-      ...(levels.some((level) => isOn(level.at('cors'))) ? ['origin'] : []),
+      ...(levels.some((level) => isOn(level.at('cors')) || level.has('mcp')) ? ['origin'] : []),
+      ...(readsMcp
+        ? ['content-length', 'content-type', 'content-encoding', 'upgrade', 'mcp-method', 'mcp-name']
+        : []),
     ],
   };
 }

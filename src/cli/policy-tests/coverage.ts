@@ -1,6 +1,7 @@
 import { isMap } from '../../common/values.js';
 import type { Compiled } from '../../compile/compile.js';
 import type { Setting } from '../../config/setting.js';
+import { mcpEntryName } from '../../core/mcp.js';
 import type { CaseRun } from './test-snapshot.js';
 
 export interface CoverageCount {
@@ -52,7 +53,9 @@ export class Coverage {
   }
 
   add({ decision, explanation }: CaseRun): void {
-    this.#routes.add(decision.route);
+    const { route, mcp } = decision;
+    this.#routes.add(route);
+    if (route !== undefined && mcp?.key !== undefined) this.#routes.add(mcpEntryName(route, mcp));
     for (const { stage, name } of explanation) {
       if (name === undefined) continue;
       if (stage === 'policy') this.#policies.add(name);
@@ -66,7 +69,9 @@ export class Coverage {
       total: names.length,
       unreached: names.filter((name) => !reached.has(name)),
     });
-    const routeNames = routes.map(({ route }) => route.name);
+    const routeNames = routes
+      .flatMap(({ route }) => [route, ...(route.mcp?.entries ?? []).map((entry) => entry.route)])
+      .map(({ name }) => name);
     const policyNames = policies.names.filter(
       (name) => this.#policies.has(name) || !(this.#uses.api.has(name) || this.#uses.baseline.has(name)),
     );

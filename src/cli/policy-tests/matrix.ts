@@ -5,10 +5,12 @@ import type { Compiled } from '../../compile/compile.js';
 import type { Setting } from '../../config/setting.js';
 import type { Decision } from '../../core/decision.js';
 import { DENIALS } from '../../core/denial.js';
+import { mcpEntryName } from '../../core/mcp.js';
 import type { RouteEntry } from '../../stages/routing/router.js';
 import { outcomeText } from '../simulation/outcome.js';
 import { ANONYMOUS, type Caller, type Callers } from './callers.js';
 import { mismatches } from './expectation.js';
+import { sampleCall } from './mcp-calls.js';
 import { checkParamNames, withParams } from './params.js';
 import { routeNameFor, type Sample, samplesFor } from './sample-requests.js';
 import { merged, readTarget, type Scenario, scenarioOf, type Target } from './scenario.js';
@@ -23,19 +25,40 @@ export interface FileParts {
   readonly warn: (warning: string) => void;
 }
 
-interface Row {
+/** A route, or one key of its MCP tools, prompts or resources. */
+interface Subject {
+  readonly name: string;
   readonly entry: RouteEntry;
+  readonly call?: RequestOptions['mcp'];
+}
+
+interface Row extends Subject {
   readonly allowed: ReadonlySet<Caller>;
   /** From `matrix.requests`. */
   readonly target: Target | undefined;
   readonly requestOptions: RequestOptions;
 }
 
-function checkCell(route: string, isListed: boolean, decision: Decision): string[] {
-  const { code } = decision;
+function subjectsOf(entry: RouteEntry): Subject[] {
+  const { name, mcp } = entry.route;
+  const posted = { ...entry, template: { ...entry.template, methods: ['POST'] } };
+  const takesCalls = entry.template.methods?.includes('POST') ?? true;
+  const calls = ((takesCalls && mcp?.entries) || []).map((each) => ({
+    name: each.route.name,
+    entry: posted,
+    call: sampleCall(each),
+  }));
+  return [{ name, entry }, ...calls];
+}
+
+function checkCell(row: Row, isListed: boolean, decision: Decision): string[] {
+  const { code, route, mcp } = decision;
+  // A caller who is refused before the body is read reaches no key.
+  const [reached, wanted] =
+    row.call && route && mcp ? [mcpEntryName(route, mcp), row.name] : [route, row.entry.route.name];
   const remedy = 'give the route a request in matrix.requests';
-  if (decision.route !== route)
-    return [`the request reaches ${decision.route ? quoted(decision.route) : 'no route'} instead; ${remedy}`];
+  if (reached !== wanted)
+    return [`the request reaches ${reached ? quoted(reached) : 'no route'} instead; ${remedy}`];
   // A refusal of the request itself would pass for every caller, whatever the policies say.
   if (code !== undefined && code !== 'forbidden' && DENIALS[code].status !== 401)
     return [
@@ -49,17 +72,18 @@ function cellsOf(
   columns: readonly Caller[],
   { configuration, defaults, warn }: FileParts,
 ): TestCase[] {
-  const { name } = row.entry.route;
+  const { name, entry, call } = row;
   const path = ['matrix', 'allow', name];
   // What a browser sends from the site's own pages, which no guard refuses.
   const harmless = { 'sec-fetch-site': 'same-origin' };
   const scenario = (sample: Sample, caller: Caller): Scenario => {
     const given = merged(defaults, caller.requestOptions, { headers: sample.headers }, row.requestOptions);
-    const headers = given.body === undefined ? { ...harmless, 'content-length': '0' } : harmless;
-    return scenarioOf(sample, caller, merged({ headers }, given));
+    const mcp = entry.route.mcp && sample.method === 'POST' ? { ...call, ...given.mcp } : undefined;
+    const headers = given.body === undefined && !mcp ? { ...harmless, 'content-length': '0' } : harmless;
+    return scenarioOf(sample, caller, { ...merged({ headers }, given), mcp });
   };
   const reaches = (sample: Sample): boolean =>
-    routeNameFor(configuration, scenario(sample, ANONYMOUS)) === name;
+    routeNameFor(configuration, scenario(sample, ANONYMOUS)) === entry.route.name;
   const samples = row.target
     ? [{ ...row.target, headers: {} }]
     : samplesFor(row.entry, defaults.headers?.host ?? 'localhost', reaches);
@@ -84,20 +108,21 @@ function cellsOf(
       path,
       request: `${sample.method} ${sample.url}`,
       scenario: scenario(sample, caller),
-      check: (decision: Decision) => checkCell(name, row.allowed.has(caller), decision),
+      check: (decision: Decision) => checkCell(row, row.allowed.has(caller), decision),
     })),
   );
 }
 
-function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[], callers: Callers): Row {
-  const listed = matrix.at('allow').at(entry.route.name);
+function readRow(matrix: Setting, subject: Subject, columns: readonly Caller[], callers: Callers): Row {
+  const { entry } = subject;
+  const listed = matrix.at('allow').at(subject.name);
   const allowed = listed.items().flatMap((reference) => {
     if (reference.value === 'everyone') return columns;
     const caller = callers.named(reference);
     if (caller && !columns.includes(caller)) reference.mistake('is not in matrix.identities');
     return caller ?? [];
   });
-  const given = matrix.at('requests').at(entry.route.name);
+  const given = matrix.at('requests').at(subject.name);
   const isShort = typeof given.value === 'string';
   const {
     request: _,
@@ -105,10 +130,11 @@ function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[],
     ...requestOptions
   } = (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
   const request = isShort ? given : given.at('request');
-  const target = request.present ? readTarget(request) : undefined;
+  const target = request.present ? readTarget(request, subject.call ? 'POST' : 'GET') : undefined;
   if (params && target) given.at('params').keyMistake('does not go with `request`, which has its own path');
   if (params) checkParamNames(given.at('params'), [entry]);
   return {
+    ...subject,
     entry: target ? entry : withParams(entry, given.at('params'), matrix.at('params')),
     allowed: new Set(allowed),
     target,
@@ -119,7 +145,8 @@ function readRow(matrix: Setting, entry: RouteEntry, columns: readonly Caller[],
 export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
   if (!matrix.present || !matrix.parse(matrixSchema)) return [];
   const { configuration, callers } = parts;
-  const names = new Set(configuration.routes.map(({ route }) => route.name));
+  const subjects = configuration.routes.flatMap(subjectsOf);
+  const names = new Set(subjects.map(({ name }) => name));
   for (const [name, setting] of [...matrix.at('allow').entries(), ...matrix.at('requests').entries()]) {
     if (!names.has(name)) setting.keyMistake(`no route has this name${suggestion(name, names)}`);
   }
@@ -127,7 +154,5 @@ export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
   const chosen = matrix.at('identities');
   if (chosen.present && chosen.items().length === 0) chosen.mistake('must not be empty');
   const columns = chosen.present ? chosen.items().flatMap((each) => callers.named(each) ?? []) : callers.all;
-  return configuration.routes.flatMap((entry) =>
-    cellsOf(readRow(matrix, entry, columns, callers), columns, parts),
-  );
+  return subjects.flatMap((subject) => cellsOf(readRow(matrix, subject, columns, callers), columns, parts));
 }

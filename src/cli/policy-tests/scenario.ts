@@ -7,6 +7,7 @@ import type { Setting } from '../../config/setting.js';
 import type { Request } from '../../core/request.js';
 import { requestFromUrl } from '../../core/request-from-url.js';
 import type { Caller, GivenCredential } from './callers.js';
+import { mcpBody } from './mcp-calls.js';
 import type { RequestOptions } from './schema.js';
 
 export interface Target {
@@ -23,10 +24,10 @@ export interface Scenario extends Request {
 }
 
 /** Reads `[METHOD ]URL`. */
-export function readTarget(setting: Setting): Target | undefined {
+export function readTarget(setting: Setting, usualMethod = 'GET'): Target | undefined {
   const written = setting.parse(text);
   if (written === undefined) return undefined;
-  const [, method = 'GET', url = ''] = /^(?:([A-Za-z-]+) +)?(.*)$/s.exec(written.trim()) ?? [];
+  const [, method = usualMethod, url = ''] = /^(?:([A-Za-z-]+) +)?(.*)$/s.exec(written.trim()) ?? [];
   if (!METHODS.includes(method))
     return setting.mistake(`${quoted(method)} is not a method${suggestion(method, METHODS)}`);
   try {
@@ -49,7 +50,7 @@ export function scenarioOf(
   caller: Caller,
   requestOptions: RequestOptions,
 ): Scenario {
-  const { ip, peer, time, body, resource } = requestOptions;
+  const { ip, peer, time, mcp, body = mcp && mcpBody(mcp), resource } = requestOptions;
   const isJson = body !== undefined && typeof body !== 'string';
   // A URL's own host outranks one that is only a default.
   const { host, ...others } = requestOptions.headers ?? {};

@@ -16,10 +16,23 @@ const connectionShape = {
   headers: z.record(headerName, headerValue).optional(),
 };
 
+const mcpCallSchema = z
+  .strictObject({
+    tool: text.optional(),
+    prompt: text.optional(),
+    resource: text.optional(),
+    arguments: map.optional(),
+  })
+  .refine(
+    ({ tool, prompt, resource }) => [tool, prompt, resource].filter(Boolean).length < 2,
+    'must have only one of `tool`, `prompt` and `resource`',
+  );
+
 const requestOptionsSchema = z.strictObject({
   ...connectionShape,
   time: parsedText(parseInstant, 'must be a time such as 2027-03-29T07:30:00Z, or a date').optional(),
   body: anything,
+  mcp: mcpCallSchema.optional(),
   resource: map.nullable().optional(),
 });
 

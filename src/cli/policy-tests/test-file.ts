@@ -47,7 +47,7 @@ function readCase(
 ): TestCase[] {
   const written = setting.parse(caseSchema);
   if (!written) return [];
-  const target = readTarget(setting.at('request'));
+  const target = readTarget(setting.at('request'), setting.has('mcp') ? 'POST' : 'GET');
   const caller = callers.of(setting.at('identity'));
   const expected = readExpectation(setting.at('expect'));
   const route = expected?.route;

@@ -22,6 +22,7 @@ const inputsSchema: z.ZodType<ReplayInputs> = z.object({
   query: fields.optional(),
   refererOrigin: optionalText,
   bodyBytes: z.number().optional(),
+  mcpArguments: texts.optional(),
   authenticators: texts.optional(),
   empty: texts.optional(),
   credential: optionalText,
@@ -48,6 +49,14 @@ const lineSchema = z.object({
   method: z.string(),
   host: z.string(),
   path: z.string(),
+  mcp: z
+    .object({
+      method: z.string(),
+      kind: z.enum(['tool', 'prompt', 'resource']).optional(),
+      name: optionalText,
+      arguments: z.custom<Record<string, unknown>>(isMap).optional(),
+    })
+    .optional(),
   authenticator: optionalText,
   subject: optionalText,
   ip: optionalText,

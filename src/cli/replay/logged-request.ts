@@ -6,7 +6,7 @@ import type { ValuePath } from '../../stages/policy/index.js';
 import type { LoggedDecision } from './logged-decision.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
-const BODY = new UnknownOutcome('body', 'input.schema checks the body, which is not logged');
+const BODY = new UnknownOutcome('body', 'input.schema or mcp reads the body, which is not logged');
 const ABORTED: Denial = { code: 'internal_error', reason: 'the request cannot be replayed' };
 
 /** Stands for a withheld value. Routing refuses a comma in a value that it reads, and so shows that it did. */

@@ -9,6 +9,7 @@ import { pathText, touches } from '../../stages/policy/reads.js';
 import { trustedProxiesSchema } from '../../stages/routing/client.js';
 import { withMappedRoutes } from '../simulation/load.js';
 import { type AuthenticatorFacts, inspectAuthenticators, loggedAuthentication } from './authentication.js';
+import { loggedCalls } from './logged-mcp.js';
 import { LoggedRequest, loggedRequestOf } from './logged-request.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
@@ -108,6 +109,7 @@ export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipP
     authentication:
       authentication &&
       loggedAuthentication(authentication, candidate.authenticators.all, facts.authenticators),
+    mcp: route.mcp && loggedCalls(route.mcp, route),
     limits: route.limits && LOGGED_LIMITS,
     resource: route.resource && ((context) => loggedRequestOf(context).abort(RESOURCE)),
     policy: route.policy && watchedPolicy(route.policy),

@@ -34,16 +34,20 @@ export function loadForSimulation<Facts>(
   );
 }
 
-/** A `findRoute` that gives each route as `mapRoute` remakes it, which it does once. */
+/** A `findRoute` that gives each route as `mapRoute` remakes it, and each of its MCP entries, once. */
 export function withMappedRoutes(
   findRoute: Snapshot['findRoute'],
   mapRoute: (route: Route) => Route,
 ): Snapshot['findRoute'] {
   const mapped = new Map<Route, Route>();
+  const withEntries = ({ mcp, ...route }: Route): Route => ({
+    ...route,
+    mcp: mcp && { ...mcp, entries: mcp.entries.map((entry) => ({ ...entry, route: mapRoute(entry.route) })) },
+  });
   return (context) => {
     const found = findRoute(context);
     if ('code' in found) return found;
-    if (!mapped.has(found)) mapped.set(found, mapRoute(found));
+    if (!mapped.has(found)) mapped.set(found, withEntries(mapRoute(found)));
     return mapped.get(found) as Route;
   };
 }

@@ -2,7 +2,7 @@ import type { Masking } from '../../common/masking.js';
 import type { Decision } from '../../core/decision.js';
 import { DENIALS } from '../../core/denial.js';
 import type { EventType, Occurrence } from '../../stores/records/event.js';
-
+import { mcpFields } from '../telemetry/mcp-fields.js';
 import { cut, maskAndCut } from './masked-text.js';
 
 const MAX_PATH_LENGTH = 1024;
@@ -43,6 +43,8 @@ export function occurrenceOf(
   masking: Masking,
 ): Occurrence {
   const { request, identity } = decision;
+  const mcp = mcpFields(decision.mcp, masking);
+  const details = detailsOf(type, decision);
   return {
     type,
     time: decision.time,
@@ -52,7 +54,8 @@ export function occurrenceOf(
       address: decision.client.ip,
       userAgent: request.headers.get('user-agent'),
     },
-    details: detailsOf(type, decision),
+    // Searches and lists show the details.
+    details: mcp?.name ? `${mcp.method} ${mcp.name}: ${details}` : details,
     code: decision.code,
     route: decision.route,
     decisionId: decision.id,
@@ -68,6 +71,7 @@ export function occurrenceOf(
       scheme: decision.client.scheme,
       ...rightsOf(decision),
       shadow: decision.shadow?.code,
+      mcp,
     },
   };
 }

@@ -3,8 +3,15 @@ import type { Masking } from '../../common/masking.js';
 import type { Decision } from '../../core/decision.js';
 import type { CheckSpan } from './check-trace.js';
 import { forOutput } from './decision-line.js';
+import { mcpFields } from './mcp-fields.js';
 
 export const CHECK_SPAN_NAME = 'envoy.service.auth.v3.Authorization/Check';
+
+const NAME_ATTRIBUTES = {
+  tool: 'gen_ai.tool.name',
+  prompt: 'gen_ai.prompt.name',
+  resource: 'mcp.resource.uri',
+};
 
 /** A Check's span. Children name it as their parent outright: async context tracking would slow every promise. */
 export class RecordedCheck implements CheckSpan {
@@ -52,6 +59,14 @@ export class RecordedCheck implements CheckSpan {
       'postern.authenticator': identity?.authenticator,
       'postern.shadow': decision.shadow?.code,
     });
+    const call = mcpFields(decision.mcp, masking);
+    if (call) {
+      this.#span.setAttributes({
+        'mcp.method.name': call.method,
+        ...(call.kind && { [NAME_ATTRIBUTES[call.kind]]: call.name }),
+        'gen_ai.tool.call.arguments': JSON.stringify(call.arguments),
+      });
+    }
     // A refusal is postern working; only its own failures are errors.
     if (code === 'internal_error' || code === 'unavailable')
       this.#span.setStatus({ code: SpanStatusCode.ERROR, message: code });

@@ -1,5 +1,6 @@
 import type { Masking } from '../../common/masking.js';
 import type { Decision } from '../../core/decision.js';
+import { mcpFields } from './mcp-fields.js';
 
 /** Container runtimes split longer lines, and a caller chooses these texts. */
 const MAX_FIELD_LENGTH = 2048;
@@ -31,6 +32,7 @@ export function decisionLine(
     method: forOutput(masking, 'method', request.method),
     host: forOutput(masking, 'host', decision.host),
     path: forOutput(masking, 'path', decision.path),
+    mcp: mcpFields(decision.mcp, masking),
     authenticator: identity?.authenticator,
     subject: forOutput(masking, 'subject', identity?.subject),
     ip: forOutput(masking, 'ip', decision.client.ip),

@@ -40,6 +40,7 @@ export class DecisionReporter {
   readonly #logger: Logger;
   readonly #decisions: Family<Counter>;
   readonly #shadowed: Family<Counter>;
+  readonly #mcpCalls: Family<Counter>;
   readonly #latency: Histogram;
   /** By route, to spare the usual request the joining of labels. */
   readonly #allowed = new Map<string, Counter>();
@@ -55,6 +56,11 @@ export class DecisionReporter {
       'route',
       'code',
     ]);
+    this.#mcpCalls = metrics.counter(
+      'postern_mcp_calls_total',
+      'Uses of MCP tools, prompts and resources, by the key that lists them and by denial code or "allowed".',
+      ['route', 'kind', 'name', 'code'],
+    );
     this.#latency = metrics.histogram(
       'postern_decision_duration_seconds',
       'Time from a Check to its reply.',
@@ -65,10 +71,12 @@ export class DecisionReporter {
   /** Never throws: the reply has gone already. */
   report(reporting: Reporting, decision: Decision, durationMs: number, trace: CheckTrace | undefined): void {
     const { logSettings, masking, observers } = reporting;
-    const { allowed, code, shadow, route = '' } = decision;
+    const { allowed, code, shadow, mcp, route = '' } = decision;
     try {
       (allowed ? this.#allowedOn(route) : this.#decisions.with(route, code ?? 'answered')).add();
       if (shadow) this.#shadowed.with(route, shadow.code).add();
+      if (mcp?.kind)
+        this.#mcpCalls.with(route, mcp.kind, mcp.key ?? '', code ?? (allowed ? 'allowed' : 'answered')).add();
       this.#latency.observe(durationMs / 1000);
       if (logSettings.decisions === 'all' || (logSettings.decisions === 'denied' && (code || shadow))) {
         const line = decisionLine(decision, masking, durationMs, trace?.traceId);

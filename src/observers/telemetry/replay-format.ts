@@ -30,6 +30,8 @@ export interface ReplayInputs {
   /** The rest of a Referer can hold a credential. Empty if it is no URL. */
   readonly refererOrigin?: string | undefined;
   readonly bodyBytes?: number | undefined;
+  /** Present if the line's `mcp` has the call's method and name unchanged. It lists the arguments that it has so. */
+  readonly mcpArguments?: readonly string[] | undefined;
   /** The route's, if the request got as far as authentication. */
   readonly authenticators?: readonly string[] | undefined;
   /** The places that they found empty, although the request has the header or parameter. */

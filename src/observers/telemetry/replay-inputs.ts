@@ -9,6 +9,7 @@ import type { Decision } from '../../core/decision.js';
 import type { CredentialLocation, CredentialSource, Identity } from '../../core/identity.js';
 import type { Route } from '../../core/snapshot.js';
 import type { LogSettings } from './log-settings.js';
+import { exactArguments } from './mcp-fields.js';
 import { type DescribedCaller, describeCaller } from './replay-caller.js';
 import { loggableNames, loggedFields, USUAL_HEADERS } from './replay-fields.js';
 import { type OmittedInputs, REPLAY_VERSION, type ReplayInputs } from './replay-format.js';
@@ -109,6 +110,7 @@ class Recorder {
       query: query.length > 0 ? query : undefined,
       refererOrigin: this.#refererOrigin(request.headers.get('referer')),
       bodyBytes: request.body?.length,
+      mcpArguments: decision.mcp && exactArguments(decision.mcp, masking),
       ...this.#search(decision, carried),
       caller: described?.caller,
       withheld: withheld.length > 0 ? withheld : undefined,

@@ -4,7 +4,7 @@ import type { Context } from '../../core/context.js';
 import type { CredentialSource } from '../../core/identity.js';
 import { pathText, type ValuePath } from './reads.js';
 import type { Rule } from './rule.js';
-import { requestText } from './values.js';
+import { mcpText, requestText } from './values.js';
 
 const HIDDEN = '(hidden)';
 const MAX_DEPTH_SHOWN = 6;
@@ -32,13 +32,25 @@ function requestValue(context: Context, path: ValuePath, secrets: readonly Crede
   return sources.some((source) => source.in === place && source.name === name) ? HIDDEN : map.get(name);
 }
 
+/** Arguments are shown only where `logArguments` asks for them. */
+function mcpValue({ mcp }: Context, [, field, ...path]: ValuePath): unknown {
+  if (field === 'method' || field === 'name') return mcp && mcpText(mcp, field);
+  const shownArguments = mcp?.shownArguments ?? {};
+  return Object.hasOwn(shownArguments, path[0] ?? '') ? valueAt(shownArguments, path) : HIDDEN;
+}
+
+function valueRead(context: Context, path: ValuePath, secrets: readonly CredentialSource[]): unknown {
+  if (path[0] === 'request') return requestValue(context, path, secrets);
+  return path[0] === 'mcp' ? mcpValue(context, path) : valueAt(context, path);
+}
+
 function valuesSeen(
   rule: Rule,
   context: Context,
   secrets: readonly CredentialSource[],
 ): Record<string, unknown> {
   const entries = rule.paths.map((path) => {
-    const value = path[0] === 'request' ? requestValue(context, path, secrets) : valueAt(context, path);
+    const value = valueRead(context, path, secrets);
     return [pathText(path), shown(path.at(-1) ?? '', value)];
   });
   return Object.fromEntries(entries);

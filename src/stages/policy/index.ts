@@ -4,6 +4,7 @@ import type { CredentialSource } from '../../core/identity.js';
 import type { Stage } from '../../core/snapshot.js';
 import { textExpression, textFault } from './cel/results.js';
 import { PolicyCompiler } from './compiler.js';
+import { minimumScopes } from './minimum-scopes.js';
 import { touches, type ValuePath } from './reads.js';
 import { checkFit, type RouteFacts } from './route-fit.js';
 import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
@@ -25,6 +26,8 @@ export interface Requirement {
 export interface Policies extends Expressions {
   /** Undefined if nothing is required. `route` is undefined for `defaults` and groups. */
   forRoute(requirements: readonly Requirement[], route?: RouteFacts | undefined): Stage | undefined;
+  /** The scopes that a new caller should ask for. */
+  minimumScopes(requirements: readonly Requirement[]): string[];
   /** For limits, which are counted before the resource is fetched. */
   readonly beforeResource: Expressions;
   warnOfUnused(): void;
@@ -79,6 +82,13 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
         required.map(({ rule, shadow, setting }) => ({ rule, shadow, inBaseline: setting.inBaseline })),
         credentialSources,
       );
+    },
+    minimumScopes(requirements) {
+      const scopes = requirements.flatMap(({ setting, shadow }) => {
+        const policy = setting.value !== false && compiler.policy(setting);
+        return policy && !shadow && !policy.shadow ? minimumScopes(policy.rule) : [];
+      });
+      return [...new Set(scopes)];
     },
     warnOfUnused: () => compiler.catalog.warnOfUnused(),
     named: () => namedPolicies(byName, [...pathsInUse], credentialSources),

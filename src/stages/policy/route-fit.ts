@@ -8,10 +8,16 @@ export interface RouteFacts {
   readonly authenticators: readonly string[];
   readonly params: readonly string[];
   readonly hasResource: boolean;
+  readonly hasMcp: boolean;
 }
 
-function lackOf([variable, name]: ValuePath, { params, hasResource }: RouteFacts): string | undefined {
+function lackOf(
+  [variable, name]: ValuePath,
+  { params, hasResource, hasMcp }: RouteFacts,
+): string | undefined {
   if (variable === 'resource' && !hasResource) return '`resource`, but a route that requires it has none';
+  if (variable === 'mcp' && !hasMcp)
+    return '`mcp`, but a route that requires it lists no tools, prompts or resources';
   if (variable !== 'params' || name === undefined || params.includes(name)) return undefined;
   const hint = params.length > 0 ? suggestion(name, params) : '';
   return `params.${name}, but a route that requires it has no such parameter${hint}`;

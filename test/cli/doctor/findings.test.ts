@@ -366,6 +366,8 @@ test.each<[string, object, string[]]>([
   [SOUND, withRoute({}, { counters: { url: `\${UNSET}` } }), []],
   [SOUND, withRoute({}, { enforce: false }), ['error not-enforced']],
   [SOUND, SCHEMA, ['error no-body']],
+  [SOUND, withRoute({ mcp: { tools: {} } }), ['error no-body']],
+  [SOUND, withRoute({ mcp: {} }), []],
   ['text bodies', SCHEMA, ['warning text-body']],
   ['no body on one route', SCHEMA, ['warning no-body']],
   ['generous', SCHEMA, []],

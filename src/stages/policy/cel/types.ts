@@ -47,6 +47,7 @@ export function variableTypes(authenticator: Type): Variables {
       }),
       params: mapOf(STRING),
       resource: DYN,
+      mcp: record({ method: STRING, name: STRING, arguments: mapOf(DYN) }),
       request: record({
         method: textBut(impossibleMethod),
         host: textBut(impossibleHost),

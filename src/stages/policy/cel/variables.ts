@@ -1,7 +1,15 @@
 import type { CelInput } from '@bufbuild/cel';
 import type { Context } from '../../../core/context.js';
 import { touches, type ValuePath } from '../reads.js';
-import { IDENTITY_FIELDS, NO_IDENTITY, REQUEST_FIELDS, type RequestField, requestText } from '../values.js';
+import {
+  IDENTITY_FIELDS,
+  MCP_FIELDS,
+  mcpText,
+  NO_IDENTITY,
+  REQUEST_FIELDS,
+  type RequestField,
+  requestText,
+} from '../values.js';
 import { cel, PlainError } from './library.js';
 
 const MAX_JSON_DEPTH = 64;
@@ -70,16 +78,18 @@ function mapOf<Key extends string>(keys: readonly Key[], read: (key: Key) => unk
   return map;
 }
 
-/** The fields of `identity` and `request` that an expression reads. No others are built. */
+/** The fields of `identity`, `request` and `mcp` that an expression reads. No others are built. */
 export interface FieldsRead {
   readonly identity: readonly (typeof IDENTITY_FIELDS)[number][];
   readonly request: readonly RequestField[];
+  readonly mcp: readonly (typeof MCP_FIELDS)[number][];
 }
 
 export function fieldsRead(paths: readonly ValuePath[]): FieldsRead {
   return {
     identity: IDENTITY_FIELDS.filter((field) => touches(paths, 'identity', field)),
     request: REQUEST_FIELDS.filter((field) => touches(paths, 'request', field)),
+    mcp: MCP_FIELDS.filter((field) => touches(paths, 'mcp', field)),
   };
 }
 
@@ -118,6 +128,14 @@ class Variables {
   get resource(): unknown {
     const { resource } = this.#context;
     return resource === undefined ? absent('no resource has been fetched') : fromCachedJson(resource);
+  }
+
+  get mcp(): unknown {
+    const { mcp } = this.#context;
+    if (!mcp) return absent('no MCP message has been read');
+    return mapOf(this.#fields.mcp, (field) =>
+      field === 'arguments' ? fromCachedJson(mcp.arguments) : mcpText(mcp, field),
+    );
   }
 
   get request(): unknown {
