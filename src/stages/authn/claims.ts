@@ -9,6 +9,7 @@ type Reader = (claims: Claims) => unknown;
 const ASP_NET_SUBJECT = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims/nameidentifier';
 const ASP_NET_ROLE = 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role';
 export const ZITADEL_PROJECT = 'urn:zitadel:iam:org:project';
+const ZITADEL_ROLES_BY_ID = new RegExp(`^${ZITADEL_PROJECT}:.+:roles$`);
 
 const USUAL_SUBJECT = [['sub'], ['nameid'], [ASP_NET_SUBJECT]];
 const USUAL_CLIENT = [['azp'], ['client_id'], ['appid'], ['cid']];
@@ -45,6 +46,16 @@ function listOf(value: unknown): readonly string[] {
   return (Array.isArray(value) ? value : [value]).map(claimText).filter((item) => item !== undefined);
 }
 
+/**
+ * Zitadel's claim without a project id holds the roles in the project of whichever client asked. That project is
+ * ours if we name the client, or if the token names no other project, in `aud` or in a claim with an id.
+ */
+function isAskedByOwnProject(claims: Claims, audiences: readonly string[]): boolean {
+  const isOurs = (id: unknown): boolean => typeof id === 'string' && audiences.includes(id);
+  const hasRolesById = Object.keys(claims).some((claim) => ZITADEL_ROLES_BY_ID.test(claim));
+  return isOurs(claims.azp ?? claims.client_id) || ([claims.aud ?? ''].flat().every(isOurs) && !hasRolesById);
+}
+
 function usualRoles(audiences: readonly string[]): Reader {
   const plain = firstOf([['roles'], ['role'], [ASP_NET_ROLE]]);
   const keycloakPaths = [
@@ -55,12 +66,15 @@ function usualRoles(audiences: readonly string[]): Reader {
     const lists = keycloakPaths.map((path) => claimAt(claims, path)).filter((list) => list !== undefined);
     return lists.length > 0 ? [...new Set(lists.flatMap(listOf))] : undefined;
   };
-  // Never Zitadel's claim without a project id: it holds the roles in the project of whichever client asked.
   const others = firstOf([
     ['cognito:groups'],
     ...audiences.map((project) => [`${ZITADEL_PROJECT}:${project}:roles`]),
   ]);
-  return (claims) => plain(claims) ?? keycloak(claims) ?? others(claims);
+  const zitadel: Reader = (claims) => {
+    const roles = claimAt(claims, [`${ZITADEL_PROJECT}:roles`]);
+    return roles !== undefined && isAskedByOwnProject(claims, audiences) ? roles : undefined;
+  };
+  return (claims) => plain(claims) ?? keycloak(claims) ?? others(claims) ?? zitadel(claims);
 }
 
 /** Makes identities from claims, by the mapping or else by the names that issuers commonly use. */

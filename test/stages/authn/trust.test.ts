@@ -45,13 +45,23 @@ describe('what a token is for', () => {
     );
   });
 
-  it("takes Zitadel's roles only from the claim of the configured project", async () => {
-    const postern = await harness({ users });
-    const elsewhere = { 'urn:zitadel:iam:org:project:roles': { Admin: { 1: 'a' } } };
-    const here = { ...elsewhere, 'urn:zitadel:iam:org:project:shop-api:roles': { Viewer: { 1: 'a' } } };
-    expect((await postern.ask({ token: local.token(elsewhere) })).roles).toEqual([]);
-    expect((await postern.ask({ token: local.token(here) })).roles).toEqual(['Viewer']);
+  const rolesIn = (project: string, role: string) => ({
+    [`urn:zitadel:iam:org:project:${project}roles`]: { [role]: { 1: 'a' } },
   });
+
+  it.each([
+    [{ aud: ['wiki-web', 'wiki', 'shop-api'], client_id: 'wiki-web' }, []],
+    [{ aud: ['wiki', 'shop-api'], ...rolesIn('shop-api:', 'Viewer') }, ['Viewer']],
+    [{ aud: 'shop-api', ...rolesIn('wiki:', 'Admin') }, []],
+    [{ aud: 'shop-api' }, ['Admin']],
+    [{ aud: ['shop-api', 'shop'], azp: 'shop-api', ...rolesIn('shop:', 'Admin') }, ['Admin']],
+  ])(
+    "reads Zitadel's roles without a project id only if they are this project's: %j",
+    async (claims, roles) => {
+      const token = local.token({ ...rolesIn('', 'Admin'), ...claims });
+      expect((await (await harness({ users })).ask({ token })).roles).toEqual(roles);
+    },
+  );
 
   it('with requireExpiry: false takes a token without exp, but no expired one', async () => {
     const postern = await harness({ users: { ...users, requireExpiry: false } });
