@@ -29,6 +29,7 @@ const GATEWAY_API = 'k8s/overlays/gateway-api';
 const AMBIENT = 'k8s/overlays/ambient';
 const ENVOY_GATEWAY = 'k8s/overlays/envoy-gateway';
 const WITH_ISTIO = [SIDECAR, ENVOY_FILTER, SHARED, GATEWAY_API, AMBIENT];
+const CONSOLE = 'k8s/console';
 const MESH = 'k8s/mesh';
 const EVERY_ADDRESS = '';
 
@@ -40,11 +41,12 @@ describe.skipIf(lacks('kubectl') || lacksSchemas)('the Kubernetes manifests', ()
   const provider = (name: string): Manifest => providers.find((entry) => entry.name === name) ?? {};
 
   beforeAll(async () => {
-    for (const folder of [...WITH_ISTIO, ENVOY_GATEWAY, MESH]) rendered[folder] = await render(folder);
+    for (const folder of [...WITH_ISTIO, ENVOY_GATEWAY, CONSOLE, MESH])
+      rendered[folder] = await render(folder);
     providers = parse(named(rendered[MESH], 'ConfigMap', 'postern-mesh').data.mesh).extensionProviders;
   });
 
-  test.each([...WITH_ISTIO, ENVOY_GATEWAY, MESH])(
+  test.each([...WITH_ISTIO, ENVOY_GATEWAY, CONSOLE, MESH])(
     '%s fits the Kubernetes and Istio schemas',
     async (folder) => {
       expect(rendered[folder].length).toBeGreaterThan(1);
@@ -80,29 +82,6 @@ describe.skipIf(lacks('kubectl') || lacksSchemas)('the Kubernetes manifests', ()
         hasIstio ? [{ mtls: { mode: 'STRICT' } }] : [],
       );
       expect(ofKind(objects, 'Secret')).toEqual([]);
-    });
-
-    test('every pod meets the restricted profile, and every container has resources', () => {
-      for (const workload of workloadsIn(rendered[folder])) {
-        const pod = workload.spec.template.spec;
-        expect(Object.keys(pod).filter((key) => /^host(Network|PID|IPC)$/.test(key))).toEqual([]);
-        for (const volume of pod.volumes ?? []) expect(volume.configMap ?? volume.secret).toBeDefined();
-        for (const container of containersOf(workload)) {
-          const security = { ...pod.securityContext, ...container.securityContext };
-          expect(security).toMatchObject({
-            runAsNonRoot: true,
-            readOnlyRootFilesystem: true,
-            allowPrivilegeEscalation: false,
-            capabilities: { drop: ['ALL'] },
-            seccompProfile: { type: 'RuntimeDefault' },
-          });
-          expect(security.runAsUser).toBeGreaterThan(0);
-          // Istio does not intercept traffic from its own user.
-          expect(security.runAsUser === 1337).toBe(container.name === 'istio-proxy');
-          expect(container.resources.requests.cpu && container.resources.limits.memory).toBeTruthy();
-          expect(container.image).toMatch(/^auto$|:(?!latest)/);
-        }
-      }
     });
 
     test('every selector picks exactly one workload, and every Service one of its ports', () => {
@@ -177,6 +156,54 @@ describe.skipIf(lacks('kubectl') || lacksSchemas)('the Kubernetes manifests', ()
         parse(named(rendered[folder], 'ConfigMap', 'shop-postern').data['postern.yaml']).server,
       ).toBeUndefined();
     });
+  });
+
+  test.each([...WITH_ISTIO, ENVOY_GATEWAY, CONSOLE])(
+    'in %s every pod meets the restricted profile, and has resources',
+    (folder) => {
+      for (const workload of workloadsIn(rendered[folder])) {
+        const pod = workload.spec.template.spec;
+        expect(Object.keys(pod).filter((key) => /^host(Network|PID|IPC)$/.test(key))).toEqual([]);
+        for (const volume of pod.volumes ?? []) expect(volume.configMap ?? volume.secret).toBeDefined();
+        for (const container of containersOf(workload)) {
+          const security = { ...pod.securityContext, ...container.securityContext };
+          expect(security).toMatchObject({
+            runAsNonRoot: true,
+            readOnlyRootFilesystem: true,
+            allowPrivilegeEscalation: false,
+            capabilities: { drop: ['ALL'] },
+            seccompProfile: { type: 'RuntimeDefault' },
+          });
+          expect(security.runAsUser).toBeGreaterThan(0);
+          // Istio does not intercept traffic from its own user.
+          expect(security.runAsUser === 1337).toBe(container.name === 'istio-proxy');
+          expect(container.resources.requests.cpu && container.resources.limits.memory).toBeTruthy();
+          expect(container.image).toMatch(/^auto$|:(?!latest)/);
+        }
+      }
+    },
+  );
+
+  test("the console's names and ports agree, and the mesh reaches only its health port", () => {
+    const objects = rendered[CONSOLE];
+    const { spec } = named(objects, 'Deployment', 'postern-console');
+    const container = spec.template.spec.containers[0];
+    const service = named(objects, 'Service', 'postern-console').spec;
+    const policy = named(objects, 'AuthorizationPolicy', 'postern-console').spec;
+    const { data } = named(objects, 'ConfigMap', spec.template.spec.volumes[0].configMap.name);
+    const { port } = listenerOf(container, '--health');
+
+    named(objects, 'ServiceAccount', spec.template.spec.serviceAccountName);
+    for (const labels of [service.selector, policy.selector.matchLabels])
+      expect(selectedBy(objects, labels)).toEqual(['postern-console']);
+    expect(parse(data['postern.yaml']).api.listen).toBe(`:${service.ports[0].targetPort}`);
+    for (const kind of ['startup', 'readiness', 'liveness'])
+      expect(container[`${kind}Probe`].httpGet.port).toBe(port);
+    expect(policy).toMatchObject({
+      action: 'ALLOW',
+      rules: [{ to: [{ operation: { ports: [String(port)] } }] }],
+    });
+    expect(ofKind(objects, 'PeerAuthentication')[0].spec).toEqual({ mtls: { mode: 'STRICT' } });
   });
 
   test('providers fail closed, with a 503, within half a second', () => {

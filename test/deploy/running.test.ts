@@ -264,6 +264,49 @@ describe.skipIf(lacksPod || lacks('kubectl', 'redis-server'))('the rendered demo
     await expectProtected(await meshTo(await start(parseObjects(stdout), 'shop')));
   });
 
+  test('a baseline that `inject` mounts is in force, with its own files and variables', async () => {
+    const baseline = {
+      version: 1,
+      policies: { employee: { claims: { employee: '${file:lists/mark}' } } },
+      limits: { abuse: { requests: '${ABUSE}', per: '1m' } },
+      permit: ['authenticators', 'counters'],
+      always: { require: 'employee', limits: 'abuse' },
+    };
+    const folder = tempFolder({ 'platform/rules.yaml': baseline, 'platform/lists/mark': 'yes' });
+    const flags = ['--baseline', 'platform/rules.yaml', '--include', 'platform/lists/mark'];
+    const { stdout } = await runCli(
+      ['inject', inProject('k8s/demo/shop.yaml'), '-c', inProject('k8s/demo/postern.yaml'), ...flags],
+      { cwd: folder.dir },
+    );
+    const objects = parseObjects(stdout);
+    const withPlatform = { ...secrets, 'postern-baseline-env': { ABUSE: '1000' } };
+    const postern = await runSidecar(objects, named(objects, 'Deployment', 'shop'), withPlatform, {
+      REDIS_ADDRESS: `127.0.0.1:${redis.port}`,
+      // A service's own variable cannot take the baseline away.
+      POSTERN_BASELINE: '',
+    });
+    const mesh = await meshTo(postern);
+    await mesh.allowed('/health');
+    await mesh.denied('forbidden', '/orders', { token });
+  });
+
+  test('the console starts from its manifests, and lets in a key that is made in its pod', async () => {
+    const port = await freePort();
+    const objects = JSON.parse(JSON.stringify(await render('k8s/console')).replaceAll('9193', String(port)));
+    const database = { DATABASE_URL: `sqlite:${tempFolder().path('records.db')}` };
+    const pod = await runSidecar(objects, named(objects, 'Deployment', 'postern-console'), {
+      'postern-console-env': database,
+    });
+    const create = ['keys', 'create', '--subject', 'olga', '--scope', 'postern:admin'];
+    const { stdout } = await runCli(create, { cwd: pod.volume.dir, env: pod.env });
+    const { targetPort } = named(objects, 'Service', 'postern-console').spec.ports[0];
+    const statusFor = async (headers: Record<string, string>): Promise<number> =>
+      (await send(`http://${POD_ADDRESS}:${targetPort}`, '/v1/events', { headers })).status;
+
+    expect(await statusFor({})).toBe(401);
+    await eventually(async () => expect(await statusFor({ 'x-api-key': stdout.trim() })).toBe(200));
+  });
+
   test('a changed ConfigMap takes effect without a restart', async () => {
     const mesh = await meshTo(sidecar);
     const { data } = named(demo, 'ConfigMap', 'shop-postern');

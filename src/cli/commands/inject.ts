@@ -5,7 +5,7 @@ import {
   type GatewayChoice,
   injectSharedPostern,
   injectSidecars,
-  readPodFiles,
+  readAllPodFiles,
   registerProviders,
 } from '../inject/index.js';
 import { DEFAULT_IMAGE, DEFAULT_MAX_CHECKS, PROVIDER, SHARED_PROVIDER } from '../inject/names.js';
@@ -22,6 +22,7 @@ const NAME_FORM = 'at most 55 lower-case letters, digits and hyphens';
 
 interface Options {
   readonly config?: string[];
+  readonly baseline?: string;
   readonly include?: string[];
   readonly image?: string;
   readonly only?: string[];
@@ -66,9 +67,14 @@ function providerOption(name: string): string {
   );
 }
 
-function checkCombination({ config, include, mesh, shared, provider, waypoint, gateway }: Options): void {
-  if (include && !config) throw new UsageError('--include needs -c, the file that names it');
-  if (mesh && config) throw new UsageError('-c has no effect with --mesh');
+const baselineOf = ({ baseline }: Options): string | undefined => baseline ?? process.env.POSTERN_BASELINE;
+
+function checkCombination(options: Options): void {
+  const { config, baseline, include, mesh, shared, provider, waypoint, gateway } = options;
+  if (include && !config && !baselineOf(options))
+    throw new UsageError('--include needs -c or --baseline, the file that names it');
+  if (mesh && (config || baseline))
+    throw new UsageError(`${config ? '-c' : '--baseline'} has no effect with --mesh`);
   if (shared && !mesh) throw new UsageError('--shared needs --mesh');
   if (provider && !(shared || waypoint || gateway))
     throw new UsageError('--provider needs --waypoint, --gateway or --shared');
@@ -80,7 +86,7 @@ function protect(bundle: Bundle, options: Options): void {
     ...options,
     skipPorts: skipPort,
     accessLogs: accessLog?.filter((name) => name !== 'none'),
-    files: config && readPodFiles(config, include ?? []),
+    ...readAllPodFiles(config, baselineOf(options), include ?? []),
   };
   if (gateway) injectSharedPostern(bundle, gateway, settings);
   else injectSidecars(bundle, settings);

@@ -1,5 +1,6 @@
 // Protects workloads with a shared postern that a gateway or waypoint asks, and leaves no way round that proxy.
 import { addAccessLog } from './access-log.js';
+import { addBaseline } from './baseline.js';
 import type { Bundle } from './bundle.js';
 import { chooseWorkloads } from './choose-workloads.js';
 import { addConfigMap } from './config-map.js';
@@ -104,7 +105,7 @@ export function injectSharedPostern(
   choice: GatewayChoice,
   options: SharedOptions = {},
 ): void {
-  const { image, files, accessLogs, maxChecks, body } = options;
+  const { image, files, baseline, accessLogs, maxChecks, body } = options;
   const workloads = chooseWorkloads(bundle, options.only);
   const first = workloads[0] as Resource;
   const gateway = findGateway(bundle, choice, workloads);
@@ -112,6 +113,7 @@ export function injectSharedPostern(
   const ambient = role === 'waypoint' || (isAmbient(bundle, first) && first.namespace === namespace);
   const postern = addSharedPostern(bundle, first, { gateway: name, namespace, ambient, image });
   addConfigMap(bundle, postern, name, files);
+  if (baseline) addBaseline(bundle, postern, baseline);
   admitOnlyGateway(podScope(bundle, postern, SHARED_LABEL), gateway);
 
   const scope = gatewayScope(bundle, postern, name);
@@ -134,7 +136,7 @@ export function injectSharedPostern(
     workloads.flatMap((workload) => putBehind(bundle, workload, gateway, options)),
     options,
   );
-  if (files) noteUnmetNeeds(bundle, postern, files.needs, sendsBodies);
+  noteUnmetNeeds(bundle, postern, options, sendsBodies);
   const host = `${scope.name}.${namespace ?? 'NAMESPACE'}.svc.cluster.local`;
   const named = provider === SHARED_PROVIDER ? '' : ` --provider ${provider}`;
   bundle.notes

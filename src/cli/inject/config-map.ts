@@ -5,16 +5,27 @@ import { isSecretPath, keyOf, type PodFiles } from './pod-files.js';
 import type { Resource } from './resource.js';
 import { CONFIG_VOLUME, serveArguments } from './sidecar.js';
 
-function noteWhatIsMissing({ notes }: Bundle, name: string, { variables, absent }: PodFiles): void {
+/** A folder of the pod, and the resources that its files and variables come from. */
+export interface Mount {
+  readonly volume: string;
+  readonly configMap: string;
+  readonly envSecret: string;
+  readonly fileSecret: string;
+}
+
+function noteWhatIsMissing(
+  { notes }: Bundle,
+  { envSecret, fileSecret }: Mount,
+  { variables, absent }: PodFiles,
+): void {
   const secrets = [...absent].filter(isSecretPath);
   const others = [...absent].filter((path) => !isSecretPath(path));
   if (variables.size > 0)
-    notes.add(`Put these variables in the Secret ${envSecretName(name)}: ${[...variables].join(', ')}.`);
-  if (secrets.length > 0)
-    notes.add(`Put these files in the Secret ${fileSecretName(name)}: ${secrets.join(', ')}.`);
+    notes.add(`Put these variables in the Secret ${envSecret}: ${[...variables].join(', ')}.`);
+  if (secrets.length > 0) notes.add(`Put these files in the Secret ${fileSecret}: ${secrets.join(', ')}.`);
   if (others.length > 0) {
     notes.add(
-      `The pod will not have ${others.join(', ')}. Add each with --include or, if it is secret, move it to ${SECRETS_SUBFOLDER}/ and the Secret ${fileSecretName(name)}.`,
+      `The pod will not have ${others.join(', ')}. Add each with --include or, if it is secret, move it to ${SECRETS_SUBFOLDER}/ and the Secret ${fileSecret}.`,
     );
   }
 }
@@ -34,6 +45,18 @@ function pointSidecarAt(workload: Resource, configs: readonly string[]): void {
   ]);
 }
 
+export function writeFiles(bundle: Bundle, workload: Resource, mount: Mount, files: PodFiles): void {
+  const configMap = bundle.ensure(workload, mount.configMap, { apiVersion: 'v1', kind: 'ConfigMap' });
+  for (const [path, text] of files.contents) configMap.set(['data', keyOf(path)], text);
+
+  const volume = workload.list(VOLUMES).findIndex((entry) => entry.name === mount.volume);
+  const itemsPath = [...VOLUMES, volume, 'configMap', 'items'];
+  const items = [...files.contents.keys()].map((path) => ({ key: keyOf(path), path }));
+  const needsItems = items.some(({ key, path }) => key !== path) || workload.get(itemsPath);
+  if (volume >= 0 && needsItems) workload.set(itemsPath, items);
+  noteWhatIsMissing(bundle, mount, files);
+}
+
 export function addConfigMap(
   bundle: Bundle,
   workload: Resource,
@@ -48,14 +71,7 @@ export function addConfigMap(
     );
     return;
   }
-  const configMap = bundle.ensure(workload, mapName, { apiVersion: 'v1', kind: 'ConfigMap' });
-  for (const [path, text] of files.contents) configMap.set(['data', keyOf(path)], text);
   pointSidecarAt(workload, files.configs);
-
-  const volume = workload.list(VOLUMES).findIndex((entry) => entry.name === CONFIG_VOLUME);
-  const itemsPath = [...VOLUMES, volume, 'configMap', 'items'];
-  const items = [...files.contents.keys()].map((path) => ({ key: keyOf(path), path }));
-  const needsItems = items.some(({ key, path }) => key !== path) || workload.get(itemsPath);
-  if (volume >= 0 && needsItems) workload.set(itemsPath, items);
-  noteWhatIsMissing(bundle, name, files);
+  const secrets = { envSecret: envSecretName(name), fileSecret: fileSecretName(name) };
+  writeFiles(bundle, workload, { volume: CONFIG_VOLUME, configMap: mapName, ...secrets }, files);
 }

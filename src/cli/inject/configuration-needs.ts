@@ -1,10 +1,11 @@
 // What a configuration needs of its pods and its provider. It is read as written: its variables are not known here.
 import { isMap, valueAt } from '../../common/values.js';
 import type { Bundle } from './bundle.js';
+import type { InjectOptions } from './options.js';
 import { posternPath } from './pod.js';
 import type { Fields, Resource } from './resource.js';
 
-export interface Needs {
+interface Needs {
   readonly countsInMemory: boolean;
   readonly usesSqlite: boolean;
   /** The setting that reads request bodies, if one does. */
@@ -24,7 +25,7 @@ function bodySettingIn(route: unknown): string | undefined {
 }
 
 /** `files` are in the order of -c: a later one wins. */
-export function needsOf(files: readonly Fields[]): Needs {
+function needsOf(files: readonly Fields[]): Needs {
   const setting = (...keys: string[]): unknown =>
     files
       .map((file) => valueAt(file, keys))
@@ -57,7 +58,14 @@ function hasSeveralReplicas(bundle: Bundle, workload: Resource): boolean {
 }
 
 /** `workload` is the one that runs postern. */
-export function noteUnmetNeeds(bundle: Bundle, workload: Resource, needs: Needs, sendsBodies: boolean): void {
+export function noteUnmetNeeds(
+  bundle: Bundle,
+  workload: Resource,
+  { files, baseline }: InjectOptions,
+  sendsBodies: boolean,
+): void {
+  if (!files) return;
+  const needs = needsOf([...(baseline?.settings ?? []), ...files.settings]);
   const { notes } = bundle;
   const several = hasSeveralReplicas(bundle, workload);
   const mounts = workload.list([...(posternPath(workload) ?? []), 'volumeMounts']);

@@ -6,6 +6,7 @@ export interface InjectOptions {
   /** The names of the workloads to protect; by default all. */
   readonly only?: readonly string[];
   readonly files?: PodFiles;
+  readonly baseline?: PodFiles;
   /** Container ports that postern is not asked about. */
   readonly skipPorts?: readonly number[];
   /** The access-log providers to keep beside postern's. */

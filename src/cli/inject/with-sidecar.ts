@@ -1,5 +1,6 @@
 // Protects each workload with a postern in its own pods.
 import { addAccessLog } from './access-log.js';
+import { addBaseline } from './baseline.js';
 import type { Bundle } from './bundle.js';
 import { chooseWorkloads } from './choose-workloads.js';
 import { addConfigMap } from './config-map.js';
@@ -34,8 +35,9 @@ function requireMtls(scope: Scope, ports: readonly Port[]): void {
 }
 
 function protect(bundle: Bundle, workload: Resource, options: InjectOptions): Port[] {
-  const { image, files, skipPorts, accessLogs, maxChecks, body } = options;
+  const { image, files, baseline, skipPorts, accessLogs, maxChecks, body } = options;
   addConfigMap(bundle, workload, addSidecar(bundle, workload, image), files);
+  if (baseline) addBaseline(bundle, workload, baseline);
   ensureLoopbackHost(bundle, workload, '.');
   capChecks(bundle, workload, { name: PROVIDER, host: LOOPBACK_HOST, maxChecks, spec: PLAINTEXT });
   keepLoopbackVisible(bundle, workload);
@@ -56,7 +58,7 @@ function protect(bundle: Bundle, workload: Resource, options: InjectOptions): Po
   });
   closeTcpPorts(scope, ports, portsLeftOutBy(policy.resource));
   addAccessLog(scope, LOG_STREAM, accessLogs);
-  if (files) noteUnmetNeeds(bundle, workload, files.needs, policy.sendsBodies);
+  noteUnmetNeeds(bundle, workload, options, policy.sendsBodies);
   return ports;
 }
 

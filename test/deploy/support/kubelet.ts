@@ -72,21 +72,31 @@ export async function runSidecar(
   extraEnv: Record<string, string> = {},
 ): Promise<RunningSidecar> {
   const container = posternIn(workload) ?? assert.fail('no postern container');
-  const [mount] = container.volumeMounts;
-  const { configMap } = workload.spec.template.spec.volumes.find(({ name }: Manifest) => name === mount.name);
-  const { data } = named(objects, 'ConfigMap', configMap.name);
-  const volume = tempFolder();
-  const items = configMap.items?.map(({ key, path }: Manifest) => [path, data[key]]);
-  project(volume, items ? Object.fromEntries(items) : data);
+  const folders = new Map<string, Folder>();
+  for (const mount of container.volumeMounts) {
+    const { configMap } = workload.spec.template.spec.volumes.find(
+      ({ name }: Manifest) => name === mount.name,
+    );
+    if (!configMap) continue;
+    const { data } = named(objects, 'ConfigMap', configMap.name);
+    const items = configMap.items?.map(({ key, path }: Manifest) => [path, data[key]]);
+    const folder = tempFolder();
+    project(folder, items ? Object.fromEntries(items) : data);
+    folders.set(mount.mountPath, folder);
+  }
+  const [volume] = folders.values();
+  const mounted = (text: string): string =>
+    text.replace(/^\/etc\/[\w-]+/, (path) => folders.get(path)?.dir ?? path);
 
   const ports = new Map<number, number>();
   for (const flag of ['--grpc', '--health'] as const)
-    ports.set(listenerOf(container, flag).port, await freePort());
+    if (container.args.includes(flag)) ports.set(listenerOf(container, flag).port, await freePort());
   const portFor = (port: number): number =>
     ports.get(port) ?? assert.fail(`postern does not listen on ${port}`);
-  const env = { ...environmentOf(container, objects, secrets), ...extraEnv };
+  const variables = Object.entries({ ...environmentOf(container, objects, secrets), ...extraEnv });
+  const env = Object.fromEntries(variables.map(([name, value]) => [name, mounted(value)]));
   const args = argumentsOf(container, env).map((arg) =>
-    arg.replace(mount.mountPath, volume.dir).replace(/(?<=:)\d+$/, (port) => String(portFor(Number(port)))),
+    mounted(arg).replace(/(?<=:)\d+$/, (port) => String(portFor(Number(port)))),
   );
 
   const child = new Child(process.execPath, [POSTERN_BIN, ...args], { env, cwd: volume.dir });
