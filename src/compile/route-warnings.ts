@@ -1,4 +1,5 @@
 import type { RouteSettings } from '../config/route-settings.js';
+import { readsMessages } from '../stages/mcp/index.js';
 import { formatTemplate } from '../stages/routing/template.js';
 import type { Pattern } from '../stages/routing/tree.js';
 
@@ -47,7 +48,12 @@ function demandsOf({ settings }: NamedRoute): { authenticators: unknown[]; polic
   };
 }
 
+function checksMcpCalls({ settings }: NamedRoute): boolean {
+  return readsMessages(settings.own.at('mcp'));
+}
+
 function demandsLess(fallback: NamedRoute, route: NamedRoute): boolean {
+  if (checksMcpCalls(route) && !checksMcpCalls(fallback)) return true;
   const [lax, strict] = [demandsOf(fallback), demandsOf(route)];
   if (!strict || !lax) return strict !== undefined;
   return (
@@ -72,11 +78,15 @@ function warnOfLaxFallback(route: NamedRoute, candidates: readonly NamedRoute[])
   );
 }
 
-/** To Envoy and many servers, `/admin/` is a prefix. Here it is one path, and a catch-all gets those below it. */
+/**
+ * To Envoy and many servers, `/admin/` is a prefix, and many MCP servers are mounted on one. Here it is one path, and
+ * a catch-all gets those below it.
+ */
 function warnOfPrefix(route: NamedRoute, catchAlls: readonly NamedRoute[]): void {
   const match = route.settings.own.at('match');
   const { segments, path } = route.pattern.template;
-  if (!/[^ /]\/$/.test(String(match.value)) || isCatchAll(route)) return;
+  const isMcp = checksMcpCalls(route);
+  if (!(isMcp || /[^ /]\/$/.test(String(match.value))) || isCatchAll(route)) return;
   const [fallback] = catchAlls
     .filter(({ pattern }) => covers(pattern, route.pattern))
     .sort((a, b) => fixedSegments(b) - fixedSegments(a));
@@ -84,7 +94,7 @@ function warnOfPrefix(route: NamedRoute, catchAlls: readonly NamedRoute[]): void
   if (!fallback || fallback.pattern.template.segments.length > segments.length) return;
   if (demandsLess(fallback, route))
     match.warn(
-      `is one path, not a prefix: those below it get "${fallback.name}", which demands less; write ${path}/{**rest}, or drop the last slash`,
+      `is one path, not a prefix: those below it get "${fallback.name}", which demands less; write ${path}/{**rest}${isMcp ? ', since the MCP server may take calls there too' : ', or drop the last slash'}`,
     );
 }
 

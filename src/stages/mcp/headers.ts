@@ -25,32 +25,44 @@ function decoded(value: string): string | undefined {
   return Buffer.from(text).toString('base64') === encoded ? text : undefined;
 }
 
-function mirrors(text: string, value: unknown): boolean {
-  if (isMap(value)) return Object.values(value).some((inner) => mirrors(text, inner));
-  if (typeof value === 'number') return text !== '' && Number(text) === value;
-  return (typeof value === 'string' || typeof value === 'boolean') && String(value) === text;
+function scalarsIn(value: unknown): unknown[] {
+  if (isMap(value)) return Object.values(value).flatMap(scalarsIn);
+  return [typeof value === 'boolean' ? String(value) : value];
 }
+
+type Mirrors = (name: string, text: string) => boolean;
 
 /** Only the tool's schema says which argument a header repeats: the one of its name, or else any. */
-function mirrorsArgument(text: string, name: string, given: McpMessage['arguments']): boolean {
-  const key = Object.keys(given).find((each) => each.toLowerCase() === name);
-  return mirrors(text, key === undefined ? given : given[key]);
+function mirrorTest(given: McpMessage['arguments']): Mirrors {
+  const byName = new Map(
+    Object.entries(given).map(([key, value]) => [key.toLowerCase(), new Set(scalarsIn(value))]),
+  );
+  const all = new Set(scalarsIn(given));
+  return (name, text) => {
+    const values = byName.get(name) ?? all;
+    return values.has(text) || (text !== '' && values.has(Number(text)));
+  };
 }
 
-function agrees(header: string, value: string, { method, params, call }: Body): boolean {
-  if (header === 'mcp-method') return value === method;
-  if (header !== 'mcp-name' && !header.startsWith(PARAM_PREFIX)) return true;
-  const text = decoded(value);
-  if (text === undefined || !call) return false;
-  if (header !== 'mcp-name') return mirrorsArgument(text, header.slice(PARAM_PREFIX.length), call.arguments);
-  return call.kind
+function namesTarget(text: string, { params, call }: Body): boolean {
+  return call?.kind
     ? text === call.names[0]
     : ['name', 'uri', 'taskId'].some((key) => valueAt(params, [key]) === text);
 }
 
 export function headerMismatch({ headers }: Request, body: Body): Denial | undefined {
+  let mirrors: Mirrors | undefined;
+  const agrees = (header: string, value: string): boolean => {
+    if (header === 'mcp-method') return value === body.method;
+    if (header !== 'mcp-name' && !header.startsWith(PARAM_PREFIX)) return true;
+    const text = decoded(value);
+    if (text === undefined) return false;
+    if (header === 'mcp-name') return namesTarget(text, body);
+    mirrors ??= mirrorTest(body.call?.arguments ?? {});
+    return mirrors(header.slice(PARAM_PREFIX.length), text);
+  };
   for (const name of headers.keys()) {
-    if (!name.startsWith('mcp') || agrees(withHyphens(name), headers.get(name) ?? '', body)) continue;
+    if (!name.startsWith('mcp') || agrees(withHyphens(name), headers.get(name) ?? '')) continue;
     const message = `the header ${name} disagrees with the body`;
     const id = typeof body.id === 'string' || typeof body.id === 'number' ? body.id : undefined;
     return {

@@ -13,6 +13,8 @@ import { entrySchemaWith, mcpSchemaWith, SECTIONS } from './schema.js';
 export { entrySchemaWith, mcpSchemaWith };
 
 const MAX_ENTRIES = 1000;
+/** A glob, a URI template or a regular expression. `github.*` is a prefix, but `github_.*` is hardly meant as one. */
+const OTHER_PATTERN = /^$|[{}|]|\*.|^\^|(?:^|[_/:-])\.\*$/;
 const KINDS = Object.keys(SECTIONS) as McpKind[];
 const mcpSchema = mcpSchemaWith(z.unknown());
 const entrySchema = entrySchemaWith(z.unknown());
@@ -39,7 +41,7 @@ function compileEntries(section: Setting, kind: McpKind, route: Route, parts: Ro
   if (section.entries().length > MAX_ENTRIES)
     return section.mistake(`has more than ${MAX_ENTRIES} keys`) ?? [];
   return section.entries().flatMap(([key, setting]) => {
-    if (key === '' || /[{}|]|\*.|^\^|\.\*$/.test(kind === 'resource' ? key : key.replace(/\.\*$/, '*')))
+    if (OTHER_PATTERN.test(key))
       setting.keyMistake('must be a whole name, or a prefix that ends in *; it takes no other pattern');
     if (setting.value === null) return setting.mistake('must be a map; write {} for no further rules') ?? [];
     const written = setting.parse(entrySchema);

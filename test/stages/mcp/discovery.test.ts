@@ -71,6 +71,11 @@ test("only the resource's own origin passes, whatever the host says, unless cors
   ).toBe('allowed');
 });
 
+function besides(other, own = {}) {
+  const config = shopConfig({ tools: {} }, own);
+  return { ...config, routes: [...config.routes, { ...other, authenticate: 'agents' }] };
+}
+
 const withAgents = (changes) => shopConfig({}, {}, { authenticators: { agents: { ...agents, ...changes } } });
 
 test.each([
@@ -82,6 +87,8 @@ test.each([
   ['`mcp.issuers`', withAgents({ issuer: 'postern-dev' })],
   ['has no `resource`', shopConfig({ resource: undefined })],
   ['no jwt or introspection', shopConfig({}, { authenticate: 'anonymous' })],
+  ['may take calls there too', besides({ match: '/{**rest}' })],
+  ['"/mcp", which demands less', besides({ match: '/mcp' }, { name: 'v2', headers: { v: '2' } })],
   ['there is none', shopConfig({ tools: { a: { mode: 'shadow' } } })],
   ['mcp.method', shopConfig({ tools: {} }, { require: { when: 'mcp.method != 7' } })],
 ])('warns: %s', async (message, config) => {
@@ -94,7 +101,10 @@ test.each([
   ['did you mean "require"', shopConfig({ tools: { a: { requires: {} } } })],
   ['no limit is named', shopConfig({ tools: { a: { limits: 'absent' } } })],
   ['must not be empty', shopConfig({ tools: { a: { require: [] } } })],
-  ...['*_admin', 'a|b', '^a'].map((key) => ['no other pattern', shopConfig({ tools: { [key]: {} } })]),
+  ...['*_admin', 'a|b', '^a', 'admin_.*', '.*'].map((key) => [
+    'no other pattern',
+    shopConfig({ tools: { [key]: {} } }),
+  ]),
   ['no other pattern', shopConfig({ resources: { 'file:///{path}': {} } })],
   ['never inherited', shopConfig({}, { routes: [{ match: '/a' }] })],
   ['reads `mcp`', shopConfig({}, { require: { when: 'mcp.name != "a"' } })],

@@ -105,7 +105,16 @@ test('property: what a real server runs is what postern checked', async () => {
     }),
   );
   const ran: Run[] = [];
-  const servers = Object.values(mcpServers(ran));
+  // The official servers parse as postern does. This one is as lenient as those in Go and C have been.
+  const lenient = async (request: Request) => {
+    const text = (await request.text()).replaceAll('\\u0000', '').replaceAll(' "', '"').toLowerCase();
+    for (const { method, params } of [JSON.parse(text)].flat()) {
+      const name = ['search', 'refund', 'dropTables'].find((each) => each.toLowerCase() === params?.name);
+      if (method === 'tools/call' && name) ran.push({ name, amount: params.arguments?.amount });
+    }
+    return new Response();
+  };
+  const servers = [...Object.values(mcpServers(ran)), lenient];
 
   // JSON as text, so that a key can repeat and be spelled with escapes.
   const mostly = <T>(usual: fc.Arbitrary<T>, ...odd: T[]) =>
@@ -189,7 +198,7 @@ test('property: what a real server runs is what postern checked', async () => {
       for (const run of ran) {
         expect([run.name]).toEqual(mcp.names);
         expect(run.name === 'refund' && run.amount > 100).toBe(false);
-        seen.add(`${run.name}${isNew ? ' (new)' : ''}`);
+        if (serve !== lenient) seen.add(`${run.name}${isNew ? ' (new)' : ''}`);
       }
     }
   };
