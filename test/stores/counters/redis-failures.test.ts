@@ -63,7 +63,7 @@ describe.skipIf(lacks('redis-server'))('a healthy Redis', () => {
       expect(await admitted(counters, 1, ...ALGORITHMS.map((algorithm) => charge(1, { algorithm })))).toBe(1);
       expect(await counters.claimOnce('proof', HOUR)).toBe(true);
     }
-    expect(await ask(redis.port, ['info', 'keyspace'])).toMatch(/db3:keys=10,expires=10/);
+    expect(await ask(redis.port, ['info', 'keyspace'])).toMatch(/db3:keys=12,expires=12/);
   });
 
   it('may lose its scripts', async () => {

@@ -6,6 +6,7 @@ import type { Build, Service } from '../../../src/config/build.js';
 import { Reading } from '../../../src/config/reading.js';
 import { Setting } from '../../../src/config/setting.js';
 import { type Log, silentLog } from '../../../src/core/environment.js';
+import { Calendar } from '../../../src/stores/counters/calendar.js';
 import {
   type Charge,
   type Counters,
@@ -30,8 +31,9 @@ export function charge(
   options: Partial<Parameters<typeof createMeter>[1] & { name: string; key: string; burst: number }> = {},
 ): Charge {
   const { name = 'api', key = 'ada', burst = quota, ...meter } = options;
+  const calendar = meter.algorithm === 'calendar' ? new Calendar('day', 'UTC') : undefined;
   return {
-    meter: createMeter(name, { algorithm: 'fixedWindow', periodMs: HOUR, ...meter }),
+    meter: createMeter(name, { algorithm: 'fixedWindow', periodMs: HOUR, calendar, ...meter }),
     key,
     quota,
     capacity: burst,
