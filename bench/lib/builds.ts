@@ -22,4 +22,5 @@ function asInImage(root: string): Build {
 }
 
 export const thisBuild = (): Build => asInImage(inProject('.'));
-export const releasedBuild = (): Build => asInImage(obtainCommit(RELEASED_COMMIT));
+export const buildOfCommit = (commit: string): Build => asInImage(obtainCommit(commit));
+export const releasedBuild = (): Build => buildOfCommit(RELEASED_COMMIT);

@@ -11,6 +11,7 @@ import { logSchema } from '../observers/telemetry/log-settings.js';
 import { type KeySource, keySourcesOf } from '../stores/api-keys/sources.js';
 import type { Actor } from '../stores/records/event.js';
 import { compileRecords, type Records } from '../stores/records/index.js';
+import type { ConfiguredAuthenticators } from '../stores/records/revoked-subject.js';
 import { withCompiled } from './options.js';
 
 /** What `keys`, `revoke` and `audit` work with. */
@@ -22,7 +23,7 @@ export interface Administration {
   /** The kinds of decision in `audit.store`. */
   readonly stored: readonly string[];
   readonly masking: Masking;
-  readonly authenticators: ReadonlyMap<string, { readonly type: string }>;
+  readonly authenticators: ConfiguredAuthenticators;
   readonly keySources: readonly KeySource[];
   /** Those of `api.authenticate`. */
   readonly apiAuthenticators: readonly string[];
@@ -50,6 +51,15 @@ function localUser(): string {
   }
 }
 
+/** Only those that are written out, since these commands do without most variables. */
+function issuersOf(authenticator: Setting): string[] {
+  const written = authenticator
+    .at('issuer')
+    .items()
+    .map(({ value }) => value);
+  return written.filter((value): value is string => typeof value === 'string' && !value.includes('${'));
+}
+
 export async function compileSections(
   root: Setting,
   environment: Omit<Build, 'name'>,
@@ -66,7 +76,9 @@ export async function compileSections(
     stored: auditSchema.safeParse(root.at('audit').value).data?.store ?? ['failures'],
     masking,
     authenticators: new Map(
-      section.entries().map(([name, each]) => [name, { type: String(each.at('type').value) }]),
+      section
+        .entries()
+        .map(([name, each]) => [name, { type: String(each.at('type').value), issuers: issuersOf(each) }]),
     ),
     keySources: keySourcesOf(section, root.has('records')),
     apiAuthenticators: root

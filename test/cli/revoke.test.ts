@@ -57,4 +57,6 @@ test("revokes one issuer's subject, or an event's, in all services", async () =>
     code: 2,
     stderr: expect.stringMatching(/no event of billing/),
   });
+  const misspelt = await billing.revoke('--jti', 'x', '--issuer', 'https://staf.example.com');
+  expect(misspelt.stderr).toMatch(/names the issuer/);
 });

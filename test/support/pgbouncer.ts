@@ -12,7 +12,10 @@ import {
 import { programPath } from './programs.js';
 
 /** In transaction mode, and wiping the session after each transaction, so that any reliance on one shows. */
-export async function startPgBouncer(postgres: Postgres): Promise<Postgres> {
+export async function startPgBouncer(
+  postgres: Postgres,
+  { poolSize = 4, maxClients = 100 } = {},
+): Promise<Postgres> {
   const port = await freePort();
   const folder = tempFolder({
     users: `"${POSTGRES_USER}" "${POSTGRES_PASSWORD}"\n`,
@@ -25,7 +28,8 @@ unix_socket_dir =
 auth_type = scram-sha-256
 auth_file = users
 pool_mode = transaction
-default_pool_size = 4
+default_pool_size = ${poolSize}
+max_client_conn = ${maxClients}
 server_reset_query_always = 1
 server_idle_timeout = 2
 `,

@@ -74,11 +74,18 @@ export function auditOfOtherService(parts: AuditParts): Audit {
   return auditOf(new Set(), DEFAULT_RETENTION_MS, parts);
 }
 
-function keepWriter({ store }: Records, retentionMs: number, { build, masking }: AuditParts): EventWriter {
+function keepWriter(
+  { store, feed }: Records,
+  retentionMs: number,
+  { build, masking }: AuditParts,
+): EventWriter {
   const { clock, log } = build;
-  const writer = build.keep(['audit writer', store], () => new EventWriter(store, build, masking));
+  const writer = build.keep(['audit writer', store], () => new EventWriter({ store, feed }, build, masking));
   if (build.serving)
-    build.keep(['audit retention', store, retentionMs], () => new Retention(store, retentionMs, clock, log));
+    build.keep(
+      ['audit retention', store, retentionMs],
+      () => new Retention({ store, feed }, retentionMs, clock, log),
+    );
   return writer;
 }
 

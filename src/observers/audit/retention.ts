@@ -3,7 +3,7 @@ import { messageOf } from '../../common/errors.js';
 import { Repeater } from '../../common/repeater.js';
 import type { Service } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
-import type { Store } from '../../stores/records/store.js';
+import type { Records } from '../../stores/records/index.js';
 
 const MIN_SWEEP_INTERVAL_MS = 1000;
 const MAX_SWEEP_INTERVAL_MS = 300_000;
@@ -12,7 +12,7 @@ const PAUSE_MS = 50;
 
 /** Deletes the events, counts and alerts that are older than the retention. */
 export class Retention implements Service {
-  readonly #store: Store;
+  readonly #records: Pick<Records, 'store' | 'feed'>;
   readonly #retentionMs: number;
   readonly #clock: Clock;
   readonly #log: Log;
@@ -21,15 +21,16 @@ export class Retention implements Service {
     () => this.#pauseMs(),
   );
 
-  constructor(store: Store, retentionMs: number, clock: Clock, log: Log) {
-    this.#store = store;
+  constructor(records: Pick<Records, 'store' | 'feed'>, retentionMs: number, clock: Clock, log: Log) {
+    this.#records = records;
     this.#retentionMs = retentionMs;
     this.#clock = clock;
     this.#log = log;
   }
 
   start(): Promise<void> {
-    this.#repeater.start(0);
+    // By then the replica knows whether another sweeps for it.
+    this.#repeater.start(MIN_SWEEP_INTERVAL_MS);
     return Promise.resolve();
   }
 
@@ -39,8 +40,9 @@ export class Retention implements Service {
   }
 
   async sweep(): Promise<void> {
+    if (this.#records.feed.relay?.role === 'follower') return;
     const before = this.#clock() - this.#retentionMs;
-    const { events, summaries, alerts } = await this.#store.queries();
+    const { events, summaries, alerts } = await this.#records.store.queries();
     while (!this.#repeater.isStopped && (await events.deleteBefore(before))) await sleep(PAUSE_MS);
     await summaries.deleteBefore(before);
     await alerts.deleteBefore(before);

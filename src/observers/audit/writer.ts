@@ -8,6 +8,7 @@ import type { Counter, Gauge } from '../../common/metrics.js';
 import type { Build, Service } from '../../config/build.js';
 import type { Clock, Log } from '../../core/environment.js';
 import type { NewEvent, Occurrence } from '../../stores/records/event.js';
+import type { Records } from '../../stores/records/index.js';
 import { LONGEST_RETRY_MS, type Store } from '../../stores/records/store.js';
 import { attributesOf, prepareEvent } from './event.js';
 import { PendingCounts } from './pending-counts.js';
@@ -33,6 +34,7 @@ export class EventWriter implements Service {
   readonly counts = new PendingCounts();
   readonly #buffer: NewEvent[] = [];
   readonly #store: Store;
+  readonly #feed: Records['feed'];
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #masking: Masking;
@@ -51,12 +53,13 @@ export class EventWriter implements Service {
   #closing = false;
 
   constructor(
-    store: Store,
+    { store, feed }: Pick<Records, 'store' | 'feed'>,
     { clock, log, metrics, serving }: Pick<Build, 'clock' | 'log' | 'metrics' | 'serving'>,
     masking: Masking,
   ) {
     const events = metrics.counter('postern_audit_events_total', 'Audit events, by their fate.', ['result']);
     this.#store = store;
+    this.#feed = feed;
     this.#clock = clock;
     this.#log = log;
     this.#masking = masking;
@@ -72,10 +75,7 @@ export class EventWriter implements Service {
 
   start(): Promise<void> {
     this.#backlog.set(() => this.buffered);
-    this.#countsTimer ??= setInterval(() => {
-      this.#countsDue = true;
-      if (!this.counts.isEmpty) this.#schedule(0);
-    }, COUNTS_DELAY_MS).unref();
+    this.#countsTimer ??= setInterval(() => this.#passOnCounts(), COUNTS_DELAY_MS).unref();
     return Promise.resolve();
   }
 
@@ -124,6 +124,24 @@ export class EventWriter implements Service {
       const fields = { event: { ...attributesOf(event), time: formatInstant(event.time) } };
       this.#log.error(fields, 'audit event not stored');
     }
+  }
+
+  /** Where replicas share their polls, the leader stores the counts of all. The others then need no connection. */
+  async #passOnCounts(): Promise<void> {
+    const { relay } = this.#feed;
+    try {
+      if (relay?.role === 'follower' && !this.counts.isEmpty)
+        return await this.counts.drain((counts) => relay.pool(counts));
+      if (relay?.role === 'leader') {
+        for (const { time, type, code, count } of await relay.collect())
+          this.counts.add(time, type, code, count);
+      }
+    } catch (error) {
+      this.#log.debug({ error: messageOf(error) }, 'counts could not go through Redis');
+    }
+    if (this.counts.isEmpty) return;
+    this.#countsDue = true;
+    this.#schedule(0);
   }
 
   #schedule(delayMs: number): void {

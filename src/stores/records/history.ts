@@ -19,3 +19,8 @@ export function continues(earlier: Head, later: Head): boolean {
   const at = (later.revision - earlier.revision) * STAMP_LENGTH;
   return at >= 0 && later.history.slice(at, at + STAMP_LENGTH) === earlier.history.slice(0, STAMP_LENGTH);
 }
+
+/** With only the stamps that `continues` needs for a head at `revision` or later. */
+export function trimmedTo(revision: number, head: Head): Head {
+  return { ...head, history: head.history.slice(0, (head.revision - revision + 1) * STAMP_LENGTH) };
+}

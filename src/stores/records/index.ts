@@ -5,14 +5,19 @@ import { duration, parsedText } from '../../config/schemas.js';
 import type { Setting } from '../../config/setting.js';
 import type { Denial } from '../../core/denial.js';
 import { storeErrors } from '../../core/environment.js';
+import type { Counters } from '../counters/index.js';
 import { Feed } from './feed.js';
-import { type Location, parseLocation } from './location.js';
+import { describeLocation, type Location, parseLocation } from './location.js';
+import { Poller } from './poller.js';
+import { Relay } from './relay/index.js';
 import type { Revocable } from './revocation-list.js';
 import { Store } from './store.js';
 
 export type { Revocable } from './revocation-list.js';
 
 const DEFAULT_MAX_STALE_MS = 3_600_000;
+/** What comes through Redis may be nearly this old. With a shorter `maxStale`, each replica polls for itself. */
+const MIN_RELAYED_STALE_MS = 2000;
 
 export const recordsSchema = z
   .strictObject({
@@ -60,13 +65,20 @@ function locate(
   return { kind: 'sqlite', file: resolve(setting.resolvePath(written.file)) };
 }
 
-function recordsAt(location: Location, maxStaleMs: number, build: Build): Records {
-  const { name, serving, metrics } = build;
+function recordsAt(location: Location, maxStaleMs: number, build: Build, counters?: Counters): Records {
+  const { name, serving, clock, metrics } = build;
   const errors = storeErrors(metrics, 'records');
   const store = build.keep(['records', location, name], () =>
     Store.at(location, name, { serving, onError: () => errors.add() }),
   );
-  return recordsIn(store, maxStaleMs, build);
+  const records = recordsIn(store, maxStaleMs, build);
+  // Replicas with SQLite do not share a database.
+  const scripts =
+    location.kind === 'postgres' && maxStaleMs >= MIN_RELAYED_STALE_MS ? counters?.scripts : undefined;
+  build.keep(['records poller', records.feed, scripts && counters], () => {
+    return new Poller(records.feed, scripts && new Relay(scripts, describeLocation(location), clock), clock);
+  });
+  return records;
 }
 
 /** The records of the service `build.name`, for the console to manage. They are never started, and poll nothing. */
@@ -91,8 +103,15 @@ function recordsIn(store: Store, maxStaleMs: number, build: Build): Records {
   };
 }
 
-export function compileRecords(setting: Setting, build: Build): Promise<Records | undefined> {
+/** If `counters` are in Redis, the replicas of a service share their polls of the database. */
+export function compileRecords(
+  setting: Setting,
+  build: Build,
+  counters?: Counters,
+): Promise<Records | undefined> {
   const options = setting.present ? setting.parse(recordsSchema) : undefined;
   const location = options && locate(setting.at('url'), options.url);
-  return Promise.resolve(location && recordsAt(location, options.maxStale ?? DEFAULT_MAX_STALE_MS, build));
+  return Promise.resolve(
+    location && recordsAt(location, options.maxStale ?? DEFAULT_MAX_STALE_MS, build, counters),
+  );
 }

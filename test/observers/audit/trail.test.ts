@@ -80,7 +80,7 @@ describe('decisions', () => {
     const { records, audit, metrics } = await replica({ url: sqliteUrl() });
     // Made by hand, so that nothing is written when the test ends.
     const build = { clock: () => START, log: silentLog, metrics, serving: true };
-    const writer = new EventWriter(records.store, build, new Masking());
+    const writer = new EventWriter(records, build, new Masking());
     await records.store.close();
     const refusal = decision({ ...forbidden, reason: 'r'.repeat(250) }, 'u'.repeat(150));
     const event = audit.prepare(occurrenceOf('authorization_failure', refusal, undefined, new Masking()));

@@ -13,6 +13,7 @@ export async function cableTo(databaseUrl: string) {
     state: 'up' as 'up' | 'down' | 'silent',
     selects: 0,
     mostConnections: 0,
+    connections: () => clients.size,
     cut(then: 'up' | 'down' | 'silent' = 'down') {
       cable.state = then;
       for (const client of clients) client.destroy();

@@ -554,7 +554,7 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       expect(detailsOf(await find(one, filter))).toEqual(rare.map(String).reverse());
       await expect(one.audit.events({}, { cursor: 'nonsense' })).rejects.toThrow(/cursor/);
 
-      await new Retention(one.records.store, DAY, () => START + DAY + total - 2, silentLog).sweep();
+      await new Retention(one.records, DAY, () => START + DAY + total - 2, silentLog).sweep();
       expect(detailsOf(await find(one, {}))).toEqual([`${total - 1}`, `${total - 2}`]);
     });
 

@@ -3,6 +3,7 @@ import { sql } from 'kysely';
 import type pg from 'pg';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { generateKey, hashOf } from '../../../src/stores/api-keys/api-key.js';
+import { Poller } from '../../../src/stores/records/poller.js';
 import { migrate } from '../../../src/stores/records/sql/migrate.js';
 import { MIGRATIONS } from '../../../src/stores/records/sql/migrations.js';
 import { postgresEngine } from '../../../src/stores/records/sql/postgres.js';
@@ -181,7 +182,7 @@ describe('a connection', () => {
     vi.useFakeTimers();
     onCleanup(() => vi.useRealTimers());
     one.records.store.queries = () => Promise.reject(new Error(`${attempts.push(Date.now())}`));
-    await one.records.feed.start();
+    await new Poller(one.records.feed, undefined, Date.now).start();
     await vi.advanceTimersByTimeAsync(60_000);
     const pauses = attempts.slice(6).map((time, index) => time - attempts[index + 5]);
     expect(Math.min(...pauses)).toBeGreaterThanOrEqual(2499);

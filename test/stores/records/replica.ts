@@ -14,6 +14,7 @@ import { compileKeyDirectory } from '../../../src/stores/api-keys/index.js';
 import type { KeyManager } from '../../../src/stores/api-keys/manager.js';
 import { keyManagers } from '../../../src/stores/api-keys/managers.js';
 import { keySourcesOf } from '../../../src/stores/api-keys/sources.js';
+import { compileCounters } from '../../../src/stores/counters/index.js';
 import { compileRecords, type Records, type Revocable } from '../../../src/stores/records/index.js';
 import { type RevocationRequest, revoke } from '../../../src/stores/records/revoke.js';
 import { onCleanup } from '../../support/cleanup.js';
@@ -30,6 +31,8 @@ export interface ReplicaOptions {
   /** For the authenticator `partners`. Without it, its keys are stored. */
   keyFile?: string;
   serving?: boolean;
+  /** A URL, for `counters`. */
+  redis?: string;
   /** False leaves polling and sweeping off, so that the test says when the feed is read. */
   start?: boolean;
 }
@@ -65,11 +68,19 @@ export async function replica(options: ReplicaOptions) {
     partners: { type: 'apiKey', file: keyFile },
     ...(url && { staff: { type: 'apiKey' } }),
   };
-  const config = { records: url && { url, maxStale }, audit: options.audit, authenticators };
+  const counting = options.redis && { url: options.redis, timeout: '20s' };
+  const config = {
+    counters: counting,
+    records: url && { url, maxStale },
+    audit: options.audit,
+    authenticators,
+  };
   const reading = new Reading();
   const layer = (await reading.parse('postern.yaml', JSON.stringify(config))) ?? assert.fail();
   const root = new Setting([layer], layer, reading);
-  const records = (await compileRecords(root.at('records'), build)) as Records;
+  const counters = await compileCounters(root.at('counters'), build);
+  await counters.scripts?.start();
+  const records = (await compileRecords(root.at('records'), build, counters)) as Records;
   const audit = compileAudit(root.at('audit'), { build, records, masking: new Masking(['ssn']) });
   const directory = await compileKeyDirectory('partners', root.at('authenticators').at('partners'), {
     build,
@@ -88,7 +99,7 @@ export async function replica(options: ReplicaOptions) {
   }
 
   return {
-    ...{ time, records, audit, logged, emitted, metrics, findings, verify },
+    ...{ time, counters, records, audit, logged, emitted, metrics, findings, verify },
     keys: managers.get('partners') as KeyManager,
     staffKeys: managers.get('staff') as KeyManager,
     queries: () => records.store.queries(),

@@ -7,8 +7,9 @@ import { checkCompatible, isCurrent, migrate } from './migrate.js';
 import { SerialDriver, type SerialDriverOptions } from './serial-driver.js';
 import type { Tables } from './tables.js';
 
-const URGENT = { timeoutMs: 3000, idleMs: 30_000 };
-const BULK = { timeoutMs: 15_000, idleMs: 30_000 };
+// Each stays open a little longer than the pause between its regular uses: polls, and writes of counts.
+const URGENT = { timeoutMs: 3000, idleMs: 2000 };
+const BULK = { timeoutMs: 15_000, idleMs: 6000 };
 const MIGRATION = { timeoutMs: 3_600_000, idleMs: 1000 };
 
 export type Tx = Transaction<Tables>;

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { sql } from 'kysely';
 import { UsageError } from '../../../common/errors.js';
 import { COUNT_SPANS, type EventCount, HOUR_MS, MINUTE_MS } from '../counts.js';
@@ -7,6 +8,11 @@ import { during } from './keyset.js';
 
 const DAY_MS = 24 * HOUR_MS;
 const MAX_RANGE_DAYS = 400;
+/**
+ * Replicas spread a count over this many rows, so that few wait for one row's lock. The shard is added to the row's
+ * time, in milliseconds: the table's key cannot change while an older postern writes to it.
+ */
+const COUNT_SHARDS = 8;
 const MAX_STEPS = 200;
 const STEPS_MS = [1, 5, 15, 60, 180, 720, 1440, 2880, 10_080].map((minutes) => minutes * MINUTE_MS);
 
@@ -25,6 +31,7 @@ export interface Traffic {
 
 export class SummaryQueries {
   readonly #database: Database;
+  readonly #shard = randomInt(COUNT_SHARDS);
 
   constructor(database: Database) {
     this.#database = database;
@@ -36,7 +43,7 @@ export class SummaryQueries {
     const rows = new Map<string, EventCount & { service: string; span: number }>();
     for (const span of COUNT_SPANS) {
       for (const { type, code, count, time: minute } of counts) {
-        const time = minute - (minute % span);
+        const time = minute - (minute % span) + this.#shard;
         const key = `${span} ${time} ${type} ${code}`;
         rows.set(key, { service, span, time, type, code, count: count + (rows.get(key)?.count ?? 0) });
       }
@@ -84,7 +91,7 @@ export class SummaryQueries {
       ])
       .where('service', '=', this.#database.service)
       .where('span', '=', stepMs < HOUR_MS ? MINUTE_MS : HOUR_MS)
-      .where(during({ since: first, until }))
+      .where(during({ since: first, until: Math.ceil(until / MINUTE_MS) * MINUTE_MS }))
       .groupBy(['step', 'type', 'code'])
       .execute();
 
