@@ -104,12 +104,17 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
   const definitions = root.at('authenticators').entries();
   const authenticatorNames = [...definitions.map(([key]) => key), 'anonymous'];
   const credentialSources = authenticators.locations.map(({ source }) => source);
-  const policies = compilePolicies(root.at('policies'), { build, authenticatorNames, credentialSources });
+  const policies = compilePolicies(root.at('policies'), {
+    build,
+    authenticatorNames,
+    credentialSources,
+    authorizers: root.at('authorizers'),
+  });
   const limits = compileLimits(root.at('limits'), {
     build,
     counters,
     hasRedis: namesRedis(root.at('counters')),
-    expressions: policies,
+    expressions: policies.beforeResource,
     pathsOf: (expression) => readsOf(expression).paths,
     masking,
     enforce,

@@ -10,7 +10,7 @@ import { guardRouteShape } from '../stages/guards/index.js';
 import { limitRouteShape, limitSchema } from '../stages/limits/index.js';
 import { entrySchemaWith, mcpSchemaWith } from '../stages/mcp/index.js';
 import { pluginRouteShape, pluginSchema } from '../stages/plugins/index.js';
-import { policySchema, requireSchema } from '../stages/policy/index.js';
+import { authorizerSchema, policySchema, requireSchema } from '../stages/policy/index.js';
 import { resourceSchema } from '../stages/resource/index.js';
 import { trustedProxiesSchema } from '../stages/routing/client.js';
 import { peerFromSchema } from '../stages/routing/peer.js';
@@ -69,6 +69,7 @@ export const sectionShape = {
 /** Sections that map names to these. */
 export const catalogShape = {
   authenticators: authenticatorSchema,
+  authorizers: authorizerSchema,
   policies: policySchema,
   limits: limitSchema,
   plugins: pluginSchema,

@@ -4,6 +4,7 @@ import type { Span } from './environment.js';
 import type { Explain } from './explanation.js';
 import type { CredentialLocation, CredentialSource, Identity } from './identity.js';
 import type { McpMessage } from './mcp.js';
+import type { Answer, AnsweredQuestion, Question } from './question.js';
 import { type Client, normalizeHost, type Request } from './request.js';
 
 /** Tells a stage that waits when nobody wants its answer any more. An AbortSignal per request would cost too much. */
@@ -25,9 +26,18 @@ export interface ContextOptions {
   readonly timeLeftMs?: number | undefined;
   /** Asks what would happen, and uses nothing up: no limit, slot or one-time proof. */
   readonly rehearsal?: boolean | undefined;
+  /** Answers `ask` rules in place of their authorizers. */
+  readonly answerer?: ((question: Question) => Answer) | undefined;
 }
 
 export type Params = Readonly<Record<string, string | undefined>>;
+
+/** Where a resource was looked for. */
+export interface ResourceSource {
+  readonly url: string;
+  /** The values of the parameters in the URL. */
+  readonly params: readonly string[];
+}
 
 export const NO_PARAMS: Params = Object.freeze(Object.create(null));
 
@@ -50,6 +60,7 @@ export class Context {
   readonly cancellation: Cancellation | undefined;
   readonly timeLeftMs: number;
   readonly rehearsal: boolean;
+  readonly answerer: ContextOptions['answerer'];
 
   routeName: string | undefined;
   /** Decoded. An optional parameter may be absent; one that upstreams could read in two ways is there, but undefined. */
@@ -68,6 +79,10 @@ export class Context {
   /** Gives back what limits with `count: allowed` have counted. */
   onRefusal: (() => void) | undefined;
   resource: unknown;
+  /** Set once the resource is found, or known to be missing. */
+  resourceSource: ResourceSource | undefined;
+  /** What authorizers have said, by `questionKey`. */
+  answers: Map<string, AnsweredQuestion> | undefined;
   /** Set on a route whose `mcp` reads the body, once it has. */
   mcp: McpMessage | undefined;
   /** Set once `forward` has shaped the request, after which only a plugin can refuse it. */
@@ -97,6 +112,7 @@ export class Context {
     this.cancellation = options.cancellation;
     this.timeLeftMs = options.timeLeftMs ?? Infinity;
     this.rehearsal = options.rehearsal ?? false;
+    this.answerer = options.answerer;
   }
 
   /** Parsed on first use. */

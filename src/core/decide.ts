@@ -122,6 +122,8 @@ function allowed(context: Context): Allowed {
     credential: context.credential,
     resource: context.resource,
     mcp: context.mcp,
+    resourceSource: context.resourceSource,
+    answers: context.answers,
     shadow: context.shadow,
     responseHeaders: context.responseHeaders,
     upstreamHeaders: context.upstreamHeaders,

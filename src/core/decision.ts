@@ -1,6 +1,8 @@
+import type { ResourceSource } from './context.js';
 import type { Denial, DenialCode, Header } from './denial.js';
 import type { CredentialLocation, Identity } from './identity.js';
 import type { McpSummary } from './mcp.js';
+import type { AnsweredQuestion } from './question.js';
 import type { Client, Request } from './request.js';
 
 interface DecisionFacts {
@@ -18,6 +20,9 @@ interface DecisionFacts {
   readonly credential: CredentialLocation | undefined;
   readonly resource: unknown;
   readonly mcp?: McpSummary | undefined;
+  readonly resourceSource: ResourceSource | undefined;
+  /** What authorizers said, by `questionKey`. */
+  readonly answers: ReadonlyMap<string, AnsweredQuestion> | undefined;
   /** The first denial that was only reported, by `mode: shadow` or `enforce: false`. */
   readonly shadow: Denial | undefined;
   readonly responseHeaders: readonly Header[];

@@ -41,6 +41,8 @@ const NO_CONFIGURATIONS = [
   blockIn('docs/issuers.md', 'yaml', '/var/run/secrets'),
   // Tried in test/common, with certificates.
   blockIn('docs/outbound.md', 'yaml', 'tls/ca.pem'),
+  // Tried in test/cli/policy-tests.
+  blockIn('docs/authorizers.md', 'yaml', 'answers:'),
   // Istio's.
   blockIn('docs/deployment.md', 'yaml', 'http2MaxRequests'),
 ];

@@ -21,6 +21,7 @@ export interface Scenario extends Request {
   readonly time: number | undefined;
   /** Null if the upstream has none. */
   readonly resource: object | null | undefined;
+  readonly answers: RequestOptions['answers'];
 }
 
 /** Reads `[METHOD ]URL`. */
@@ -38,11 +39,12 @@ export function readTarget(setting: Setting, usualMethod = 'GET'): Target | unde
   }
 }
 
-/** Later layers win, and headers merge by name. */
+/** Later layers win, and headers and answers merge by name. */
 export function merged(...layers: readonly RequestOptions[]): RequestOptions {
   const given = layers.flatMap(Object.entries).filter(([, value]) => value !== undefined);
   const headers = Object.fromEntries(layers.flatMap((layer) => Object.entries(layer.headers ?? {})));
-  return { ...Object.fromEntries(given), headers };
+  const answers = Object.fromEntries(layers.flatMap((layer) => Object.entries(layer.answers ?? {})));
+  return { ...Object.fromEntries(given), headers, answers };
 }
 
 export function scenarioOf(
@@ -50,7 +52,7 @@ export function scenarioOf(
   caller: Caller,
   requestOptions: RequestOptions,
 ): Scenario {
-  const { ip, peer, time, mcp, body = mcp && mcpBody(mcp), resource } = requestOptions;
+  const { ip, peer, time, mcp, body = mcp && mcpBody(mcp), resource, answers } = requestOptions;
   const isJson = body !== undefined && typeof body !== 'string';
   // A URL's own host outranks one that is only a default.
   const { host, ...others } = requestOptions.headers ?? {};
@@ -61,5 +63,5 @@ export function scenarioOf(
   };
   const sent = isJson ? JSON.stringify(body) : body;
   const request = requestFromUrl(url, { method, headers, address: ip, peer, body: sent });
-  return { ...request, credential: caller.credential, time, resource };
+  return { ...request, credential: caller.credential, time, resource, answers };
 }

@@ -28,12 +28,20 @@ const mcpCallSchema = z
     'must have only one of `tool`, `prompt` and `resource`',
   );
 
+const question = z
+  .string()
+  .regex(/^\S+:.+ \S+ \S+:.+$/, 'must be a question such as "user:ann viewer document:7"');
+
+/** One answer to every question, or the questions that get a yes. */
+const answers = z.union([z.boolean(), z.literal('unavailable'), z.array(question)]);
+
 const requestOptionsSchema = z.strictObject({
   ...connectionShape,
   time: parsedText(parseInstant, 'must be a time such as 2027-03-29T07:30:00Z, or a date').optional(),
   body: anything,
   mcp: mcpCallSchema.optional(),
   resource: map.nullable().optional(),
+  answers: z.record(name, answers).optional(),
 });
 
 /** All of a request but its method, URL and caller. */

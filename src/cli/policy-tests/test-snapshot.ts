@@ -7,6 +7,7 @@ import { decide } from '../../core/decide.js';
 import type { Decision } from '../../core/decision.js';
 import type { Denial } from '../../core/denial.js';
 import type { ExplanationStep } from '../../core/explanation.js';
+import type { Answer, Question } from '../../core/question.js';
 import type { Authentication, Route, Snapshot, Stage } from '../../core/snapshot.js';
 import { credentialReader, describeSource } from '../../stages/authn/credential.js';
 import type { AuthenticatorInfo } from '../../stages/authn/index.js';
@@ -76,15 +77,27 @@ function givenAuthentication(real: Authentication, { authenticators }: Compiled)
 }
 
 function givenResource(real: Stage): Stage {
-  return resourceStageFrom(real, (_url, context) => {
+  return resourceStageFrom(real, (_source, context) => {
     const { resource } = scenarioFrom(context);
     if (resource === undefined)
       abortWithout(
         context,
         'the route fetches a resource: give `resource`, or `resource: null` for a missing one',
       );
-    return resource ? { kind: 'found', attributes: resource, expires: context.now } : { kind: 'missing' };
+    return resource ? { kind: 'found', attributes: resource } : { kind: 'missing' };
   });
+}
+
+function givenAnswer(scenario: Scenario, { authorizer, subject, action, resource }: Question): Answer {
+  const text = `${subject.type}:${subject.id} ${action} ${resource.type}:${resource.id}`;
+  const given = Object.entries(scenario.answers ?? {}).find(([name]) => name === authorizer)?.[1];
+  if (given === undefined)
+    missingInputs.set(
+      scenario,
+      `a policy asks ${authorizer}: give \`answers: { ${authorizer}: [${JSON.stringify(text)}] }\` for a yes, or [] for a no`,
+    );
+  if (Array.isArray(given)) return given.includes(text);
+  return typeof given === 'boolean' ? given : { failed: 'as the test gives it' };
 }
 
 /** A test that took the time from the clock would pass by day and fail by night. */
@@ -114,6 +127,7 @@ export function simulator(configuration: Compiled): Simulate {
     const explanation: ExplanationStep[] = [];
     const decision = await decide(snapshot, scenario, {
       now: scenario.time,
+      answerer: (question) => givenAnswer(scenario, question),
       explain: (step) => explanation.push(step),
     });
     return { decision, explanation, missingInput: missingInputs.get(scenario) };

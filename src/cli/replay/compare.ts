@@ -5,6 +5,7 @@ import type { Decision } from '../../core/decision.js';
 import type { Snapshot } from '../../core/snapshot.js';
 import { outcomeText } from '../simulation/outcome.js';
 import type { LoggedDecision } from './logged-decision.js';
+import { loggedAnswer } from './logged-lookups.js';
 import { LoggedRequest } from './logged-request.js';
 import { UnknownOutcome } from './unknown-outcome.js';
 
@@ -65,7 +66,10 @@ export function compare(
   if (unknownOutcome) return unknownOutcome;
   const request = new LoggedRequest(line);
   return andThen(
-    decide(snapshot, request, { now: line.replay.at }),
+    decide(snapshot, request, {
+      now: line.replay.at,
+      answerer: (question) => loggedAnswer(request, question),
+    }),
     (decision) => request.unknownOutcome ?? { route: decision.route, change: changeOf(line, decision) },
   );
 }

@@ -103,6 +103,9 @@ export async function replayLogs(
     candidate.routes.some(({ route }) => route.limits) && 'a request that was within its limits still is',
     candidate.authenticators.locations.length > 0 &&
       'signing keys, API keys and revocations are as they were',
+    candidate.routes.some(({ route }) => route.resource) &&
+      'resources are as they were, also where a variable in their URL has changed',
+    candidate.facts.hasAuthorizers && 'each authorizer answers as it did',
     skipPlugins && 'plugins let through what they did not refuse before',
   ].filter((assumption) => assumption !== false);
   const { enforce } = candidate;

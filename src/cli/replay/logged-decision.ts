@@ -35,6 +35,15 @@ const inputsSchema: z.ZodType<ReplayInputs> = z.object({
       scopes: texts.optional(),
     })
     .optional(),
+  resource: z
+    .object({
+      url: z.string(),
+      params: z.string(),
+      fields: texts.optional(),
+      values: z.custom<Record<string, unknown>>(isMap).optional(),
+    })
+    .optional(),
+  answers: z.array(z.tuple([z.string(), z.boolean().nullable()])).optional(),
   withheld: z.array(texts).optional(),
 });
 

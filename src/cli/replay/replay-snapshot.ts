@@ -9,16 +9,17 @@ import { pathText, touches } from '../../stages/policy/reads.js';
 import { trustedProxiesSchema } from '../../stages/routing/client.js';
 import { withMappedRoutes } from '../simulation/load.js';
 import { type AuthenticatorFacts, inspectAuthenticators, loggedAuthentication } from './authentication.js';
+import { loggedResource } from './logged-lookups.js';
 import { loggedCalls } from './logged-mcp.js';
 import { LoggedRequest, loggedRequestOf } from './logged-request.js';
 import { UnknownOutcome, withheld } from './unknown-outcome.js';
 
 const LIMITED = new UnknownOutcome('limit', 'the request was over a limit, and counts are not logged');
-const RESOURCE = new UnknownOutcome('resource', 'the route fetches a resource, which is not logged');
 const PLUGIN = new UnknownOutcome('plugin', 'the route runs a plugin (see --skip-plugins)');
 
 export interface CandidateFacts {
   readonly authenticators: AuthenticatorFacts;
+  readonly hasAuthorizers: boolean;
   readonly trustsProxiesBy: 'peer' | 'address' | undefined;
 }
 
@@ -26,6 +27,7 @@ export function inspectCandidate(root: Setting): CandidateFacts {
   const proxies = trustedProxiesSchema.safeParse(root.at('trustedProxies').value).data;
   return {
     authenticators: inspectAuthenticators(root.at('authenticators')),
+    hasAuthorizers: root.has('authorizers'),
     trustsProxiesBy: proxies && (proxies.peers ? 'peer' : 'address'),
   };
 }
@@ -111,7 +113,7 @@ export function replaySnapshot(candidate: Compiled, facts: CandidateFacts, skipP
       loggedAuthentication(authentication, candidate.authenticators.all, facts.authenticators),
     mcp: route.mcp && loggedCalls(route.mcp, route),
     limits: route.limits && LOGGED_LIMITS,
-    resource: route.resource && ((context) => loggedRequestOf(context).abort(RESOURCE)),
+    resource: route.resource && loggedResource(route.resource, candidate.policies.reads),
     policy: route.policy && watchedPolicy(route.policy),
     plugins: {
       beforeAuthentication: stop(plugins.beforeAuthentication),

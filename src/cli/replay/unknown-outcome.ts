@@ -11,6 +11,7 @@ export type Cause =
   | 'plugin'
   | 'body'
   | 'resource'
+  | 'ask'
   | 'unavailable';
 
 /** Why the log does not tell how a request would be decided. */

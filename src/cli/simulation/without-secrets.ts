@@ -22,10 +22,11 @@ const VERIFICATION_KEYS = [
   'file',
   ...CLIENT_TLS_KEYS,
 ];
+const AUTHORIZER_CALL_KEYS = ['url', 'headers', 'model', 'timeout', 'cache', ...CLIENT_TLS_KEYS];
 const PATH_PARAMETER = /(?<!\$)\{(?:\*\*)?[\w-]+\}/g;
 
 /** Nothing is ever started or asked, so this name is never looked up. */
-const UNUSED_URL = 'https://unused.invalid';
+export const UNUSED_URL = 'https://unused.invalid';
 
 const PLACEHOLDERS: Readonly<Record<string, Values>> = {
   jwt: { keys: { url: UNUSED_URL } },
@@ -91,6 +92,7 @@ export class ReadingWithoutSecrets extends Reading {
       this.apiRequire = layer.value.api.require ?? this.apiRequire;
     let value = without(layer.value, UNUSED_SECTIONS);
     value = changed(value, (section) => changed(section, authenticatorWithoutSecrets), 'authenticators');
+    value = changed(value, eachWithout(AUTHORIZER_CALL_KEYS), 'authorizers');
     value = changed(value, (signing) => without(signing, ['keys']), 'signing');
     value = changed(value, routesWithoutSecrets, 'defaults', 'routes');
     if (!this.#runsPlugins) value = changed(value, eachWithout(['options']), 'plugins');
@@ -110,7 +112,12 @@ export function withPlaceholders(root: Setting, reading: Reading): Setting {
     const placeholder = PLACEHOLDERS[String(definition.at('type').value)];
     return placeholder ? [[name, placeholder] as const] : [];
   });
+  const authorizers = root
+    .at('authorizers')
+    .entries()
+    .map(([name]) => [name, { url: UNUSED_URL }]);
   const value = {
+    authorizers: authorizers.length > 0 ? Object.fromEntries(authorizers) : undefined,
     // For API keys, whose files were taken out. It is never opened.
     records: { url: 'sqlite:unused.db' },
     authenticators: placeholders.length > 0 ? Object.fromEntries(placeholders) : undefined,

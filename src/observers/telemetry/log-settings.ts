@@ -4,6 +4,9 @@ import { flag, headerName, oneOrMany, text } from '../../config/schemas.js';
 const replayValues = z.strictObject({
   headers: oneOrMany(headerName).optional().describe('Headers to log beside those that are read today.'),
   query: oneOrMany(text).optional().describe('Query parameters to log beside those that are read today.'),
+  resource: oneOrMany(text)
+    .optional()
+    .describe("A resource's top-level fields to log beside those that are read today."),
 });
 
 export const logSchema = z

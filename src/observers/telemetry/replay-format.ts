@@ -1,4 +1,5 @@
 // The `replay` field of a decision line. Logs outlive releases: a change of meaning needs a new version.
+import { hash } from 'node:crypto';
 
 export const REPLAY_VERSION = 1;
 
@@ -14,6 +15,24 @@ export interface LoggedCaller {
   readonly client?: string | undefined;
   readonly roles?: readonly string[] | undefined;
   readonly scopes?: readonly string[] | undefined;
+}
+
+export interface LoggedResource {
+  /** The digest of its URL, which may hold a secret. */
+  readonly url: string;
+  /** The digest of the parameters in that URL. */
+  readonly params: string;
+  /** The top-level fields that were looked for. */
+  readonly fields?: readonly string[] | undefined;
+  /** Those of them that it has. Absent if there is no such resource. */
+  readonly values?: Readonly<Record<string, unknown>> | undefined;
+}
+
+/** A question's `questionKey`, and its answer; null if the call failed. */
+export type LoggedAnswer = readonly [key: string, answer: boolean | null];
+
+export function digestOf(value: string | readonly string[]): string {
+  return hash('sha256', JSON.stringify(value), 'base64url').slice(0, 22);
 }
 
 export interface ReplayInputs {
@@ -39,6 +58,8 @@ export interface ReplayInputs {
   /** The place of the credential that decided. */
   readonly credential?: string | undefined;
   readonly caller?: LoggedCaller | undefined;
+  readonly resource?: LoggedResource | undefined;
+  readonly answers?: readonly LoggedAnswer[] | undefined;
   /** What is masked or left out beside headers and parameters, as CEL would name it. */
   readonly withheld?: readonly (readonly string[])[] | undefined;
 }

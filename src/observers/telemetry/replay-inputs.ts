@@ -13,6 +13,8 @@ import { exactArguments } from './mcp-fields.js';
 import { type DescribedCaller, describeCaller } from './replay-caller.js';
 import { loggableNames, loggedFields, USUAL_HEADERS } from './replay-fields.js';
 import { type OmittedInputs, REPLAY_VERSION, type ReplayInputs } from './replay-format.js';
+import { describeAnswers, describeResource } from './replay-lookups.js';
+import { Copier } from './replay-values.js';
 
 /** With the rest of its line, this stays near the 16 KiB at which container runtimes split lines. */
 const MAX_INPUTS_LENGTH = 12 * 1024;
@@ -33,7 +35,11 @@ export interface ReplaySource {
   readonly logSettings: LogSettings;
   readonly masking: Masking;
   readonly authenticators: { readonly all: ReadonlyMap<string, Authenticator> };
-  readonly policies: { readonly reads: Readonly<Record<Place, ReadonlySet<string> | 'any'>> };
+  readonly policies: {
+    readonly reads: Readonly<Record<Place, ReadonlySet<string> | 'any'>> & {
+      readonly paths: readonly (readonly string[])[];
+    };
+  };
   readonly routes: readonly {
     readonly route: Route;
     readonly conditions: readonly { readonly in: 'header' | 'query'; readonly name: string }[];
@@ -59,10 +65,16 @@ function loggableIn(place: Place, source: ReplaySource): ReadonlySet<string> {
   return loggableNames(wanted, [...carriers.map(({ name }) => name), ...hidden]);
 }
 
+function resourceFieldsOf({ logSettings: { replay }, policies }: ReplaySource): string[] {
+  const read = policies.reads.paths.flatMap(([variable, field]) => (variable === 'resource' && field) || []);
+  return [...new Set([...read, ...((typeof replay === 'object' && replay.resource) || [])])];
+}
+
 /** Describes the decisions of one configuration. */
 class Recorder {
   readonly #source: ReplaySource;
   readonly #loggable: Readonly<Record<Place, ReadonlySet<string>>>;
+  readonly #resourceFields: readonly string[];
   readonly #routes: ReadonlyMap<string | undefined, Route>;
   readonly #places = new Map<readonly string[], CredentialPlace<Authenticator>[]>();
   readonly #callers = new WeakMap<Identity, DescribedCaller>();
@@ -70,6 +82,7 @@ class Recorder {
   constructor(source: ReplaySource) {
     this.#source = source;
     this.#loggable = { headers: loggableIn('headers', source), query: loggableIn('query', source) };
+    this.#resourceFields = resourceFieldsOf(source);
     this.#routes = new Map(source.routes.map(({ route }) => [route.name, route]));
   }
 
@@ -95,7 +108,12 @@ class Recorder {
     };
     const described = identity && credential && this.#caller(identity, carried(credential.source) ?? '');
     const hidesAddress = masking.hidesField('ip') || masking.hidesField('address');
+    const copier =
+      decision.resourceSource &&
+      new Copier(masking, identity?.subject, (credential && carried(credential.source)) ?? '');
+    const resource = copier && describeResource(decision, this.#resourceFields, copier);
     const withheld = [
+      ...(copier?.withheld ?? []),
       ...(described?.withheld ?? []),
       ...(line.subject === identity?.subject ? [] : [['identity', 'subject']]),
       ...(line.peer === request.peer ? [] : [['request', 'peer']]),
@@ -113,9 +131,11 @@ class Recorder {
       mcpArguments: decision.mcp && exactArguments(decision.mcp, masking),
       ...this.#search(decision, carried),
       caller: described?.caller,
+      resource,
       withheld: withheld.length > 0 ? withheld : undefined,
     };
-    return JSON.stringify(inputs).length > MAX_INPUTS_LENGTH ? 'size' : inputs;
+    const whole = { ...inputs, answers: describeAnswers(decision, inputs) };
+    return JSON.stringify(whole).length > MAX_INPUTS_LENGTH ? 'size' : whole;
   }
 
   /** Where the route looked for a credential, if it came to that. */

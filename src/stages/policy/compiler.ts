@@ -1,8 +1,11 @@
 import { noneNamed } from '../../common/suggest.js';
 import { isMap } from '../../common/values.js';
+import type { Build } from '../../config/build.js';
 import { Catalog } from '../../config/catalog.js';
 import { warnOfPeerPatterns } from '../../config/peer-settings.js';
 import type { Setting } from '../../config/setting.js';
+import { type Authorizer, compileAuthorizer } from './ask/authorizer.js';
+import { compileAsk } from './ask/rule.js';
 import { authenticatorsRule, claimRule, networksRule, peersRule, selectionRule } from './caller-rules.js';
 import { compileExpression, type Expression } from './cel/expression.js';
 import { impossibleAuthenticator } from './cel/impossible.js';
@@ -20,15 +23,26 @@ export interface Policy {
   readonly shadow: boolean;
 }
 
+export interface CompilerParts {
+  readonly build: Build;
+  readonly authenticatorNames: readonly string[];
+  /** The `authorizers` section. */
+  readonly authorizers: Setting;
+}
+
 /** Turns settings into rules. Each method reports its mistakes and then gives undefined. */
 export class PolicyCompiler {
   readonly catalog: Catalog<Policy>;
+  readonly authorizers: Catalog<Authorizer>;
   readonly #authenticators: ReadonlySet<string>;
   readonly #variables: Variables;
   /** By source: many routes inherit one expression, and parsing is slow. */
   readonly #expressions = new Map<string, Expression | string[]>();
 
-  constructor(section: Setting, authenticatorNames: readonly string[]) {
+  constructor(section: Setting, { build, authenticatorNames, authorizers }: CompilerParts) {
+    this.authorizers = new Catalog('authorizer', authorizers, (definition, name) =>
+      compileAuthorizer(definition, name, build),
+    );
     this.#authenticators = new Set([...authenticatorNames, 'anonymous']);
     this.#variables = variableTypes(textBut(impossibleAuthenticator([...this.#authenticators])));
     this.catalog = new Catalog('policy', section, (definition, name) => {
@@ -52,12 +66,13 @@ export class PolicyCompiler {
       : policy?.rule;
   }
 
-  /** `resultFault` says why the expression's result does not suit its place. */
+  /** `resultFault` says why the expression's result does not suit its place. `fallback` stands in for an absent setting. */
   expression(
     setting: Setting,
-    resultFault: (expression: Expression) => string | undefined,
+    resultFault?: (expression: Expression) => string | undefined,
+    fallback?: string,
   ): Expression | undefined {
-    const source = setting.parse(expressionSchema);
+    const source = (!setting.present && fallback) || setting.parse(expressionSchema);
     if (source === undefined) return undefined;
     const compiled = this.#expressions.get(source) ?? compileExpression(source, this.#variables);
     this.#expressions.set(source, compiled);
@@ -65,7 +80,7 @@ export class PolicyCompiler {
       for (const message of compiled) setting.mistake(message);
       return undefined;
     }
-    for (const fault of [...compiled.faults, resultFault(compiled)]) if (fault) setting.warn(fault);
+    for (const fault of [...compiled.faults, resultFault?.(compiled)]) if (fault) setting.warn(fault);
     return compiled;
   }
 
@@ -80,6 +95,7 @@ export class PolicyCompiler {
       if (key === 'allOf') return [this.#combined(value, allOf)];
       if (key === 'not') return [mapped(this.enforced(value), not)];
       if (key === 'when') return [mapped(this.expression(value, conditionFault), whenRule)];
+      if (key === 'ask') return [level.ask && compileAsk(value, level.ask, this)];
       if (key === 'roles' || key === 'scopes')
         return [level[key] && selectionRule(key, level[key], warner(value))];
       if (key === 'authenticators') return [level.authenticators && this.#pin(value, level.authenticators)];

@@ -69,12 +69,13 @@ export function explainRule(rule: Rule, context: Context, how: Explaining, depth
   const failure = rule.check(context);
   const isLeaf = rule.kind === 'leaf';
   let text = `${rule.label} ${failure ? 'does not hold' : 'holds'}`;
-  if (failure?.evaluated === false) {
+  if (failure?.open) text = isLeaf ? `${rule.label} was not asked` : `${rule.label} is left open`;
+  else if (failure?.evaluated === false) {
     text = isLeaf ? failure.why.replace(`policy "${rule.name}": `, '') : `${rule.label} cannot be evaluated`;
   }
   context.explain?.({
     stage: 'policy',
-    outcome: failure ? how.failed : 'pass',
+    outcome: failure ? (failure.open ? 'note' : how.failed) : 'pass',
     name: rule.name,
     text: how.inBaseline && depth === 0 ? `${text} (the baseline requires it)` : text,
     values: isLeaf ? valuesSeen(rule, context, how.secrets) : undefined,

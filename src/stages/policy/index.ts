@@ -1,14 +1,15 @@
-import type { Build, Expressions } from '../../config/build.js';
+import type { Expressions } from '../../config/build.js';
 import type { Setting } from '../../config/setting.js';
 import type { CredentialSource } from '../../core/identity.js';
 import type { Stage } from '../../core/snapshot.js';
 import { textExpression, textFault } from './cel/results.js';
-import { PolicyCompiler } from './compiler.js';
+import { type CompilerParts, PolicyCompiler } from './compiler.js';
 import { minimumScopes } from './minimum-scopes.js';
 import { touches, type ValuePath } from './reads.js';
 import { checkFit, type RouteFacts } from './route-fit.js';
 import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
 
+export { authorizerSchema } from './ask/schema.js';
 export { readsOf, type ValuePath } from './reads.js';
 export { policySchema, requireSchema } from './schema.js';
 export type { NamedPolicies } from './stage.js';
@@ -35,16 +36,15 @@ export interface Policies extends Expressions {
   named(): NamedPolicies;
 }
 
-export interface PolicyParts {
-  readonly build: Build;
-  readonly authenticatorNames: readonly string[];
+export interface PolicyParts extends CompilerParts {
   /** Where the authenticators look for credentials, so that no explanation shows one. */
   readonly credentialSources?: readonly CredentialSource[];
 }
 
 export function compilePolicies(section: Setting, parts: PolicyParts): Policies {
-  const { authenticatorNames, credentialSources = [] } = parts;
-  const compiler = new PolicyCompiler(section, authenticatorNames);
+  const { credentialSources = [] } = parts;
+  const compiler = new PolicyCompiler(section, parts);
+  compiler.authorizers.all();
   const byName = compiler.catalog.all();
   const pathsInUse = new Set<ValuePath>();
   const using = <T extends { readonly paths: readonly ValuePath[] }>(reader: T): T => {
@@ -55,6 +55,7 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
   const expressions = (inspect?: (setting: Setting, paths: readonly ValuePath[]) => void): Expressions => ({
     condition(setting) {
       const rule = compiler.enforced(setting);
+      if (rule?.asks) return setting.mistake('cannot `ask` an authorizer; only `require` can wait for one');
       if (rule) inspect?.(setting, rule.paths);
       return rule && conditionOf(using(rule));
     },
@@ -90,7 +91,10 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
       });
       return [...new Set(scopes)];
     },
-    warnOfUnused: () => compiler.catalog.warnOfUnused(),
+    warnOfUnused() {
+      compiler.catalog.warnOfUnused();
+      compiler.authorizers.warnOfUnused();
+    },
     named: () => namedPolicies(byName, [...pathsInUse], credentialSources),
   };
 }

@@ -8,10 +8,16 @@ function forAll(rules: readonly Rule[], context: Context): Scopes {
   return each.every((scopes) => scopes !== undefined) ? [...new Set(each.flat())] : undefined;
 }
 
+/** An authorizer is not asked while a scope is missing, and may yet say yes. */
+function mayPass(rule: Rule, context: Context): boolean {
+  const failure = rule.check(context);
+  return !failure || failure.open !== undefined;
+}
+
 function forOne(rule: Rule, context: Context): Scopes {
   if (rule.scopesToAsk) return rule.scopesToAsk(context.identity?.scopes ?? []);
   if (rule.kind === 'allOf') return forAll(rule.children, context);
-  if (rule.kind !== 'anyOf') return rule.check(context) ? undefined : [];
+  if (rule.kind !== 'anyOf') return mayPass(rule, context) ? [] : undefined;
   const passing = rule.children.find((child) => !child.check(context));
   return (passing ? [passing] : rule.children).map((child) => forOne(child, context)).find(Boolean);
 }

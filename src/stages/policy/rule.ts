@@ -1,11 +1,24 @@
+import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Context } from '../../core/context.js';
+import type { Answer, Question } from '../../core/question.js';
 import type { ValuePath } from './reads.js';
+
+export interface OpenQuestion {
+  readonly question: Question;
+  readonly key: string;
+  readonly paths: readonly ValuePath[];
+  readonly ask: () => MaybePromise<Answer>;
+}
 
 export interface Failure {
   /** False if the rule could not be evaluated, which `not` never turns into a pass. */
   readonly evaluated: boolean;
   /** For the log. It holds none of the request's values. */
   readonly why: string;
+  /** Set while the answer to this question could still change the result. */
+  readonly open?: OpenQuestion | undefined;
+  /** Whether an authorizer failed to answer. */
+  readonly unavailable?: boolean | undefined;
 }
 
 /** A policy, or a part of one. */
@@ -23,6 +36,8 @@ export interface Rule {
   readonly needs: readonly ValuePath[];
   /** The number of leaves, with named policies written out. */
   readonly size: number;
+  /** Whether it is, or holds, an `ask`. */
+  readonly asks?: boolean | undefined;
   /** Set on a `scopes` leaf: the scopes that a caller who holds `held` should ask for. */
   readonly scopesToAsk?: ((held: readonly string[]) => readonly string[]) | undefined;
 }
@@ -56,20 +71,37 @@ export function simpleRule(
 function branch(kind: Rule['kind'], children: readonly Rule[], check: Rule['check']): Rule {
   const paths = [...new Set(children.flatMap((child) => child.paths))];
   const size = children.reduce((sum, child) => sum + child.size, 0);
-  return { kind, label: kind, check, children, paths, needs: [], size };
+  return {
+    kind,
+    label: kind,
+    check,
+    children,
+    paths,
+    needs: [],
+    size,
+    asks: children.some(({ asks }) => asks),
+  };
+}
+
+/**
+ * A rule that cannot be evaluated outweighs an unmet one, or a `not` around both would let the request in. An
+ * unmet one settles an allOf whatever an authorizer would say, so none is asked.
+ */
+function weightOf({ evaluated, open, unavailable }: Failure): number {
+  if (open) return 0;
+  if (unavailable) return 1;
+  return evaluated ? 2 : 3;
 }
 
 export function allOf(children: readonly Rule[]): Rule {
   if (children.length === 1) return children[0] as Rule;
   return branch('allOf', children, (context) => {
-    let first: Failure | undefined;
+    let heaviest: Failure | undefined;
     for (const child of children) {
       const failure = child.check(context);
-      // It outweighs an unmet rule, or a `not` around both would let the request in.
-      if (failure?.evaluated === false) return failure;
-      first ??= failure;
+      if (failure && (!heaviest || weightOf(failure) > weightOf(heaviest))) heaviest = failure;
     }
-    return first;
+    return heaviest;
   });
 }
 
@@ -77,13 +109,17 @@ export function anyOf(children: readonly Rule[]): Rule {
   return branch('anyOf', children, (context) => {
     let evaluated = true;
     let whys = '';
+    let open: Failure['open'];
+    let unavailable: Failure['unavailable'];
     for (const child of children) {
       const failure = child.check(context);
       if (!failure) return undefined;
       evaluated &&= failure.evaluated;
+      open ??= failure.open;
+      unavailable ||= failure.unavailable;
       whys += whys ? `; ${failure.why}` : failure.why;
     }
-    return { evaluated, why: `no branch of anyOf holds (${whys})` };
+    return { evaluated, open, unavailable, why: `no branch of anyOf holds (${whys})` };
   });
 }
 
@@ -100,7 +136,7 @@ export function not(child: Rule): Rule {
 export function named(name: string, rule: Rule): Rule {
   const check: Rule['check'] = (context) => {
     const failure = rule.check(context);
-    return failure && { evaluated: failure.evaluated, why: `policy "${name}": ${failure.why}` };
+    return failure && { ...failure, why: `policy "${name}": ${failure.why}` };
   };
   return { ...(rule.name === undefined ? rule : branch('allOf', [rule], check)), name, check };
 }

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { integer, mode, name, network, oneOrMany, parsedText, text, timeZone } from '../../config/schemas.js';
+import { askSchema } from './ask/schema.js';
 
 /** In the order of `Date.getDay`. */
 export const DAYS = ['sun', 'mon', 'tue', 'wed', 'thu', 'fri', 'sat'] as const;
@@ -62,6 +63,7 @@ const ruleShape = {
   hours: hours.optional().describe('The request comes inside these hours.'),
   minimumAge: minimumAge.optional().describe('The caller has reached an age.'),
   when: expressionSchema.optional().describe('CEL over `identity`, `params`, `resource` and `request`.'),
+  ask: askSchema.optional().describe('An authorizer says yes to this question.'),
   mode: mode.optional(),
 };
 

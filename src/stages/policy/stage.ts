@@ -1,7 +1,9 @@
+import { andThen, type MaybePromise } from '../../common/maybe-promise.js';
 import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
 import type { CredentialSource } from '../../core/identity.js';
 import type { Condition, Stage } from '../../core/snapshot.js';
+import { answerQuestions } from './ask/answering.js';
 import type { Policy } from './compiler.js';
 import { explainRule } from './explain.js';
 import { withPolicies } from './names.js';
@@ -16,7 +18,10 @@ interface RequiredPolicy extends Policy {
 
 function denialOf({ rule, inBaseline }: RequiredPolicy, failure: Failure): Denial {
   const reason = rule.name === undefined ? `require: ${failure.why}` : failure.why;
-  return { code: 'forbidden', reason: inBaseline ? `baseline: ${reason}` : reason };
+  return {
+    code: failure.unavailable ? 'unavailable' : 'forbidden',
+    reason: inBaseline ? `baseline: ${reason}` : reason,
+  };
 }
 
 export function policyStage(
@@ -25,21 +30,26 @@ export function policyStage(
 ): Stage {
   const paths = policies.flatMap(({ rule }) => rule.paths);
   const enforced = policies.filter(({ shadow }) => !shadow).map(({ rule }) => rule);
-  const stage = reading<Stage>(paths, (context) => {
+  const judge = (context: Context): Denial | undefined => {
     let denial: Denial | undefined;
+    let unasked: Denial | undefined;
     for (const policy of policies) {
       const { rule, shadow, inBaseline } = policy;
       if (context.explain)
         explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets, inBaseline });
       // The rest are still explained, so that one `check` shows all that a caller lacks.
       const failure = denial ? undefined : rule.check(context);
-      if (failure && shadow) context.shadow ??= denialOf(policy, failure);
+      // A question stays open only when another rule refuses, which is then the reason to give.
+      if (failure?.open) unasked ??= shadow ? undefined : denialOf(policy, failure);
+      else if (failure && shadow) context.shadow ??= denialOf(policy, failure);
       else if (failure) denial = denialOf(policy, failure);
     }
+    denial ??= unasked;
     const scopes = denial && neededScopes(enforced, context);
     return denial && scopes ? { ...denial, scopes } : denial;
-  });
-  return withPolicies(policies, stage);
+  };
+  const asking: Stage = (context) => andThen(answerQuestions(policies, context), () => judge(context));
+  return withPolicies(policies, reading(paths, policies.some(({ rule }) => rule.asks) ? asking : judge));
 }
 
 export function conditionOf(rule: Rule): Condition {
@@ -53,6 +63,8 @@ export function conditionOf(rule: Rule): Condition {
 export interface PolicyResult {
   /** Undefined if the policy cannot be evaluated, which refuses too. */
   readonly holds: boolean | undefined;
+  /** Whether that is because an authorizer failed to answer. */
+  readonly unavailable: boolean;
   /** Whether the policy has `mode: shadow`. */
   readonly shadow: boolean;
   /** The rule that failed. */
@@ -65,7 +77,7 @@ export interface NamedPolicies {
   /** What all the policies and expressions in use may read. */
   readonly reads: Reads;
   /** Undefined for an unknown name. It explains itself to `context.explain`. */
-  evaluate(name: string, context: Context): PolicyResult | undefined;
+  evaluate(name: string, context: Context): MaybePromise<PolicyResult> | undefined;
 }
 
 export function namedPolicies(
@@ -80,9 +92,12 @@ export function namedPolicies(
       const policy = policies.get(name);
       if (!policy) return undefined;
       const { rule, shadow } = policy;
-      if (context.explain) explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets });
-      const failure = rule.check(context);
-      return { holds: failure?.evaluated === false ? undefined : !failure, shadow, reason: failure?.why };
+      return andThen(rule.asks ? answerQuestions([{ rule, shadow: false }], context) : undefined, () => {
+        if (context.explain) explainRule(rule, context, { failed: shadow ? 'shadow' : 'fail', secrets });
+        const failure = rule.check(context);
+        const holds = failure?.evaluated === false ? undefined : !failure;
+        return { holds, unavailable: failure?.unavailable === true, shadow, reason: failure?.why };
+      });
     },
   };
 }

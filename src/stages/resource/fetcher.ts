@@ -1,17 +1,13 @@
-import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../common/errors.js';
 import { callHttp, type HttpReply } from '../../common/http-client.js';
 import type { MaybePromise } from '../../common/maybe-promise.js';
 import type { Metrics } from '../../common/metrics.js';
-import { detached, isMap } from '../../common/values.js';
+import { isMap } from '../../common/values.js';
 import type { ClientTls } from '../../config/client-tls.js';
-import { type CacheMeter, type Clock, cacheMeter, type Span, traced } from '../../core/environment.js';
+import { type Clock, cacheMeter, type Span, traced } from '../../core/environment.js';
+import { type CallResult, MAX_CALLS_IN_FLIGHT, SharedCalls } from '../../core/shared-calls.js';
 
 export const MAX_RESOURCE_BYTES = 256 * 1024;
-/** For all routes together, counted as the JSON was sent. */
-const MAX_CACHE_BYTES = 4 * 1024 * 1024;
-const ENTRY_OVERHEAD_BYTES = 400;
-export const MAX_FETCHES_IN_FLIGHT = 256;
 
 /** How one route fetches. */
 export interface Source {
@@ -25,18 +21,18 @@ export interface Source {
 }
 
 export type Lookup =
-  | { readonly kind: 'found'; readonly attributes: object; readonly expires: number }
+  | { readonly kind: 'found'; readonly attributes: object }
   | { readonly kind: 'missing' }
   | { readonly kind: 'failed'; readonly cause: string };
 
-type Found = Extract<Lookup, { kind: 'found' }>;
+const BUSY: Lookup = { kind: 'failed', cause: `${MAX_CALLS_IN_FLIGHT} fetches are already under way` };
 
-function lookupOf({ status, body }: HttpReply, expires: number): Lookup {
+function lookupOf({ status, body }: HttpReply): Lookup {
   if (status === 404 || status === 410) return { kind: 'missing' };
   if (status !== 200) return { kind: 'failed', cause: `it answered ${status}` };
   try {
     const attributes: unknown = JSON.parse(body.toString().replace(/^\ufeff/, ''));
-    if (isMap(attributes)) return { kind: 'found', attributes, expires };
+    if (isMap(attributes)) return { kind: 'found', attributes };
     return { kind: 'failed', cause: 'the reply is not a JSON object' };
   } catch {
     // The parser's message would quote the reply.
@@ -44,48 +40,34 @@ function lookupOf({ status, body }: HttpReply, expires: number): Lookup {
   }
 }
 
+async function fetchResource(
+  source: Source,
+  url: string,
+  span: Span | undefined,
+): Promise<CallResult<Lookup>> {
+  const { origin, headers, tls, timeoutMs } = source;
+  try {
+    const reply = await traced(span, 'fetch resource', { 'server.address': origin }, () =>
+      callHttp(url, { headers, tls, timeoutMs, maxBytes: MAX_RESOURCE_BYTES }),
+    );
+    const value = lookupOf(reply);
+    return { value, bytes: value.kind === 'found' ? reply.body.length : undefined };
+  } catch (error) {
+    return { value: { kind: 'failed', cause: messageOf(error) } };
+  }
+}
+
 /** Fetches for every route. Only what was found is cached, so a new resource is seen at once. */
 export class ResourceFetcher {
-  readonly #cache = new LRUCache<string, Found>({ maxSize: MAX_CACHE_BYTES });
-  readonly #inFlight = new Map<string, Promise<Lookup>>();
-  readonly #clock: Clock;
-  readonly #meter: CacheMeter;
+  readonly #calls: SharedCalls<Lookup>;
 
   constructor(clock: Clock, metrics: Metrics) {
-    this.#clock = clock;
-    this.#meter = cacheMeter(metrics, 'resource');
+    this.#calls = new SharedCalls(clock, cacheMeter(metrics, 'resource'));
   }
 
   lookUp(source: Source, url: string, span: Span | undefined): MaybePromise<Lookup> {
-    const key = `${source.id} ${url}`;
-    if (source.cacheMs > 0) {
-      const cached = this.#cache.get(key);
-      const fresh = cached !== undefined && cached.expires > this.#clock();
-      (fresh ? this.#meter.hits : this.#meter.misses).add();
-      if (fresh) return cached;
-    }
-    const shared = this.#inFlight.get(key);
-    if (shared) return shared;
-    if (this.#inFlight.size >= MAX_FETCHES_IN_FLIGHT)
-      return { kind: 'failed', cause: `${MAX_FETCHES_IN_FLIGHT} fetches are already under way` };
-    const fetching = this.#fetch(source, url, key, span).finally(() => this.#inFlight.delete(key));
-    this.#inFlight.set(key, fetching);
-    return fetching;
-  }
-
-  async #fetch(source: Source, url: string, key: string, span: Span | undefined): Promise<Lookup> {
-    const { origin, headers, tls, timeoutMs, cacheMs } = source;
-    const expires = this.#clock() + cacheMs;
-    try {
-      const reply = await traced(span, 'fetch resource', { 'server.address': origin }, () =>
-        callHttp(url, { headers, tls, timeoutMs, maxBytes: MAX_RESOURCE_BYTES }),
-      );
-      const lookup = lookupOf(reply, expires);
-      const size = ENTRY_OVERHEAD_BYTES + key.length + reply.body.length;
-      if (lookup.kind === 'found' && cacheMs > 0) this.#cache.set(detached(key), lookup, { size });
-      return lookup;
-    } catch (error) {
-      return { kind: 'failed', cause: messageOf(error) };
-    }
+    return (
+      this.#calls.get(`${source.id} ${url}`, source.cacheMs, () => fetchResource(source, url, span)) ?? BUSY
+    );
   }
 }

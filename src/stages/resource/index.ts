@@ -6,11 +6,11 @@ import { clientTlsShape, compileClientTls } from '../../config/client-tls.js';
 import { warnOfPlainHttp } from '../../config/outside-url.js';
 import type { RouteSettings } from '../../config/route-settings.js';
 import { duration, headerName, headerValue, orFalse, text } from '../../config/schemas.js';
-import type { Context } from '../../core/context.js';
+import type { Context, ResourceSource } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
 import type { Stage } from '../../core/snapshot.js';
 import { type Lookup, ResourceFetcher, type Source } from './fetcher.js';
-import { fillTemplate, templateFaults } from './url-template.js';
+import { fillTemplate, paramsIn, templateFaults } from './url-template.js';
 
 const optionsSchema = z.strictObject({
   url: text
@@ -42,15 +42,18 @@ function explained(context: Context, denial: Denial | undefined): Denial | undef
   return denial;
 }
 
-type LookUp = (url: string, context: Context) => MaybePromise<Lookup>;
+type LookUp = (source: ResourceSource, context: Context) => MaybePromise<Lookup>;
 
 const templates = new WeakMap<Stage, string>();
 
 function resourceStage(template: string, origin: string, lookUp: LookUp): Stage {
+  const names = paramsIn(template);
   const stage: Stage = (context) => {
     const url = fillTemplate(template, context.params);
     if (url === undefined) return explained(context, UNNAMED);
-    return andThen(lookUp(url, context), (lookup) => {
+    const source = { url, params: names.map((name) => context.params[name] ?? '') };
+    return andThen(lookUp(source, context), (lookup) => {
+      if (lookup.kind !== 'failed') context.resourceSource = source;
       if (lookup.kind === 'found') context.resource = lookup.attributes;
       return explained(context, denialOf(lookup, origin));
     });
@@ -61,7 +64,7 @@ function resourceStage(template: string, origin: string, lookUp: LookUp): Stage 
 
 // Made here so that the closure holds none of the settings.
 function fetching(source: Source, fetcher: ResourceFetcher): LookUp {
-  return (url, { span }) => fetcher.lookUp(source, url, span);
+  return ({ url }, { span }) => fetcher.lookUp(source, url, span);
 }
 
 /** A route's resource stage, taking its resources from `lookUp` rather than from the network. */

@@ -12,8 +12,7 @@ export function templateFaults(template: string, params: readonly string[]): str
   if (!/^https?:\/\/[^\s#{}\\]+$/i.test(bare) || !URL.canParse(bare))
     return ['must be an http:// or https:// URL, with parameters written as {name}'];
   if (hasVanishingSegment(bare)) return ['must have no empty or dot segments'];
-  return [...template.matchAll(PLACEHOLDER)]
-    .map(([, , name = '']) => name)
+  return paramsIn(template)
     .filter((name) => !params.includes(name))
     .map((name) => `the route has no parameter ${quoted(name)}${suggestion(name, params)}`);
 }
@@ -21,6 +20,10 @@ export function templateFaults(template: string, params: readonly string[]): str
 function hasVanishingSegment(url: string): boolean {
   const [path = ''] = url.slice(url.indexOf('//') + 2).split('?', 1);
   return VANISHING_SEGMENT.test(path);
+}
+
+export function paramsIn(template: string): string[] {
+  return [...template.matchAll(PLACEHOLDER)].map(([, , name = '']) => name);
 }
 
 /** `{name}` stays one segment, and `{**name}` keeps its slashes. Undefined if the values can name no resource. */

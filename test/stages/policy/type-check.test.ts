@@ -91,6 +91,8 @@ describe('an expression that can never work', () => {
     const { warnings } = await compile(withUsers({ limits, routes }));
     expect(warnings).toEqual([
       expect.stringContaining('a.by.expr: gives a map where text is needed'),
+      expect.stringContaining('b.by.expr: reads `resource`'),
+      expect.stringContaining('c.tiers[0].if: reads `resource`'),
       expect.stringContaining('x-time: gives a timestamp where text is needed; convert it with string()'),
       expect.stringContaining('x-next: + does not take params.id (text) and a number'),
     ]);

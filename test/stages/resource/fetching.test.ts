@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { MAX_FETCHES_IN_FLIGHT, MAX_RESOURCE_BYTES } from '../../../src/stages/resource/fetcher.js';
+import { MAX_CALLS_IN_FLIGHT } from '../../../src/core/shared-calls.js';
+import { MAX_RESOURCE_BYTES } from '../../../src/stages/resource/fetcher.js';
 import { fillTemplate } from '../../../src/stages/resource/url-template.js';
 import { compile } from '../../support/compile.js';
 import { runs } from '../../support/property.js';
@@ -70,7 +71,7 @@ describe('resources', () => {
   it('bound the wait, and the calls under way', async () => {
     const { postern } = await documents(() => undefined, { timeout: '300ms' });
     await postern.decide('/first', as());
-    const ids = Array.from({ length: MAX_FETCHES_IN_FLIGHT + 1 }, (_, id) => id);
+    const ids = Array.from({ length: MAX_CALLS_IN_FLIGHT + 1 }, (_, id) => id);
     const decisions = await Promise.all(ids.map((id) => postern.decide(`/${id}`, as())));
     expect(decisions.every(({ code }) => code === 'unavailable')).toBe(true);
     expect(decisions[0].reason).toContain('no reply within 300ms');

@@ -56,7 +56,7 @@ const authorize = operation({
     decisionId: z.string(),
     explanation: z.array(shapes.step).optional(),
   }),
-  run({ configuration, actor, now, body }) {
+  async run({ configuration, actor, now, body }) {
     const { policies, audit } = configuration;
     checkAuthenticatorName(body.identity.authenticator, configuration);
     const { url, address = '', ...details } = body.request;
@@ -68,8 +68,9 @@ const authorize = operation({
     context.params = Object.assign(Object.create(null), body.params);
     context.resource = body.resource;
 
-    const result = policies.evaluate(body.policy, context);
+    const result = await policies.evaluate(body.policy, context);
     if (!result) throw new Problem('invalid_body', noneNamed('policy', body.policy, policies.names));
+    if (result.unavailable) throw new Problem('unavailable', result.reason ?? '');
     const { decisionId } = context;
     const allowed = result.holds === true;
     if (!allowed) {
