@@ -27,6 +27,11 @@ async function setStatus(call: Call, status: 'acknowledged' | 'resolved'): Promi
   return { ...(await alertsOf(service).setAlertStatus(call.id, status, call.actor)), service: service.name };
 }
 
+/** A list of all services leaves out the others. For these it fails, if it cannot reach their blocks. */
+function mayHaveBlocks({ whyNoBlocks, summary }: ManagedService): boolean {
+  return !whyNoBlocks || (summary?.blocks ?? 'redis') === 'redis';
+}
+
 const placeOfBlock = ({ since, id }: Block): Place => ({ time: since, id });
 
 const kind = z.enum(ANOMALY_KINDS).optional();
@@ -105,7 +110,7 @@ export const anomalyOperations = [
       const matches = (block: Block): boolean =>
         block.type === (type ?? block.type) && block.kind === (kind ?? block.kind);
       return listAcross(
-        capable(await services(), ({ whyNoBlocks }) => !whyNoBlocks),
+        capable(await services(), mayHaveBlocks),
         query,
         async (each) => pageOfList((await blocksOf(each).listBlocks()).filter(matches), query, placeOfBlock),
         placeOfBlock,

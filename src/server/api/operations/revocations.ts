@@ -9,13 +9,18 @@ import { configured, Problem } from '../problems.js';
 import { type ManagedService, ownService } from '../service.js';
 import * as shapes from '../shapes.js';
 
-async function authenticatorsOf({
-  summary,
-  authenticators,
-}: ManagedService): Promise<RevokeParts['authenticators']> {
-  // Of a service without a description only the stored keys are known. It may well take tokens too.
-  const unknown = summary ? [] : [{ name: '', type: 'jwt' }];
-  return new Map([...(await authenticators()), ...unknown].map((each) => [each.name, each]));
+async function authenticatorsOf(
+  service: ManagedService,
+  named: string | undefined,
+): Promise<RevokeParts['authenticators']> {
+  const known = new Map((await service.authenticators()).map(({ name, type }) => [name, { type }]));
+  if (service.summary) return known;
+  // Without a description only the stored keys are known. The service may well take tokens too.
+  if (named === undefined || known.has(named)) return known.set('', { type: 'jwt' });
+  throw new Problem(
+    'invalid_request',
+    `no replica of ${service.name} has described its authenticators, so leave \`authenticator\` out`,
+  );
 }
 
 /** A sidecar's operators have rights in its service alone, whatever their scopes. */
@@ -94,7 +99,7 @@ export const revocationOperations = [
         records: configured(records, 'records'),
         trail: audit,
         clock: configuration.clock,
-        authenticators: await authenticatorsOf(target),
+        authenticators: await authenticatorsOf(target, rest.authenticator),
       });
       return { ...revocation, service: name };
     },
