@@ -45,6 +45,7 @@ export interface Authentication {
 export interface NamedRule {
   readonly name: string;
   readonly shadow: boolean;
+  readonly baseline: boolean;
 }
 
 export interface RouteLimits {

@@ -14,7 +14,7 @@ const FORMAT = 1;
 const RETRY_MS = 10_000;
 
 const texts = z.array(z.string()).readonly();
-const rules = z.array(z.object({ name: z.string(), shadow: z.boolean() })).readonly();
+const rules = z.array(z.object({ name: z.string(), shadow: z.boolean(), baseline: z.boolean() })).readonly();
 
 export const summarySchema = z.object({
   format: z.literal(FORMAT),

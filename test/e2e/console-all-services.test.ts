@@ -88,9 +88,11 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
       await page.keyboard.press('Enter');
       await page.getByText('1 in all').waitFor();
       expect(await row('invalid_token').innerText()).toContain('search');
-      await page.getByRole('searchbox', { name: 'Search' }).fill('alice@example.com');
+      await visit('Overview');
+      await page.getByRole('searchbox', { name: 'Search all services' }).fill('alice@example.com');
       await page.keyboard.press('Enter');
       await page.getByText('6 in all').waitFor();
+      expect(await page.getByRole('searchbox', { name: 'Subject' }).inputValue()).toBe('alice@example.com');
     });
 
     it("opens on a range that has data, and takes a custom range in the browser's zone", async () => {

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
-import { keyWarnings } from '../../server/api/grants.js';
+import { keyWarnings } from '../../server/api/key-warnings.js';
 import { type IssuedKey, type KeyInfo, type KeyManager, noSuchKey } from '../../stores/api-keys/manager.js';
 import { keyManagers } from '../../stores/api-keys/managers.js';
 import { MAX_PAGE_SIZE, pagesOf } from '../../stores/records/paging.js';

@@ -3,7 +3,7 @@ import { decodeJwt } from 'jose/jwt/decode';
 import { UsageError } from '../../common/errors.js';
 import { noneNamed } from '../../common/suggest.js';
 import { quoted } from '../../common/values.js';
-import { checkApiScopes, wildcardWarnings } from '../../server/api/grants.js';
+import { checkApiScopes, wildcardWarnings } from '../../server/api/key-warnings.js';
 import type { AuthenticatorInfo } from '../../stages/authn/index.js';
 import { claimOption, collect, durationOption, printJson, single, withConfiguration } from '../options.js';
 import { warn } from '../terminal.js';

@@ -22,7 +22,7 @@ export async function listAcross<T>(
 export const byTimeAndId = ({ time, id }: Place): Place => ({ time, id });
 
 /** The services that have a feature. If none has it, all stay, so that the caller is told why. */
-export function capable(
+export function servicesThatHave(
   services: readonly ManagedService[],
   hasFeature: (service: ManagedService) => boolean,
 ): readonly ManagedService[] {

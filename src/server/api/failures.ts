@@ -14,10 +14,12 @@ const meter = createMeter('@api-failures', { algorithm: 'slidingWindow', periodM
  * behind a port forward all operators share one address, and a stranger could lock them out.
  */
 export class FailureLimit {
-  readonly #spent = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
+  readonly #exceeded = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
 
-  isSpent(context: Context): boolean {
-    return this.#spent.size > 0 && this.#spent.get(COUNTED_BY.caller.key(context), context.now) !== undefined;
+  isExceeded(context: Context): boolean {
+    return (
+      this.#exceeded.size > 0 && this.#exceeded.get(COUNTED_BY.caller.key(context), context.now) !== undefined
+    );
   }
 
   /** Gives a denial once the caller is past the limit. */
@@ -26,7 +28,7 @@ export class FailureLimit {
     const quota = MAX_FAILURES_PER_MINUTE;
     const { admitted, readings } = await counters.charge([{ meter, key, quota, capacity: quota }]);
     const { remaining = 0, resetMs = meter.periodMs } = readings[0] ?? {};
-    if (remaining === 0) this.#spent.set(key, { expires: context.now + resetMs }, context.now);
+    if (remaining === 0) this.#exceeded.set(key, { expires: context.now + resetMs }, context.now);
     if (admitted) return undefined;
     return {
       code: 'rate_limited',

@@ -58,7 +58,7 @@ function routeOf({ name }: Operation, policy: Stage, { configuration, api, failu
     limits: {
       charge: pass,
       chargeFailure: (context) => failures.charge(counters, context),
-      hasFailedTooOften: (context) => failures.isSpent(context),
+      hasFailedTooOften: (context) => failures.isExceeded(context),
     },
     resource: undefined,
     policy,

@@ -53,12 +53,12 @@ export function createApiServer({ live, metrics, isConsole }: ApiServerParts): A
     'operation',
     'status',
   ]);
-  let underWay = 0;
+  let inFlight = 0;
 
   async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const configuration = live.current;
     try {
-      const overloaded = ++underWay > MAX_CALLS_AT_ONCE;
+      const overloaded = ++inFlight > MAX_CALLS_AT_ONCE;
       const reply = await handle(request, { configuration, failures, directory, overloaded });
       calls.with(reply.operation ?? '', `${reply.status}`).add();
       await send(response, reply);
@@ -67,7 +67,7 @@ export function createApiServer({ live, metrics, isConsole }: ApiServerParts): A
       response.destroy();
       configuration.log.warn({ error: messageOf(error) }, 'an answer of the HTTP API was cut off');
     } finally {
-      underWay--;
+      inFlight--;
     }
   }
 

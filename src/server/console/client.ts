@@ -13,14 +13,14 @@ export interface Page<T> {
 export type Query = Readonly<Record<string, string | number | readonly string[] | undefined>>;
 
 /** Where a credential goes: the Authorization header as a bearer token, another header, or the query. */
-export interface Place {
+export interface CredentialLocation {
   readonly in: 'bearer' | 'header' | 'query';
   readonly name: string;
   /** The word before it in a header. */
   readonly scheme?: string | undefined;
 }
 
-interface Credential extends Place {
+interface Credential extends CredentialLocation {
   readonly secret: string;
 }
 

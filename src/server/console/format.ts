@@ -4,7 +4,7 @@ import { h } from './dom.js';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'limit' | 'info' | 'plain';
 
-export const EVENT_LOOKS: Readonly<Record<EventType, readonly [label: string, tone: Tone]>> = {
+export const EVENT_BADGES: Readonly<Record<EventType, readonly [label: string, tone: Tone]>> = {
   authentication_failure: ['Not authenticated', 'warn'],
   token_validation_failure: ['Bad token', 'warn'],
   authorization_failure: ['Not authorized', 'bad'],
@@ -17,9 +17,9 @@ export const EVENT_LOOKS: Readonly<Record<EventType, readonly [label: string, to
   events_dropped: ['Events dropped', 'bad'],
 };
 
-export function eventLook({ type, metadata }: Json<'Event'>): readonly [label: string, tone: Tone] {
+export function eventBadge({ type, metadata }: Json<'Event'>): readonly [label: string, tone: Tone] {
   if (type === 'authorization_success' && metadata.shadow) return ['Shadow denial', 'info'];
-  return EVENT_LOOKS[type] ?? [type, 'plain'];
+  return EVENT_BADGES[type] ?? [type, 'plain'];
 }
 
 /** An event's details, without the words that begin those of every shadow denial. */

@@ -14,15 +14,15 @@ export interface Account {
   readonly services: readonly Json<'Service'>[];
 }
 
-/** One showing of a view. */
-export interface Visit extends Account {
+/** What a view is drawn from. */
+export interface ViewContext extends Account {
   /** Undefined in the view of all services. */
   readonly service: Json<'Service'> | undefined;
   readonly params: URLSearchParams;
   /** A call without its scope is a refusal, and is counted as one: ask first. The default is any service in view. */
   can(scope: Scope, service?: string): boolean;
   /** Has the count of new alerts read again. */
-  recountAlerts(): void;
+  refreshAlertCount(): void;
 }
 
 export interface ViewContent {
@@ -43,6 +43,6 @@ export function currentLocation(): { readonly name: string; readonly params: URL
 }
 
 /** Records a change of filters without drawing the view anew, which would take the focus away. */
-export function remember(view: ViewName, query: Query): void {
+export function saveFilters(view: ViewName, query: Query): void {
   history.replaceState(null, '', linkTo(view, query));
 }

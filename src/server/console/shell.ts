@@ -1,14 +1,14 @@
 import type { Json } from '../api/shapes.js';
 import { get, type Page, selectService } from './client.js';
 import { type Child, fill, h } from './dom.js';
-import { type Account, currentLocation, linkTo, type ViewContent, type Visit } from './navigation.js';
+import { type Account, currentLocation, linkTo, type ViewContent, type ViewContext } from './navigation.js';
 import { brand, icon } from './parts/icons.js';
 import { serviceChoice, servicePicker } from './parts/services.js';
 import { empty, lacksScope } from './parts/states.js';
 import { themeButton } from './theme.js';
 import { VIEWS, type View } from './views/index.js';
 
-const RECOUNT_EVERY_MS = 30_000;
+const ALERT_COUNT_EVERY_MS = 30_000;
 const MAX_ALERTS_COUNTED = 99;
 const NOT_ENFORCING =
   'Nothing is enforced: with enforce: false, every request is allowed and denials are only logged.';
@@ -41,24 +41,24 @@ function sidebar(
   );
 }
 
-function contentOf(view: View, visit: Visit): ViewContent {
-  const { service, services, params, can } = visit;
+function contentOf(view: View, context: ViewContext): ViewContent {
+  const { service, services, params, can } = context;
   if (!service && (params.has('service') || services.length === 0)) {
     const text = 'It does not exist in this database, or you have no rights in it.';
     return { body: h('div', 'card', empty('No such service', text)) };
   }
   if (!view.scopes.some((scope) => can(scope))) return { body: h('div', 'card', lacksScope(view.scopes[0])) };
   return !service && view.needsService
-    ? { body: serviceChoice(visit, view.name, view.scopes) }
-    : view.render(visit);
+    ? { body: serviceChoice(context, view.name, view.scopes) }
+    : view.render(context);
 }
 
-function show(main: HTMLElement, view: View, visit: Visit): void {
-  const { actions, body } = contentOf(view, visit);
-  document.title = `${view.title} · ${visit.service?.name ?? 'All services'} · postern`;
+function show(main: HTMLElement, view: View, context: ViewContext): void {
+  const { actions, body } = contentOf(view, context);
+  document.title = `${view.title} · ${context.service?.name ?? 'All services'} · postern`;
   fill(
     main,
-    visit.service?.enforce === false && h('p', 'notice warn', NOT_ENFORCING),
+    context.service?.enforce === false && h('p', 'notice warn', NOT_ENFORCING),
     h(
       'div',
       'heading',
@@ -72,15 +72,15 @@ function show(main: HTMLElement, view: View, visit: Visit): void {
 /** Draws the console for a caller who has signed in. Gives the function that stops it. */
 export function openShell(app: HTMLElement, account: Account, signOut: () => void): () => void {
   const { session, services } = account;
-  let service: Visit['service'];
-  const can: Visit['can'] = (scope, name = service?.name) =>
+  let service: ViewContext['service'];
+  const can: ViewContext['can'] = (scope, name = service?.name) =>
     services.some((each) => each.name === (name ?? each.name) && each.scopes.includes(scope));
   const picker = h('div', 'picker');
   const newAlerts = h('span', 'new-alerts');
   const main = h('main', { className: 'view', tabIndex: -1 });
   const links = VIEWS.map(({ name, title }) => h('a', '', icon(name), title, name === 'alerts' && newAlerts));
 
-  async function recountAlerts(): Promise<void> {
+  async function refreshAlertCount(): Promise<void> {
     if (!can('postern:alerts.read')) return fill(newAlerts);
     if (document.hidden) return;
     // The views report failures; here one only takes the count away.
@@ -88,7 +88,7 @@ export function openShell(app: HTMLElement, account: Account, signOut: () => voi
       () => undefined,
     );
     const total = page?.items.length;
-    fill(newAlerts, !!total && [`${total}${page.next ? '+' : ''}`, h('span', 'spoken', ' new')]);
+    fill(newAlerts, !!total && [`${total}${page.next ? '+' : ''}`, h('span', 'visually-hidden', ' new')]);
   }
 
   function closeDialogs(): void {
@@ -111,21 +111,21 @@ export function openShell(app: HTMLElement, account: Account, signOut: () => voi
       Object.assign(links[index] ?? {}, { href, ariaCurrent: each === view ? 'page' : null });
     }
     closeDialogs();
-    const visit = { ...account, service, params, can, recountAlerts };
+    const context = { ...account, service, params, can, refreshAlertCount };
     // The arrow keys change a closed list's value at each press, so the picker must keep the focus.
     const wasPicking = picker.contains(document.activeElement);
-    fill(picker, session.console && servicePicker(visit, view.name));
-    show(main, view, visit);
+    fill(picker, session.console && servicePicker(context, view.name));
+    show(main, view, context);
     (wasPicking ? picker.querySelector('select') : main)?.focus({ preventScroll: true });
     scrollTo(0, 0);
-    void recountAlerts();
+    void refreshAlertCount();
   }
 
   const skip = h('button', { className: 'button skip', onclick: () => main.focus() }, 'Skip to the content');
   fill(app, h('div', 'shell', skip, sidebar(session, picker, links, signOut), main));
   navigate();
   addEventListener('hashchange', navigate);
-  const timer = setInterval(recountAlerts, RECOUNT_EVERY_MS);
+  const timer = setInterval(refreshAlertCount, ALERT_COUNT_EVERY_MS);
   return () => {
     removeEventListener('hashchange', navigate);
     clearInterval(timer);

@@ -1,5 +1,5 @@
 import type { Json } from '../api/shapes.js';
-import { ApiError, get, type Page, type Place, setCredential } from './client.js';
+import { ApiError, type CredentialLocation, get, type Page, setCredential } from './client.js';
 import { h } from './dom.js';
 import type { Account } from './navigation.js';
 import { field, form, input, select } from './parts/forms.js';
@@ -14,7 +14,7 @@ interface SecurityScheme {
 }
 
 export interface SignInOptions {
-  readonly places: readonly Place[];
+  readonly places: readonly CredentialLocation[];
   /** The browser sends a cookie by itself. */
   readonly takesCookie: boolean;
   /** Set where operators can sign in at their issuer. */
@@ -23,7 +23,12 @@ export interface SignInOptions {
 
 const RETURN_KEY = 'postern.return';
 
-function placeOf({ in: place = 'header', name = 'authorization', scheme, ...rest }: SecurityScheme): Place[] {
+function placeOf({
+  in: place = 'header',
+  name = 'authorization',
+  scheme,
+  ...rest
+}: SecurityScheme): CredentialLocation[] {
   if (place === 'cookie') return [];
   return [
     scheme === 'bearer' ? { in: 'bearer', name } : { in: place, name, scheme: scheme ?? rest['x-scheme'] },

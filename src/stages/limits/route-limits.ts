@@ -111,7 +111,11 @@ function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<Route
 }
 
 export function routeLimits(limits: readonly Limit[], runtime: Runtime): RouteLimits {
-  const named = limits.map(({ name, meter }) => ({ name, shadow: meter.shadow }));
+  const named = limits.map(({ name, meter, inBaseline }) => ({
+    name,
+    shadow: meter.shadow,
+    baseline: inBaseline,
+  }));
   return {
     named,
     charge: charging(limits, runtime),

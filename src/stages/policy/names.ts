@@ -2,14 +2,16 @@ import type { NamedRule, Stage } from '../../core/snapshot.js';
 import type { Policy } from './compiler.js';
 import type { Rule } from './rule.js';
 
-const policiesByStage = new WeakMap<Stage, readonly Policy[]>();
+type RoutePolicy = Policy & { readonly inBaseline: boolean };
+
+const policiesByStage = new WeakMap<Stage, readonly RoutePolicy[]>();
 
 /** A policy that is written in place has no name, so its rules stand for one. Labels hold no secret. */
 function nameOf({ name, kind, label, children }: Rule): string {
   return name ?? (kind === 'leaf' ? label : `${kind}(${children.map(nameOf).join(', ')})`);
 }
 
-export function withPolicies(policies: readonly Policy[], stage: Stage): Stage {
+export function withPolicies(policies: readonly RoutePolicy[], stage: Stage): Stage {
   policiesByStage.set(stage, policies);
   return stage;
 }
@@ -17,5 +19,9 @@ export function withPolicies(policies: readonly Policy[], stage: Stage): Stage {
 /** The policies of a route's policy stage. */
 export function policiesOf(stage: Stage | undefined): NamedRule[] {
   const policies = (stage && policiesByStage.get(stage)) ?? [];
-  return policies.map(({ rule, shadow }) => ({ name: nameOf(rule), shadow }));
+  return policies.map(({ rule, shadow, inBaseline }) => ({
+    name: nameOf(rule),
+    shadow,
+    baseline: inBaseline,
+  }));
 }

@@ -96,7 +96,11 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
     it("names each route's policies and limits, as the service's own API does", async () => {
       const routes = await platform.items('/v1/routes?service=orders');
       expect(routes).toEqual((await platform.services.orders.call('/v1/routes')).json.items);
-      const [enforced, shadow] = [false, true].map((flag) => (name: string) => ({ name, shadow: flag }));
+      const [enforced, shadow] = [false, true].map((flag) => (name: string) => ({
+        name,
+        shadow: flag,
+        baseline: false,
+      }));
       expect(routes).toMatchObject([
         { policies: [], limits: [enforced('ordersPlan')] },
         { policies: [enforced('ordersStaff'), enforced('scopes [manage]')] },

@@ -4,7 +4,7 @@ import { ANOMALY_KINDS } from '../../../observers/anomalies/index.js';
 import type { AnomalyOperations } from '../../../observers/anomalies/operations.js';
 import { ALERT_SEVERITIES, ALERT_STATUSES, type Alert } from '../../../stores/records/alert.js';
 import { type Place, pageOfList } from '../../../stores/records/paging.js';
-import { byTimeAndId, capable, type InService, listAcross } from '../across-services.js';
+import { byTimeAndId, type InService, listAcross, servicesThatHave } from '../across-services.js';
 import { type Call, operation } from '../operation.js';
 import { pageShape, rangeOf, rangeShape, text } from '../parameters.js';
 import { configured, Problem } from '../problems.js';
@@ -110,7 +110,7 @@ export const anomalyOperations = [
       const matches = (block: Block): boolean =>
         block.type === (type ?? block.type) && block.kind === (kind ?? block.kind);
       return listAcross(
-        capable(await services(), mayHaveBlocks),
+        servicesThatHave(await services(), mayHaveBlocks),
         query,
         async (each) => pageOfList((await blocksOf(each).listBlocks()).filter(matches), query, placeOfBlock),
         placeOfBlock,

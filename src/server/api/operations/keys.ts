@@ -5,7 +5,7 @@ import { keyRequestSchema, keyUpdateSchema } from '../../../stores/api-keys/requ
 import { mergePages, type Page, type Place } from '../../../stores/records/paging.js';
 import { type InService, listAcross } from '../across-services.js';
 import { checkDelegation } from '../delegation.js';
-import { keyWarnings } from '../grants.js';
+import { keyWarnings } from '../key-warnings.js';
 import { type Call, operation } from '../operation.js';
 import { duration, pageShape, text } from '../parameters.js';
 import { Problem } from '../problems.js';
@@ -16,7 +16,7 @@ const authenticator = text
   .optional()
   .describe('Needed only where several `apiKey` authenticators could be meant.');
 const warnings = z.array(z.string()).describe('Why the key may not work as was meant.');
-const whose = z.strictObject({ authenticator });
+const keySelector = z.strictObject({ authenticator });
 
 /** The one that is named, or else all. */
 async function managersOf(service: ManagedService, named: string | undefined): Promise<KeyManager[]> {
@@ -45,7 +45,7 @@ interface FoundKey {
   readonly service: ManagedService;
 }
 
-async function findKey(call: Call<z.output<typeof whose>>): Promise<FoundKey> {
+async function findKey(call: Call<z.output<typeof keySelector>>): Promise<FoundKey> {
   const service = await call.service();
   const found = [];
   for (const manager of await managersOf(service, call.query.authenticator)) {
@@ -124,7 +124,7 @@ export const keyOperations = [
     scope: 'postern:keys.read',
     perService: true,
     summary: 'Show an API key, without its secret',
-    query: whose,
+    query: keySelector,
     response: shapes.key,
     run: async (call) => (await findKey(call)).key,
   }),
@@ -135,7 +135,7 @@ export const keyOperations = [
     scope: 'postern:keys.write',
     perService: true,
     summary: "Change an API key's name, rights, limit or expiry",
-    query: whose,
+    query: keySelector,
     body: keyUpdateSchema
       .omit({ expiresInMs: true })
       .extend({ expiresIn: duration.nullable().optional().describe('From now, such as `90d`.') })
@@ -158,7 +158,7 @@ export const keyOperations = [
     scope: 'postern:keys.write',
     perService: true,
     summary: 'Replace an API key by one with the same rights',
-    query: whose,
+    query: keySelector,
     body: z.strictObject({
       overlap: duration.optional().describe('How long the old key works on. The default is `1d`.'),
       expiresIn: duration.optional().describe("The default is the old key's lifetime."),
@@ -180,7 +180,7 @@ export const keyOperations = [
     scope: 'postern:keys.write',
     perService: true,
     summary: 'Revoke an API key',
-    query: whose,
+    query: keySelector,
     response: shapes.key,
     async run(call) {
       const { manager, service } = await findKey(call);

@@ -6,7 +6,7 @@ import { Problem } from '../problems.js';
 import type { ManagedService } from '../service.js';
 import * as shapes from '../shapes.js';
 
-const whose = z.strictObject({
+const countSelector = z.strictObject({
   who: text
     .optional()
     .describe("The subject, address, peer or expression's value. A `global` limit takes none."),
@@ -61,7 +61,7 @@ export const limitOperations = [
     scope: 'postern:usage.read',
     perService: true,
     summary: 'Show one count of a limit',
-    query: whose,
+    query: countSelector,
     response: shapes.usage,
     async run(call) {
       const service = await call.service();
@@ -75,7 +75,7 @@ export const limitOperations = [
     scope: 'postern:usage.write',
     perService: true,
     summary: 'Set one count of a limit to zero, on every replica',
-    body: whose,
+    body: countSelector,
     response: shapes.usage.extend({ cleared: z.number().describe('What the count was.') }),
     async run(call) {
       const service = await call.service();

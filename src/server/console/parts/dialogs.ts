@@ -31,7 +31,7 @@ export function openDialog(
 export function openForm<T>(
   title: string,
   fields: Child,
-  { submit, done, ...looks }: Omit<Submission, 'submit'> & { submit(): Promise<T>; done(result: T): void },
+  { submit, done, ...options }: Omit<Submission, 'submit'> & { submit(): Promise<T>; done(result: T): void },
 ): void {
   openDialog(title, (close) => {
     const finish = async (): Promise<void> => {
@@ -39,6 +39,6 @@ export function openForm<T>(
       close();
       done(result);
     };
-    return form({ ...looks, submit: finish }, fields, button('Cancel', close));
+    return form({ ...options, submit: finish }, fields, button('Cancel', close));
   });
 }

@@ -19,7 +19,7 @@ const PATHS = {
   shadow: 'M4.5 11c2-4 4-2 5.5-1s3.5 3 5.5-1',
   note: 'M10 9.5V14M10 6h.01',
   empty: 'M3 11l2.5-7h9l2.5 7v5H3zM3 11h4l1 2h4l1-2h4',
-  trouble: 'M10 3l7.5 13.5h-15zM10 8.5v3.5M10 14.3h.01',
+  error: 'M10 3l7.5 13.5h-15zM10 8.5v3.5M10 14.3h.01',
   locked: 'M4.5 9h11v8h-11zM7 9V6a3 3 0 0 1 6 0v3',
 } as const;
 

@@ -1,8 +1,8 @@
 import type { Scope } from '../../api/scopes.js';
 import { h } from '../dom.js';
-import { currentLocation, linkTo, type ViewName, type Visit } from '../navigation.js';
+import { currentLocation, linkTo, type ViewContext, type ViewName } from '../navigation.js';
+import { card } from './components.js';
 import { select } from './forms.js';
-import { card } from './pieces.js';
 import type { Column } from './table.js';
 
 /** Filters that mean the same in every service, and so outlast a change of service. */
@@ -18,7 +18,7 @@ const SHARED_FILTERS = [
   'traceId',
 ];
 
-export function servicePicker({ services, service }: Visit, view: ViewName): HTMLElement {
+export function servicePicker({ services, service }: ViewContext, view: ViewName): HTMLElement {
   const names = services.map(({ name }) => [name, name] as const);
   const choices = services.length === 1 ? names : [['', 'All services'] as const, ...names];
   const picker = select(choices, service?.name, 'Service');
@@ -31,13 +31,13 @@ export function servicePicker({ services, service }: Visit, view: ViewName): HTM
 }
 
 /** A column that only the view of all services has. */
-export function serviceColumn<T extends { readonly service: string }>({ service }: Visit): Column<T>[] {
+export function serviceColumn<T extends { readonly service: string }>({ service }: ViewContext): Column<T>[] {
   return service ? [] : [{ title: 'Service', cell: (item) => item.service }];
 }
 
 /** Stands in for a view that shows one service at a time. */
 export function serviceChoice(
-  { services, can }: Visit,
+  { services, can }: ViewContext,
   view: ViewName,
   scopes: readonly Scope[],
 ): HTMLElement {

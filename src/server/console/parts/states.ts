@@ -34,7 +34,7 @@ export function failure(error: unknown, retry: () => void): HTMLElement {
     .split('`')
     .map((part, index) => (index % 2 ? h('code', '', part) : part));
   if (error instanceof ApiError && error.code === 'not_configured') return empty('Not set up', text);
-  const shown = state('trouble', 'This could not be loaded', text, button('Try again', retry));
+  const shown = state('error', 'This could not be loaded', text, button('Try again', retry));
   return Object.assign(shown, { role: 'alert' });
 }
 
@@ -48,7 +48,7 @@ export function panel(load: () => Promise<Child>): Panel {
   const element = h(
     'div',
     'panel',
-    h('div', 'state loading', h('span', 'spinner'), h('span', 'spoken', 'Loading')),
+    h('div', 'state loading', h('span', 'spinner'), h('span', 'visually-hidden', 'Loading')),
   );
   let latest = 0;
   async function reload(): Promise<void> {
@@ -67,7 +67,7 @@ export function panel(load: () => Promise<Child>): Panel {
 }
 
 export function notify(text: string, tone: 'good' | 'bad' = 'good'): void {
-  const notice = h('p', `toast ${tone}`, icon(tone === 'good' ? 'pass' : 'trouble'), text);
+  const notice = h('p', `toast ${tone}`, icon(tone === 'good' ? 'pass' : 'error'), text);
   document.getElementById('notices')?.append(notice);
   setTimeout(() => notice.remove(), NOTICE_MS);
 }

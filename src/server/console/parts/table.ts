@@ -42,7 +42,7 @@ function frameOf<T>(columns: readonly Column<T>[], body: HTMLElement): HTMLEleme
     h(
       'th',
       { scope: 'col', className: width === 'number' ? width : '' },
-      title || h('span', 'spoken', 'Actions'),
+      title || h('span', 'visually-hidden', 'Actions'),
     ),
   );
   return h('div', 'scroller', h('table', '', h('thead', '', h('tr', '', headings)), body));

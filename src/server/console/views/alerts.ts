@@ -2,10 +2,10 @@ import type { Json } from '../../api/shapes.js';
 import { post, remove } from '../client.js';
 import { button, type Child, h } from '../dom.js';
 import { count, relativeTime, type Tone, textIn } from '../format.js';
-import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
+import { linkTo, saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { badge, card, twoLines } from '../parts/components.js';
 import { openForm } from '../parts/dialogs.js';
 import { select } from '../parts/forms.js';
-import { badge, card, twoLines } from '../parts/pieces.js';
 import { serviceColumn } from '../parts/services.js';
 import { actionButton, empty, lacksScope, notify, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
@@ -41,7 +41,7 @@ export function severityBadge({ severity }: Alert): HTMLElement {
 export const alertSummary = ({ count: times, kind }: Alert): string =>
   `${count(times)} ${KINDS[kind] ?? kind}`;
 
-function callerCell({ service, caller, metadata, windowStart }: Alert, { can }: Visit): Child {
+function callerCell({ service, caller, metadata, windowStart }: Alert, { can }: ViewContext): Child {
   const subjectHash = textIn(metadata, 'subjectHash');
   const address = subjectHash ? undefined : textIn(metadata, 'address');
   const href = linkTo('events', { service, subjectHash, address, since: windowStart });
@@ -52,7 +52,7 @@ function callerCell({ service, caller, metadata, windowStart }: Alert, { can }: 
   );
 }
 
-function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>[] {
+function alertColumns(context: ViewContext, changed: () => Promise<void>): Column<Alert>[] {
   const step = ({ service, id }: Alert, label: 'Acknowledge' | 'Resolve'): Child => {
     const work = async (): Promise<void> => {
       const { status } = await post<Alert>(
@@ -63,14 +63,14 @@ function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>
       notify(`The alert is ${status}.`);
       await changed();
     };
-    return visit.can('postern:alerts.write', service) && actionButton(label, work, 'small');
+    return context.can('postern:alerts.write', service) && actionButton(label, work, 'small');
   };
   const handler = ({ resolvedBy, acknowledgedBy, status }: Alert): Child =>
     status !== 'new' && `by ${resolvedBy ?? acknowledgedBy}`;
   return [
     { title: 'Severity', cell: severityBadge },
-    ...serviceColumn<Alert>(visit),
-    { title: 'Caller', width: 'half', cell: (alert) => callerCell(alert, visit) },
+    ...serviceColumn<Alert>(context),
+    { title: 'Caller', width: 'half', cell: (alert) => callerCell(alert, context) },
     {
       title: 'Cause',
       width: 'half',
@@ -87,13 +87,13 @@ function alertColumns(visit: Visit, changed: () => Promise<void>): Column<Alert>
         alert.status === 'new' && step(alert, 'Acknowledge'),
         alert.status !== 'resolved' && step(alert, 'Resolve'),
         alert.metadata.callerType === 'identity' &&
-          revokeButton(visit, { ...alert, subject: alert.caller }, 'alert', 'small'),
+          revokeButton(context, { ...alert, subject: alert.caller }, 'alert', 'small'),
       ],
     },
   ];
 }
 
-function blockColumns(visit: Visit, changed: () => Promise<void>): Column<Block>[] {
+function blockColumns(context: ViewContext, changed: () => Promise<void>): Column<Block>[] {
   const lift = ({ service, id, caller }: Block): void =>
     openForm('Lift the block?', h('p', '', 'Every replica will stop blocking ', h('b', '', caller), '.'), {
       label: 'Lift the block',
@@ -106,7 +106,7 @@ function blockColumns(visit: Visit, changed: () => Promise<void>): Column<Block>
   const effect = ({ type }: Block): string =>
     type === 'identity' ? 'Its credentials are refused' : 'Valid credentials from it still pass';
   return [
-    ...serviceColumn<Block>(visit),
+    ...serviceColumn<Block>(context),
     {
       title: 'Caller',
       width: 'half',
@@ -122,13 +122,13 @@ function blockColumns(visit: Visit, changed: () => Promise<void>): Column<Block>
     {
       title: '',
       cell: (block) =>
-        visit.can('postern:blocks.write', block.service) && button('Lift', () => lift(block), 'small'),
+        context.can('postern:blocks.write', block.service) && button('Lift', () => lift(block), 'small'),
     },
   ];
 }
 
-export function alertsView(visit: Visit): ViewContent {
-  const { params, can } = visit;
+export function alertsView(context: ViewContext): ViewContent {
+  const { params, can } = context;
   const choices = (any: string, values: object): [string, string][] => [
     ['', any],
     ...Object.keys(values).map((value): [string, string] => [
@@ -140,7 +140,7 @@ export function alertsView(visit: Visit): ViewContent {
   const severity = select(choices('Any severity', SEVERITY_TONES), params.get('severity'), 'Severity');
   const query = (): Record<string, string> => ({ status: status.value, severity: severity.value });
   const refresh = async (): Promise<void> => {
-    visit.recountAlerts();
+    context.refreshAlertCount();
     await Promise.all([alerts.reload(), blocks.reload()]);
   };
   const alerts = panel(async () => {
@@ -152,7 +152,7 @@ export function alertsView(visit: Visit): ViewContent {
     return pagedTable({
       path: 'alerts',
       query: query(),
-      columns: alertColumns(visit, refresh),
+      columns: alertColumns(context, refresh),
       empty: nothing,
     });
   });
@@ -162,10 +162,10 @@ export function alertsView(visit: Visit): ViewContent {
     const list = await pagedTable({
       path: 'blocks',
       query: {},
-      columns: blockColumns(visit, refresh),
+      columns: blockColumns(context, refresh),
       empty: nothing,
     });
-    const unseen = visit.service ? [] : visit.services.filter((each) => each.blocks === 'memory');
+    const unseen = context.service ? [] : context.services.filter((each) => each.blocks === 'memory');
     const names = unseen.map(({ name }) => name).join(', ');
     return [
       list,
@@ -173,7 +173,7 @@ export function alertsView(visit: Visit): ViewContent {
     ];
   });
   status.onchange = severity.onchange = () => {
-    remember('alerts', query());
+    saveFilters('alerts', query());
     void alerts.reload();
   };
   return {

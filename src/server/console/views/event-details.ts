@@ -1,9 +1,9 @@
 import type { Json } from '../../api/shapes.js';
 import { type Child, h } from '../dom.js';
-import { eventLook, exactTime } from '../format.js';
-import { linkTo, type Visit } from '../navigation.js';
+import { eventBadge, exactTime } from '../format.js';
+import { linkTo, type ViewContext } from '../navigation.js';
+import { badge, facts, linkButton, valueFacts } from '../parts/components.js';
 import { openDialog } from '../parts/dialogs.js';
-import { badge, facts, linkButton, valueFacts } from '../parts/pieces.js';
 import { explainLink } from './event-request.js';
 import { revokeButton } from './revocation-dialogs.js';
 
@@ -13,20 +13,20 @@ type Event = Json<'Event'>;
 const isAboutCaller = ({ type }: Event): boolean => type !== 'configuration_change';
 
 /** `realSubject` is the one that the operator searched for. */
-export function openEvent(event: Event, visit: Visit, realSubject: string | undefined): void {
+export function openEvent(event: Event, context: ViewContext, realSubject: string | undefined): void {
   const { service, type, subject, subjectHash, authenticator, address, code, route, metadata } = event;
   const others = (text: string | undefined, query: Record<string, string | undefined>): Child =>
     text &&
     h('a', { href: linkTo('events', { service, ...query }), title: 'Show all events with this' }, text);
   const id = (text: string | undefined): Child => text && h('code', '', text);
-  const explain = visit.can('postern:explain', service) && explainLink(event, realSubject);
-  const revoke = subject && isAboutCaller(event) && revokeButton(visit, { ...event, subject }, 'event');
+  const explain = context.can('postern:explain', service) && explainLink(event, realSubject);
+  const revoke = subject && isAboutCaller(event) && revokeButton(context, { ...event, subject }, 'event');
   const content = (): Child => [
-    h('div', '', badge(...eventLook(event))),
+    h('div', '', badge(...eventBadge(event))),
     h('p', 'lead', event.details),
     facts([
       ['Time', exactTime(event.time)],
-      ['Service', visit.session.console && service],
+      ['Service', context.session.console && service],
       ['Subject', others(subject, { subjectHash })],
       ['Authenticator', authenticator],
       ['Address', others(address, { address })],

@@ -1,11 +1,11 @@
 import type { Json } from '../../api/shapes.js';
 import { download, type Query } from '../client.js';
 import { h } from '../dom.js';
-import { EVENT_LOOKS, eventLook, exactTime, reasonIn, textIn } from '../format.js';
-import { remember, type ViewContent, type Visit } from '../navigation.js';
+import { EVENT_BADGES, eventBadge, exactTime, reasonIn, textIn } from '../format.js';
+import { saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { badge, twoLines } from '../parts/components.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
 import { icon } from '../parts/icons.js';
-import { badge, twoLines } from '../parts/pieces.js';
 import { rangeIn, rangePicker } from '../parts/range.js';
 import { serviceColumn } from '../parts/services.js';
 import { actionButton, empty, panel } from '../parts/states.js';
@@ -32,20 +32,20 @@ const TYPE_CHOICES = [
   [REFUSALS, 'All refusals'],
   ['authentication_failure,token_validation_failure', 'All 401s'],
   [SHADOW, 'Shadow denials'],
-  ...Object.entries(EVENT_LOOKS).map(([type, [label]]) => [type, label] as const),
+  ...Object.entries(EVENT_BADGES).map(([type, [label]]) => [type, label] as const),
 ] as const;
 
 const codeOf = ({ code, metadata }: Event): string | undefined => code ?? textIn(metadata, 'shadow');
 
-function columnsFor(visit: Visit, open: (event: Event) => void): Column<Event>[] {
+function columnsFor(context: ViewContext, open: (event: Event) => void): Column<Event>[] {
   return [
     {
       title: 'Time',
       cell: (event) =>
         h('button', { className: 'opener', onclick: () => open(event) }, exactTime(event.time)),
     },
-    ...serviceColumn<Event>(visit),
-    { title: 'Event', cell: (event) => badge(...eventLook(event)) },
+    ...serviceColumn<Event>(context),
+    { title: 'Event', cell: (event) => badge(...eventBadge(event)) },
     {
       title: 'Caller',
       width: 'half',
@@ -85,8 +85,8 @@ function chipsFor(filters: Map<string, string>, apply: () => void): HTMLElement 
   return h('div', 'chips', chips);
 }
 
-export function eventsView(visit: Visit): ViewContent {
-  const { params } = visit;
+export function eventsView(context: ViewContext): ViewContent {
+  const { params } = context;
   const linked = new Map([...params].filter(([name]) => Object.hasOwn(CHIP_LABELS, name)));
   const search = searchBox('Search', 'Decision id, trace id or text', params.get('search'));
   const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
@@ -115,20 +115,20 @@ export function eventsView(visit: Visit): ViewContent {
   );
   const list = panel(() => {
     const realSubject = optional(subject);
-    const open = (event: Event): void => openEvent(event, visit, realSubject);
+    const open = (event: Event): void => openEvent(event, context, realSubject);
     return pagedTable({
       path: 'events',
       query: query(),
-      columns: columnsFor(visit, open),
+      columns: columnsFor(context, open),
       empty: nothing,
       open,
     });
   });
   const apply = (): void => {
-    remember('events', query());
+    saveFilters('events', query());
     void list.reload();
   };
-  const fileName = `${visit.service?.name ?? 'all'}-events.csv`;
+  const fileName = `${context.service?.name ?? 'all'}-events.csv`;
   return {
     actions: actionButton('Export CSV', () => download('events.csv', query(), fileName)),
     body: h(

@@ -1,7 +1,7 @@
 // A decision needs the service's files, secrets and plugins, which `postern console` does not have.
 import type { Json } from '../../api/shapes.js';
 import { type Child, h } from '../dom.js';
-import { card, linkButton } from '../parts/pieces.js';
+import { card, linkButton } from '../parts/components.js';
 
 const CHECK_OPTIONS = { method: '-X', address: '--ip', peer: '--peer' };
 

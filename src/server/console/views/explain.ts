@@ -1,7 +1,8 @@
 import type { Json } from '../../api/shapes.js';
 import { post } from '../client.js';
 import { fill, h } from '../dom.js';
-import type { ViewContent, Visit } from '../navigation.js';
+import type { ViewContent, ViewContext } from '../navigation.js';
+import { card } from '../parts/components.js';
 import {
   claimsIn,
   field,
@@ -14,7 +15,6 @@ import {
   select,
   textArea,
 } from '../parts/forms.js';
-import { card } from '../parts/pieces.js';
 import { empty } from '../parts/states.js';
 import { lossNotice } from './event-request.js';
 import { explainElsewhere } from './explain-elsewhere.js';
@@ -35,7 +35,10 @@ function headersIn({ value }: HTMLTextAreaElement): Record<string, string> {
 }
 
 /** The fields for a caller who is assumed, so that no credential of theirs is needed. */
-function callerFields({ params, service }: Visit): { element: HTMLElement; identity(): object | undefined } {
+function callerFields({ params, service }: ViewContext): {
+  element: HTMLElement;
+  identity(): object | undefined;
+} {
   const assumable = service?.authenticators.filter(({ type }) => type !== 'anonymous') ?? [];
   const authenticator = select(
     [
@@ -79,8 +82,8 @@ function callerFields({ params, service }: Visit): { element: HTMLElement; ident
   };
 }
 
-export function explainView(visit: Visit): ViewContent {
-  const { params, service, session } = visit;
+export function explainView(context: ViewContext): ViewContent {
+  const { params, service, session } = context;
   if (service && service.name !== session.service)
     return { body: [lossNotice(params), explainElsewhere(service, params)] };
   const method = select(
@@ -98,7 +101,7 @@ export function explainView(visit: Visit): ViewContent {
     input({ placeholder: 'Unknown', value: params.get('address') ?? '' }),
     input({ placeholder: 'spiffe://…', value: params.get('peer') ?? '' }),
   ];
-  const caller = callerFields(visit);
+  const caller = callerFields(context);
   const nothingYet = empty('Nothing explained yet', 'Describe a request, or open one from the audit trail.');
   const result = h('div', { ariaLive: 'polite' }, nothingYet);
 

@@ -1,13 +1,13 @@
 import type { Json } from '../../api/shapes.js';
 import { type Child, h } from '../dom.js';
 import type { Tone } from '../format.js';
+import { valueFacts } from '../parts/components.js';
 import { icon } from '../parts/icons.js';
-import { valueFacts } from '../parts/pieces.js';
 
 type Report = Json<'Explanation'>;
 type Step = Json<'Step'>;
 
-const OUTCOMES: Readonly<Record<Step['outcome'], readonly [spoken: string, tone: Tone]>> = {
+const OUTCOMES: Readonly<Record<Step['outcome'], readonly [label: string, tone: Tone]>> = {
   pass: ['Passed', 'good'],
   fail: ['Failed', 'bad'],
   shadow: ['Would have failed', 'warn'],
@@ -28,14 +28,14 @@ function stepOf(
   { stage, outcome, name, text, values = {}, depth = 0 }: Step,
   opensStage: boolean,
 ): HTMLElement {
-  const [spoken, tone] = OUTCOMES[outcome];
+  const [label, tone] = OUTCOMES[outcome];
   const seen = Object.entries(values).map(([key, value]) =>
     h('code', 'seen', `${key} = ${JSON.stringify(value)}`),
   );
   const finding = h(
     'div',
     'finding',
-    h('span', `mark ${tone}`, icon(outcome), h('span', 'spoken', `${spoken}: `)),
+    h('span', `mark ${tone}`, icon(outcome), h('span', 'visually-hidden', `${label}: `)),
     h(
       'div',
       '',

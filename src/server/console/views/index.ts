@@ -1,5 +1,5 @@
 import type { Scope } from '../../api/scopes.js';
-import type { ViewContent, ViewName, Visit } from '../navigation.js';
+import type { ViewContent, ViewContext, ViewName } from '../navigation.js';
 import { alertsView } from './alerts.js';
 import { eventsView } from './events.js';
 import { explainView } from './explain.js';
@@ -18,7 +18,7 @@ export interface View {
   readonly scopes: readonly [Scope, ...Scope[]];
   /** It has no form for all services at once. */
   readonly needsService?: true;
-  render(visit: Visit): ViewContent;
+  render(context: ViewContext): ViewContent;
 }
 
 export const VIEWS: readonly [View, ...View[]] = [

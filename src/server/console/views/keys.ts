@@ -1,10 +1,10 @@
 import type { Json } from '../../api/shapes.js';
 import { button, type Child, h } from '../dom.js';
 import { relativeTime, type Tone } from '../format.js';
-import { remember, type ViewContent, type Visit } from '../navigation.js';
+import { saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { badge, facts, tags, twoLines, valueFacts } from '../parts/components.js';
 import { openDialog } from '../parts/dialogs.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
-import { badge, facts, tags, twoLines, valueFacts } from '../parts/pieces.js';
 import { serviceColumn } from '../parts/services.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
@@ -47,7 +47,7 @@ function openKey(key: Key): void {
   openDialog('API key', content, 'drawer');
 }
 
-function columnsFor(visit: Visit, changed: () => void): Column<Key>[] {
+function columnsFor(context: ViewContext, changed: () => void): Column<Key>[] {
   const opener = (key: Key): Child =>
     h('button', { className: 'opener', onclick: () => openKey(key) }, key.name ?? key.id);
   const actions = (key: Key): Child => [
@@ -56,7 +56,7 @@ function columnsFor(visit: Visit, changed: () => void): Column<Key>[] {
     button('Revoke', () => openKeyRevocation(key, changed), 'small risky'),
   ];
   return [
-    ...serviceColumn<Key>(visit),
+    ...serviceColumn<Key>(context),
     { title: 'Key', width: 'half', cell: (key) => twoLines(opener(key), key.name && h('code', '', key.id)) },
     {
       title: 'Subject',
@@ -73,13 +73,14 @@ function columnsFor(visit: Visit, changed: () => void): Column<Key>[] {
     { title: 'Expires', cell: (key) => (key.status === 'revoked' ? '–' : expiryOf(key)) },
     {
       title: '',
-      cell: (key) => visit.can('postern:keys.write', key.service) && key.status !== 'revoked' && actions(key),
+      cell: (key) =>
+        context.can('postern:keys.write', key.service) && key.status !== 'revoked' && actions(key),
     },
   ];
 }
 
-export function keysView(visit: Visit): ViewContent {
-  const { params, can, service } = visit;
+export function keysView(context: ViewContext): ViewContent {
+  const { params, can, service } = context;
   const choices = service ? keyAuthenticators(service) : [];
   const subject = searchBox('Subject', 'Exact subject', params.get('subject'));
   const authenticator = select(
@@ -100,13 +101,13 @@ export function keysView(visit: Visit): ViewContent {
     return pagedTable({
       path: 'keys',
       query: query(),
-      columns: columnsFor(visit, changed),
+      columns: columnsFor(context, changed),
       empty: nothing,
       open: openKey,
     });
   });
   const apply = (): void => {
-    remember('keys', query());
+    saveFilters('keys', query());
     changed();
   };
   const mayCreate = can('postern:keys.write') && choices.length > 0;

@@ -3,9 +3,9 @@ import type { Json } from '../../api/shapes.js';
 import { get, type Query } from '../client.js';
 import { type Child, h } from '../dom.js';
 import { count } from '../format.js';
-import { linkTo, type Visit } from '../navigation.js';
+import { linkTo, type ViewContext } from '../navigation.js';
 import { amountOf, SERIES } from '../parts/chart.js';
-import { badge, countedNote } from '../parts/pieces.js';
+import { badge, countedNote } from '../parts/components.js';
 import type { Range } from '../parts/range.js';
 import { type Column, table } from '../parts/table.js';
 
@@ -20,7 +20,7 @@ function amountCell(amount: number, events?: Query): Child {
   return events ? h('a', { href: linkTo('events', events) }, count(amount)) : count(amount);
 }
 
-export function serviceTable(traffic: Json<'Traffic'>, range: Range, { services }: Visit): Child {
+export function serviceTable(traffic: Json<'Traffic'>, range: Range, { services }: ViewContext): Child {
   const refusals = [UNAUTHENTICATED, UNAUTHORIZED, LIMITED];
   const refused = (row: ServiceTraffic): number =>
     refusals.reduce((sum, each) => sum + amountOf(each, [row]), 0);

@@ -2,10 +2,10 @@ import type { Json } from '../../api/shapes.js';
 import { get, type Page } from '../client.js';
 import { button, type Child, h } from '../dom.js';
 import { count, relativeTime, share, timeText } from '../format.js';
-import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
+import { linkTo, saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
 import { amountOf, SERIES, type Series, trafficChart } from '../parts/chart.js';
+import { badge, card, countedNote } from '../parts/components.js';
 import { filterBar, optional, searchBox } from '../parts/forms.js';
-import { badge, card, countedNote } from '../parts/pieces.js';
 import { durationMs, PRESETS, type Range, rangeIn, rangePicker } from '../parts/range.js';
 import { empty, panel } from '../parts/states.js';
 import { alertSummary, severityBadge } from './alerts.js';
@@ -67,7 +67,7 @@ async function topCallers(range: Range): Promise<Child> {
   return [ranking(entries), countedNote(countedSince)];
 }
 
-async function newAlertBanner({ service }: Visit): Promise<Child> {
+async function newAlertBanner({ service }: ViewContext): Promise<Child> {
   // The count in the menu and the view of alerts say the rest, and report a failure.
   const page = await get<Page<Json<'Alert'>>>('alerts', { status: 'new', limit: 2 }).catch(() => undefined);
   const [alert, another] = page?.items ?? [];
@@ -114,11 +114,11 @@ function eventSearch(): HTMLElement {
   return h('div', 'card', filterBar(open, search));
 }
 
-export function overviewView(visit: Visit): ViewContent {
-  const { params, can, service } = visit;
+export function overviewView(context: ViewContext): ViewContent {
+  const { params, can, service } = context;
   const picker = rangePicker(rangeIn(params), () => {
     isChosen = true;
-    remember('overview', picker.value());
+    saveFilters('overview', picker.value());
     void content.reload();
   });
   let isChosen = params.has('since') || params.has('until');
@@ -131,7 +131,7 @@ export function overviewView(visit: Visit): ViewContent {
     const range = picker.value();
     const [traffic, banner] = await Promise.all([
       get<Json<'Traffic'>>('traffic', range),
-      can('postern:alerts.read') && newAlertBanner(visit),
+      can('postern:alerts.read') && newAlertBanner(context),
     ]);
     const reasons = traffic.codes.map(({ code, count: amount }) => ({
       label: h('code', '', code),
@@ -153,7 +153,7 @@ export function overviewView(visit: Visit): ViewContent {
             h('div', 'pair', card('Most refused callers', panel(() => topCallers(range)).element), byReason),
             card('By route', panel(() => routeTable(range)).element),
           ]
-        : [card('By service', serviceTable(traffic, range, visit)), byReason],
+        : [card('By service', serviceTable(traffic, range, context)), byReason],
     );
   });
   const timer = setInterval(() => {

@@ -2,7 +2,7 @@ import type { Json } from '../../api/shapes.js';
 import { post } from '../client.js';
 import { button, type Child, h } from '../dom.js';
 import { sentence } from '../format.js';
-import type { Visit } from '../navigation.js';
+import type { ViewContext } from '../navigation.js';
 import { openDialog, openForm } from '../parts/dialogs.js';
 import { type Choices, field, input, optional, row, select } from '../parts/forms.js';
 import { notify } from '../parts/states.js';
@@ -12,7 +12,7 @@ type Revoked = Json<'Revocation'> & { readonly warnings: readonly string[] };
 const ALL_SERVICES = '*';
 const REASON_HINT = 'Optional, for the audit trail. A revocation cannot be undone.';
 
-function placeChoices({ session }: Visit, names: readonly string[]): Choices {
+function placeChoices({ session }: ViewContext, names: readonly string[]): Choices {
   const mayRevokeInAll = session.console && session.scopes.includes('postern:revocations.write');
   const all: Choices = mayRevokeInAll ? [[ALL_SERVICES, 'All services, also those that start later']] : [];
   return [...names.map((name) => [name, `Only ${name}`] as const), ...all];
@@ -29,12 +29,12 @@ function report({ warnings }: Revoked): void {
   ]);
 }
 
-export function openRevocation(visit: Visit, changed: () => void): void {
-  const { services, service, session, can } = visit;
+export function openRevocation(context: ViewContext, changed: () => void): void {
+  const { services, service, session, can } = context;
   const names = (service ? [service] : services).map(({ name }) => name);
   const place = select(
     placeChoices(
-      visit,
+      context,
       names.filter((name) => can('postern:revocations.write', name)),
     ),
   );
@@ -86,13 +86,13 @@ export function openRevocation(visit: Visit, changed: () => void): void {
 
 /** Revokes the subject of an event or an alert, which the console knows only masked. */
 export function revokeButton(
-  visit: Visit,
+  context: ViewContext,
   { service, id, subject }: { readonly service: string; readonly id: string; readonly subject: string },
   source: 'event' | 'alert',
   className = '',
 ): Child {
   const open = (): void => {
-    const [place, reason] = [select(placeChoices(visit, [service])), input()];
+    const [place, reason] = [select(placeChoices(context, [service])), input()];
     const fields = [
       h(
         'p',
@@ -101,7 +101,7 @@ export function revokeButton(
         h('b', '', subject),
         ', and its tokens issued until now, stop working within seconds.',
       ),
-      visit.session.console && field('Where', place),
+      context.session.console && field('Where', place),
       field('Reason', reason, REASON_HINT),
     ];
     const body = (): object => ({
@@ -116,5 +116,5 @@ export function revokeButton(
       done: report,
     });
   };
-  return visit.can('postern:revocations.write', service) && button('Revoke', open, `risky ${className}`);
+  return context.can('postern:revocations.write', service) && button('Revoke', open, `risky ${className}`);
 }

@@ -1,8 +1,8 @@
 import type { Json } from '../../api/shapes.js';
 import { button, h } from '../dom.js';
 import { exactTime, relativeTime } from '../format.js';
-import type { ViewContent, Visit } from '../navigation.js';
-import { badge, twoLines } from '../parts/pieces.js';
+import type { ViewContent, ViewContext } from '../navigation.js';
+import { badge, twoLines } from '../parts/components.js';
 import { empty, lacksScope, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 import { openRevocation } from './revocation-dialogs.js';
@@ -34,8 +34,8 @@ const COLUMNS: readonly Column<Revocation>[] = [
   { title: 'Ends', cell: ({ expires }) => (expires ? relativeTime(expires) : 'never') },
 ];
 
-export function revocationsView(visit: Visit): ViewContent {
-  const { can } = visit;
+export function revocationsView(context: ViewContext): ViewContent {
+  const { can } = context;
   const nothing = empty(
     'Nothing is revoked',
     'Revoke a stolen token, or all that a subject holds. Single keys are revoked under API keys.',
@@ -53,7 +53,7 @@ export function revocationsView(visit: Visit): ViewContent {
   return {
     actions:
       can('postern:revocations.write') &&
-      button('Revoke credentials', () => openRevocation(visit, list.reload), 'primary'),
+      button('Revoke credentials', () => openRevocation(context, list.reload), 'primary'),
     body: h('div', 'card', list.element),
   };
 }

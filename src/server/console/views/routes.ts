@@ -1,8 +1,8 @@
 import type { Json } from '../../api/shapes.js';
 import { type Child, h } from '../dom.js';
-import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
+import { linkTo, saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { badge, linkButton, tags, twoLines } from '../parts/components.js';
 import { filterBar, optional, searchBox } from '../parts/forms.js';
-import { badge, linkButton, tags, twoLines } from '../parts/pieces.js';
 import { empty, panel } from '../parts/states.js';
 import { type Column, pagedTable } from '../parts/table.js';
 
@@ -18,8 +18,14 @@ function detailsOf({ name, path, hosts, conditions, stages }: Route): string {
 }
 
 function ruleTags(rules: Route['policies']): Child {
-  const shown = rules.map(({ name, shadow }) =>
-    h('code', { className: 'tag', title: name }, name, shadow && h('span', 'in-shadow', ' shadow')),
+  const shown = rules.map(({ name, shadow, baseline }) =>
+    h(
+      'code',
+      { className: 'tag', title: name },
+      name,
+      baseline && h('span', 'qualifier', ' baseline'),
+      shadow && h('span', 'qualifier', ' shadow'),
+    ),
   );
   return rules.length > 0 ? h('span', 'tags', shown) : h('span', 'muted', '–');
 }
@@ -29,7 +35,7 @@ function explainLink({ methods, path, hosts: [host] }: Route): string {
   return linkTo('explain', { method: methods[0], url: origin + path });
 }
 
-function columnsFor({ can }: Visit): Column<Route>[] {
+function columnsFor({ can }: ViewContext): Column<Route>[] {
   return [
     { title: 'Methods', cell: ({ methods }) => h('code', '', methods.join(' ') || 'any') },
     {
@@ -50,8 +56,8 @@ function columnsFor({ can }: Visit): Column<Route>[] {
   ];
 }
 
-export function routesView(visit: Visit): ViewContent {
-  const search = searchBox('Search', 'Path, route, policy or limit', visit.params.get('search'));
+export function routesView(context: ViewContext): ViewContent {
+  const search = searchBox('Search', 'Path, route, policy or limit', context.params.get('search'));
   const nothing = empty(
     'No routes match',
     'The search looks at paths as the configuration writes them, and at the names of routes, policies and limits.',
@@ -60,12 +66,12 @@ export function routesView(visit: Visit): ViewContent {
     pagedTable({
       path: 'routes',
       query: { search: optional(search) },
-      columns: columnsFor(visit),
+      columns: columnsFor(context),
       empty: nothing,
     }),
   );
   const apply = (): void => {
-    remember('routes', { search: optional(search) });
+    saveFilters('routes', { search: optional(search) });
     void list.reload();
   };
   return { body: h('div', 'card', filterBar(apply, search), list.element) };

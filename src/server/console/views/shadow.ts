@@ -2,8 +2,8 @@ import type { Json } from '../../api/shapes.js';
 import { get } from '../client.js';
 import { button, h } from '../dom.js';
 import { count, reasonIn, relativeTime } from '../format.js';
-import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
-import { countedNote, linkButton } from '../parts/pieces.js';
+import { linkTo, saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { countedNote, linkButton } from '../parts/components.js';
 import { type Range, rangeIn, rangePicker } from '../parts/range.js';
 import { serviceColumn } from '../parts/services.js';
 import { empty, panel } from '../parts/states.js';
@@ -11,11 +11,11 @@ import { type Column, table } from '../parts/table.js';
 
 type Denial = Json<'ShadowDenials'>['denials'][number];
 
-function columnsFor(visit: Visit, range: Range): Column<Denial>[] {
+function columnsFor(context: ViewContext, range: Range): Column<Denial>[] {
   const eventsOf = ({ service, route, details }: Denial): string =>
     linkTo('events', { ...range, service, route, shadow: 'true', search: details });
   return [
-    ...serviceColumn<Denial>(visit),
+    ...serviceColumn<Denial>(context),
     { title: 'Route', width: 'half', cell: ({ route }) => h('code', 'wrap', route ?? 'no route') },
     {
       title: 'Reason',
@@ -29,10 +29,10 @@ function columnsFor(visit: Visit, range: Range): Column<Denial>[] {
   ];
 }
 
-export function shadowView(visit: Visit): ViewContent {
-  const linked = rangeIn(visit.params);
+export function shadowView(context: ViewContext): ViewContent {
+  const linked = rangeIn(context.params);
   const range = rangePicker(linked.since || linked.until ? linked : { since: '7d' }, () => {
-    remember('shadow', range.value());
+    saveFilters('shadow', range.value());
     void list.reload();
   });
   const list = panel(async () => {
@@ -43,7 +43,7 @@ export function shadowView(visit: Visit): ViewContent {
       'A request shows here if mode: shadow or enforce: false let it in, and audit.store keeps failures.',
     );
     return [
-      denials.length > 0 ? table(denials, columnsFor(visit, shown)) : nothing,
+      denials.length > 0 ? table(denials, columnsFor(context, shown)) : nothing,
       countedNote(countedSince),
     ];
   });

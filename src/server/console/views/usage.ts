@@ -3,10 +3,10 @@ import type { Json } from '../../api/shapes.js';
 import { ApiError, get, type Page, post } from '../client.js';
 import { button, type Child, h } from '../dom.js';
 import { count, exactTime, relativeTime, sentence, share } from '../format.js';
-import { linkTo, remember, type ViewContent, type Visit } from '../navigation.js';
+import { linkTo, saveFilters, type ViewContent, type ViewContext } from '../navigation.js';
+import { badge, card, facts, twoLines } from '../parts/components.js';
 import { openForm } from '../parts/dialogs.js';
 import { filterBar, optional, searchBox, select } from '../parts/forms.js';
-import { badge, card, facts, twoLines } from '../parts/pieces.js';
 import { empty, errorText, notify, panel } from '../parts/states.js';
 import { type Column, table } from '../parts/table.js';
 
@@ -56,7 +56,7 @@ function openReset({ limit, who, authenticator, used }: Usage, changed: () => vo
   });
 }
 
-function usageCard(usage: Usage, { can }: Visit, changed: () => void): Child {
+function usageCard(usage: Usage, { can }: ViewContext, changed: () => void): Child {
   const { who, authenticator, used, quota, remaining, resets, warnings } = usage;
   return h(
     'div',
@@ -86,8 +86,8 @@ function usageCard(usage: Usage, { can }: Visit, changed: () => void): Child {
   );
 }
 
-function lookUp(limits: readonly Limit[], visit: Visit): HTMLElement {
-  const { params, service } = visit;
+function lookUp(limits: readonly Limit[], context: ViewContext): HTMLElement {
+  const { params, service } = context;
   const limit = select(
     limits.map(({ name }) => [name, name]),
     params.get('limit'),
@@ -108,14 +108,14 @@ function lookUp(limits: readonly Limit[], visit: Visit): HTMLElement {
       who: who.disabled ? undefined : optional(who),
       authenticator: authenticator.hidden ? undefined : optional(authenticator),
     };
-    remember('usage', { limit: limit.value, ...query });
+    saveFilters('usage', { limit: limit.value, ...query });
     if (!who.disabled && !query.who)
       return empty(
         'Whose count?',
         'Counts are stored under hashes, so they cannot be listed. Type the exact value.',
       );
     try {
-      return usageCard(await get<Usage>(pathOf(limit.value, 'usage'), query), visit, reload);
+      return usageCard(await get<Usage>(pathOf(limit.value, 'usage'), query), context, reload);
     } catch (error) {
       if (error instanceof ApiError && error.code === 'invalid_request')
         return empty('No such count', errorText(error));
@@ -128,11 +128,11 @@ function lookUp(limits: readonly Limit[], visit: Visit): HTMLElement {
   return h('div', 'card', filterBar(reload, limit, who, authenticator), result.element);
 }
 
-export function usageView(visit: Visit): ViewContent {
+export function usageView(context: ViewContext): ViewContent {
   const content = panel(async () => {
     const { items } = await get<Page<Limit>>('limits');
     if (items.length === 0) return empty('No limits', "This service's configuration has none.");
-    return h('div', 'stack', lookUp(items, visit), card('Limits', table(items, COLUMNS)));
+    return h('div', 'stack', lookUp(items, context), card('Limits', table(items, COLUMNS)));
   });
   return { body: content.element };
 }
