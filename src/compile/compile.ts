@@ -87,7 +87,7 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
 
   // The stores come first, so that they close last.
   const counters = await compileCounters(root.at('counters'), build);
-  const records = await compileRecords(root.at('records'), build);
+  const records = await compileRecords(root.at('records'), build, counters);
   const audit = compileAudit(root.at('audit'), { build, records, masking });
   const trustsProxies = root.has('trustedProxies');
   const anomalies = compileAnomalies(root.at('anomalies'), {
