@@ -48,7 +48,7 @@ export function keepLoopbackVisible(bundle: Bundle, workload: Resource): void {
     const hosts = [listeners[index]?.hosts ?? []].flat().map(String);
     if (hosts.some((host) => covering.includes(host))) continue;
     if (index < 0) sidecar.append(EGRESS, { hosts: [`./${LOOPBACK_HOST}`] });
-    else sidecar.set([...EGRESS, index, 'hosts'], [...hosts, `./${LOOPBACK_HOST}`]);
+    else sidecar.append([...EGRESS, index, 'hosts'], `./${LOOPBACK_HOST}`);
     bundle.notes.add(
       `${sidecar.title} now lists ./${LOOPBACK_HOST}. Add the hosts that postern calls too, such as Redis and the issuer.`,
     );

@@ -52,7 +52,7 @@ export class Resource {
   }
 
   append(path: Path, item: unknown): void {
-    this.list(path);
+    if (!Array.isArray(this.get(path) ?? [])) throw this.error(`${path.join('.')} must be a list`);
     this.manifest.append([...this.#root, ...path], item);
   }
 

@@ -8,7 +8,14 @@ import { noteUnmetNeeds } from './configuration-needs.js';
 import { addCustomPolicy, portsLeftOutBy } from './custom-policy.js';
 import { capChecks } from './destination-rule.js';
 import { ensureLoopbackHost, keepLoopbackVisible } from './loopback.js';
-import { HEALTH_PORT, LOOPBACK_HOST, logProviderOf, PROVIDER, SIDECAR_LABEL } from './names.js';
+import {
+  bodyProviderOf,
+  HEALTH_PORT,
+  LOOPBACK_HOST,
+  logProviderOf,
+  PROVIDER,
+  SIDECAR_LABEL,
+} from './names.js';
 import type { InjectOptions } from './options.js';
 import { noteOutsideCallers } from './outside-callers.js';
 import { closeTcpPorts, findPorts, notePortOptions, type Port } from './ports.js';
@@ -68,4 +75,9 @@ export function injectSidecars(bundle: Bundle, options: InjectOptions = {}): voi
     protect(bundle, workload, options),
   );
   notePortOptions(bundle, ports, options);
+  if (options.body) {
+    bundle.notes.add(
+      `Istio refuses everything unless the mesh has the provider ${bodyProviderOf(PROVIDER)}. \`postern inject --mesh\` adds it.`,
+    );
+  }
 }

@@ -125,6 +125,13 @@ describe('a Sidecar resource', () => {
     const { objects } = inject([shop(), object('Sidecar', 'default', spec, metadata)]);
     expect(named(objects, 'Sidecar', 'default').spec.egress).toEqual(egress);
   });
+
+  test('keeps the comments of its hosts', () => {
+    const sidecar = 'kind: Sidecar\nspec:\n  egress:\n  - hosts:\n    - ./db # primary\n';
+    expect(inject(`${sidecar}---\n${JSON.stringify(shop())}`).text).toContain(
+      `${sidecar}    - ./postern.local\n`,
+    );
+  });
 });
 
 describe('pods', () => {
@@ -189,7 +196,9 @@ describe('what the configuration needs', () => {
       { ...LIMITS, records: {}, defaults: { input: { schema: { type: 'object' } } } },
       { counters: { url: '${REDIS:-redis://redis}' }, records: { url: 'postgres://db' } },
     );
-    expect(inject([shop({ replicas: 2 })], { files, body: true, accessLogs: [] }).notes).toBe('');
+    expect(inject([shop({ replicas: 2 })], { files, body: true, accessLogs: [] }).notes).toMatch(
+      /^[^\n]*provider postern-body[^\n]*$/,
+    );
     expect(inject([shop()], { files: filesOf(LIMITS), accessLogs: [] }).notes).toBe('');
   });
 });
