@@ -1,5 +1,6 @@
 // The configuration, deciding from what a scenario gives rather than from credentials and upstreams.
 
+import { noneNamed } from '../../common/suggest.js';
 import type { Compiled } from '../../compile/compile.js';
 import type { Context } from '../../core/context.js';
 import { type CredentialPlace, credentialPlaces, placeName } from '../../core/credential-places.js';
@@ -123,7 +124,11 @@ export function simulator(configuration: Compiled): Simulate {
     ...configuration,
     findRoute: withMappedRoutes(configuration.findRoute, mapRoute),
   };
+  const { authorizers } = configuration.policies;
   return async (scenario) => {
+    // Or else the case would quietly run on the answers in `defaults`.
+    const stranger = Object.keys(scenario.answers ?? {}).find((name) => !authorizers.includes(name));
+    if (stranger) missingInputs.set(scenario, `answers: ${noneNamed('authorizer', stranger, authorizers)}`);
     const explanation: ExplanationStep[] = [];
     const decision = await decide(snapshot, scenario, {
       now: scenario.time,

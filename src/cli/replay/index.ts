@@ -105,7 +105,7 @@ export async function replayLogs(
       'signing keys, API keys and revocations are as they were',
     candidate.routes.some(({ route }) => route.resource) &&
       'resources are as they were, also where a variable in their URL has changed',
-    candidate.facts.hasAuthorizers && 'each authorizer answers as it did',
+    candidate.policies.authorizers.length > 0 && 'each authorizer answers as it did',
     skipPlugins && 'plugins let through what they did not refuse before',
   ].filter((assumption) => assumption !== false);
   const { enforce } = candidate;

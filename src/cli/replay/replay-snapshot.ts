@@ -19,7 +19,6 @@ const PLUGIN = new UnknownOutcome('plugin', 'the route runs a plugin (see --skip
 
 export interface CandidateFacts {
   readonly authenticators: AuthenticatorFacts;
-  readonly hasAuthorizers: boolean;
   readonly trustsProxiesBy: 'peer' | 'address' | undefined;
 }
 
@@ -27,7 +26,6 @@ export function inspectCandidate(root: Setting): CandidateFacts {
   const proxies = trustedProxiesSchema.safeParse(root.at('trustedProxies').value).data;
   return {
     authenticators: inspectAuthenticators(root.at('authenticators')),
-    hasAuthorizers: root.has('authorizers'),
     trustsProxiesBy: proxies && (proxies.peers ? 'peer' : 'address'),
   };
 }

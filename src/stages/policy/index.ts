@@ -44,7 +44,7 @@ export interface PolicyParts extends CompilerParts {
 export function compilePolicies(section: Setting, parts: PolicyParts): Policies {
   const { credentialSources = [] } = parts;
   const compiler = new PolicyCompiler(section, parts);
-  compiler.authorizers.all();
+  const authorizers = [...compiler.authorizers.all().keys()];
   const byName = compiler.catalog.all();
   const pathsInUse = new Set<ValuePath>();
   const using = <T extends { readonly paths: readonly ValuePath[] }>(reader: T): T => {
@@ -95,6 +95,6 @@ export function compilePolicies(section: Setting, parts: PolicyParts): Policies 
       compiler.catalog.warnOfUnused();
       compiler.authorizers.warnOfUnused();
     },
-    named: () => namedPolicies(byName, [...pathsInUse], credentialSources),
+    named: () => namedPolicies(byName, authorizers, [...pathsInUse], credentialSources),
   };
 }

@@ -74,6 +74,7 @@ export interface PolicyResult {
 /** A configuration's named policies. It keeps no Setting alive. */
 export interface NamedPolicies {
   readonly names: readonly string[];
+  readonly authorizers: readonly string[];
   /** What all the policies and expressions in use may read. */
   readonly reads: Reads;
   /** Undefined for an unknown name. It explains itself to `context.explain`. */
@@ -82,11 +83,13 @@ export interface NamedPolicies {
 
 export function namedPolicies(
   policies: ReadonlyMap<string, Policy>,
+  authorizers: readonly string[],
   pathsInUse: readonly ValuePath[],
   secrets: readonly CredentialSource[],
 ): NamedPolicies {
   return {
     names: [...policies.keys()],
+    authorizers,
     reads: summarize(pathsInUse),
     evaluate(name, context) {
       const policy = policies.get(name);

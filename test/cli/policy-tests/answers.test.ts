@@ -49,3 +49,9 @@ test('an answer that is no question is a mistake', async () => {
   const cases = [{ request: '/documents/7', answers: { fga: ['ann viewer 7'] }, expect: 'deny' }];
   await expect(runTests(config, { cases })).rejects.toThrow('must be a question');
 });
+
+test('answers for an authorizer that does not exist fail the case', async () => {
+  const cases = [{ request: '/documents/8', identity: 'ann', answers: { fgs: true }, expect: 'deny' }];
+  const report = await runTests(config, { defaults: { answers: yes }, identities, cases });
+  expect(failures(report)).toEqual([expect.stringContaining('did you mean "fga"')]);
+});

@@ -1,5 +1,6 @@
 // Replay with the resource's server and the authorizer gone.
 import { beforeAll, describe, expect, test } from 'vitest';
+import { call, posting, shopConfig } from '../../stages/mcp/shop.js';
 import { startOpenFga } from '../../support/openfga.js';
 import { startUpstream } from '../../support/upstream.js';
 import { as, record, replay, type Sent, shop } from './recording.js';
@@ -55,6 +56,24 @@ describe('answers', () => {
 
   test('keep their key from release to release', () => {
     expect(inputsIn(log)[0].answers).toEqual([['WtEoeNr0etOf127cvPSVqmi9smf558osglVB7wH-qYE', true]]);
+  });
+
+  test("about an MCP tool's argument are logged only if that argument is", async () => {
+    const fga = await startOpenFga();
+    const require = ask('viewer', { resource: { type: 'doc', id: 'mcp.arguments.id' } });
+    const authorizers = { fga: { type: 'openfga', url: fga.checkUrl, timeout: '20s' } };
+    const tools = shopConfig(
+      { tools: { shown: { require, logArguments: 'id' }, hidden: { require } } },
+      {},
+      { authorizers },
+    );
+    const own = await record(
+      tools,
+      ['shown', 'hidden'].map((name) => ['/mcp', posting(call(name, { id: 7 }))]),
+    );
+    expect(inputsIn(own).map(({ answers }) => answers.length)).toEqual([1, 0]);
+    expect(summary(await replay(tools, own))).toEqual({ unchanged: 1, changed: 0, withheld: 1 });
+    expect(fga.asked).toHaveLength(2);
   });
 
   test('include a failed call that another branch made up for', async () => {

@@ -194,6 +194,41 @@ describe('an ask among other rules', () => {
     expect(fga.asked.map((question) => question.split(' ')[1])).toEqual(actions);
   });
 
+  it('lets in as logic says, and after a failed call only if either answer would have', async () => {
+    const { tree } = fc.letrec<Record<string, object>>((tie) => ({
+      tree: fc.oneof(
+        { maxDepth: 4 },
+        fc.constantFrom<object>(ask('a'), ask('b'), ask('c'), held, lacked),
+        fc.record({ not: tie('tree') }),
+        ...['anyOf', 'allOf'].map((key) => fc.record({ [key]: fc.tuple(tie('tree'), tie('tree')) })),
+      ),
+    }));
+    const logic = (rule, truth): boolean => {
+      if (rule.ask) return truth[rule.ask.action];
+      if (rule.roles) return rule.roles === 'A';
+      if (rule.not) return !logic(rule.not, truth);
+      return rule.anyOf?.some((each) => logic(each, truth)) ?? rule.allOf.every((each) => logic(each, truth));
+    };
+    const trees = fc.sample(tree, { seed: runs(1).seed, numRuns: 40 });
+    const routes = trees.map((require, index) => ({ match: `/${index}/{id}`, require }));
+    const postern = await guarding({}, { type: 'authzen', url: 'http://127.0.0.1:1/evaluation' }, { routes });
+    const caller = as({ roles: ['A'] });
+    const truths = fc.record({ a: fc.boolean(), b: fc.boolean(), c: fc.boolean() });
+    await fc.assert(
+      fc.asyncProperty(fc.nat(39), truths, fc.constantFrom('a', 'none'), async (index, truth, failing) => {
+        const asked: string[] = [];
+        const answerer = ({ action }) =>
+          asked.push(action) && action === failing ? { failed: 'down' } : truth[action];
+        const { allowed } = await postern.decide(`/${index}/7`, { ...caller, answerer });
+        expect(new Set(asked).size).toBe(asked.length);
+        if (!asked.includes(failing)) expect(allowed).toBe(logic(trees[index], truth));
+        else if (allowed)
+          expect([true, false].map((a) => logic(trees[index], { ...truth, a }))).toEqual([true, true]);
+      }),
+      runs(500),
+    );
+  });
+
   it('is explained without a further call, and leaves the reason to the rule that refused', async () => {
     const { fga, postern } = await withOpenFga([yes, { scopes: 'write' }]);
     const texts = async (claims = {}) =>
