@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { startUpstream } from '../../support/upstream.js';
 import { call, message, posting, shop, shopConfig, tokenFor } from './shop.js';
 
 const admins = { require: { roles: 'Admin' } };
@@ -122,4 +123,21 @@ test('an explanation names the tool, and shows only the arguments that are asked
     'mcp.name': 'refund',
   });
   expect(JSON.stringify(steps)).not.toContain('private');
+});
+
+test('a tool can ask an authorizer about an argument', async () => {
+  const { url } = await startUpstream(({ body }, response) =>
+    response.end(JSON.stringify({ decision: JSON.parse(String(body)).resource.id === 'mine' })),
+  );
+  const ask = { authorizer: 'pdp', action: 'edit', resource: { type: 'document', id: 'mcp.arguments.id' } };
+  const authorizers = { pdp: { type: 'authzen', url, timeout: '10s' } };
+  const { outcome, postern } = await shop(
+    shopConfig({ tools: { edit: { require: { ask } } } }, {}, { authorizers }),
+  );
+  expect(await outcome(call('edit', { id: 'mine' }))).toBe('allowed');
+  expect(await outcome(call('edit', { id: 'theirs' }))).toBe('forbidden');
+  expect(await outcome(call('edit', { id: 'mine', i_d: 'theirs' }))).toBe('invalid_body');
+  expect(
+    JSON.stringify(await postern.explain('/mcp', posting(call('edit', { id: 'theirs' })))),
+  ).not.toContain('theirs');
 });
