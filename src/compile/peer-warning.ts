@@ -23,11 +23,13 @@ export function routesReadingPeer(root: Setting, { routes, authenticators, polic
   const everyRoute =
     root.at('trustedProxies').has('peers') || limits.some(([, limit]) => limit.at('by').value === 'peer');
   const somePolicy = touches(policies.reads.paths, 'request', 'peer');
+  const readsPeer = (policy: object | undefined): boolean =>
+    touches(readsOf(policy).paths, 'request', 'peer');
   const reading = routes.filter(
-    ({ route: { authentication, policy } }) =>
+    ({ route: { authentication, policy, mcp } }) =>
       everyRoute ||
       authentication?.names.some((name) => authenticators.all.get(name)?.type === 'mtls') ||
-      (somePolicy && touches(readsOf(policy).paths, 'request', 'peer')),
+      (somePolicy && (readsPeer(policy) || mcp?.entries.some(({ route }) => readsPeer(route.policy)))),
   );
   return new Set(reading.map(({ route }) => route.name));
 }

@@ -16,6 +16,15 @@ function readsKeysFromRecords(baseline: Setting): boolean {
   return definitions.some(([, each]) => each.at('type').value === 'apiKey' && !each.has('file'));
 }
 
+function usesCounters(baseline: Setting): boolean {
+  const definitions = baseline.at('authenticators').entries();
+  return (
+    baseline.has('limits') ||
+    baseline.has('anomalies') ||
+    definitions.some(([, each]) => each.at('type').value === 'oidc' || each.at('binding').value === 'dpop')
+  );
+}
+
 /** Sections that a service may not write even where the baseline has none, unless the baseline permits them. */
 const RESERVED: Readonly<Record<string, Reserved>> = {
   enforce: { risk: "would turn the baseline's denials off" },
@@ -24,10 +33,7 @@ const RESERVED: Readonly<Record<string, Reserved>> = {
   peerFrom: { risk: "decides which peer the baseline's rules see" },
   paths: { risk: 'decides which requests a public route takes' },
   api: { risk: 'can create keys, and lift revocations, blocks and limits' },
-  counters: {
-    risk: "would hold the counts of the baseline's limits",
-    matters: (baseline) => baseline.has('limits'),
-  },
+  counters: { risk: "would hold the baseline's counts, blocks and logins", matters: usesCounters },
   records: {
     risk: "would hold the keys that the baseline's authenticator accepts",
     matters: readsKeysFromRecords,
@@ -52,6 +58,8 @@ const DEPLOYMENT_SECTIONS = [
   'audit',
   'anomalies',
 ];
+/** With another value, postern's own calls fail, and that refuses. */
+const OWN_CREDENTIAL = /^(?:clientSecret|authorization)$/i;
 const VARIABLE = /(?<!\$)\$\{(?!file:)/;
 
 export function permits(root: Setting, key: string): boolean {
@@ -70,7 +78,7 @@ function* valuesIn(setting: Setting, key = ''): Generator<[string, Setting]> {
 export function warnOfVariables(baseline: Setting): void {
   for (const [section, setting] of baseline.entries()) {
     for (const [key, each] of DEPLOYMENT_SECTIONS.includes(section) ? [] : valuesIn(setting, section)) {
-      if (key !== 'clientSecret' && typeof each.value === 'string' && VARIABLE.test(each.value))
+      if (!OWN_CREDENTIAL.test(key) && typeof each.value === 'string' && VARIABLE.test(each.value))
         each.warn(
           "comes from a variable, so whoever sets the pod's environment can change the baseline; write it out, or read it from a file",
         );

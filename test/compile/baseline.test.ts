@@ -45,7 +45,33 @@ test('its limits stay on a route that clears or skips them', async () => {
   expect(postern.warnings).toContainEqual(expect.stringMatching(/skipLimits: has no effect/));
 });
 
+test('every MCP message gets its rules, whatever the tool says', async () => {
+  const tools = { search: { require: { roles: 'Sales' }, mode: 'shadow' } };
+  const postern = await compile({ routes: [orders({ mcp: { tools } })] }, under());
+  const send = (claims: object, method: string) => {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params: { name: 'search' } });
+    const headers = { 'content-type': 'application/json', 'content-length': `${body.length}` };
+    return postern.outcome('POST /orders', { token: tokenOf(claims), headers, body });
+  };
+  for (const method of ['ping', 'tools/call']) {
+    const employee = { sub: method, employee: true };
+    expect(await send({ sub: 'guest' }, method)).toBe('forbidden');
+    const outcomes = [
+      await send(employee, method),
+      await send(employee, method),
+      await send(employee, method),
+    ];
+    expect(outcomes).toEqual(['allowed', 'allowed', 'rate_limited']);
+  }
+});
+
 const UNPINNED = { always: { require: { claims: { employee: true } }, public: 'GET /health' } };
+const PDP = { pdp: { type: 'authzen', url: 'http://127.0.0.1/' } };
+const ASKING = {
+  always: {
+    require: { ask: { authorizer: 'pdp', action: 'call', resource: { type: 'host', id: 'request.host' } } },
+  },
+};
 const FIXED = { defaults: { https: 'require' } };
 
 test.each<[string, object, object?]>([
@@ -65,6 +91,18 @@ test.each<[string, object, object?]>([
     'permit: records',
     { records: { url: 'sqlite:own.db' } },
     { authenticators: { staff: STAFF, keys: { type: 'apiKey' } } },
+  ],
+  [
+    'permit: counters',
+    { counters: { url: 'memory' } },
+    { limits: undefined, always: undefined, authenticators: { staff: { ...STAFF, binding: 'dpop' } } },
+  ],
+  ['authorizers.pdp: is defined by the baseline', { authorizers: PDP }, { authorizers: PDP }],
+  ["names a service's authorizer", { authorizers: PDP }, ASKING],
+  [
+    'permit: authenticators',
+    { authenticators: OWN, routes: [orders({ authenticate: 'own' })] },
+    { ...ASKING, authorizers: PDP },
   ],
   ['does not list this route', { routes: [{ match: '/orders', public: true }] }],
   ['with all its methods', { routes: [{ match: '/health', public: true }] }],

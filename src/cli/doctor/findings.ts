@@ -33,7 +33,7 @@ export const KINDS = {
     'Take the whole dump again once the proxy is ready. doctor cannot read scoped routes, VHDS, route matchers or FCDS.',
   ),
   'not-enforced': error('Remove `enforce: false` when onboarding is over.'),
-  'no-body': error('Use a provider with includeRequestBodyInCheck, or set with_request_body on the filter.'),
+  'no-body': error('Run `postern inject` with --body, or set with_request_body on the filter.'),
   'no-certificate': error(
     "Set include_peer_certificate on the filter. Istio's providers cannot, so use the EnvoyFilter.",
   ),
@@ -45,7 +45,7 @@ export const KINDS = {
   ),
   'forged-peer': error('Remove `peerFrom: xfcc`, or set forward_client_cert_details to SANITIZE.'),
   'no-cap': warning(
-    "Set connectionPool.http.http2MaxRequests and http1MaxPendingRequests to 256 in the one DestinationRule for postern's host, or max_requests on its cluster.",
+    "Run `postern inject` again, or set connectionPool.http.http2MaxRequests and http1MaxPendingRequests to 256 in the one DestinationRule for postern's host. In plain Envoy, set max_requests on the cluster.",
   ),
   timeout: warning(
     "Set the provider's timeout to 0.5s, or to more than the longest wait in the configuration.",
@@ -54,6 +54,9 @@ export const KINDS = {
     'If the port serves HTTP, set its appProtocol. If not, keep callers out with a NetworkPolicy, or leave it to another control with --skip-port.',
   ),
   'hidden-headers': warning('Remove allowed_headers and disallowed_headers from the filter.'),
+  'no-logout': warning(
+    'If you use back-channel logout, run `postern inject` with --body, or set with_request_body on the filter.',
+  ),
   'text-body': warning('Set packAsBytes: true on the provider, or pack_as_bytes on the filter.'),
   'custom-code': warning(
     'Check that it neither calls the service before ext_authz nor changes the method, host or path after it.',

@@ -9,6 +9,8 @@ import { loadForSimulation } from '../simulation/load.js';
 /** `body`, `certificate` and `accessLog` name the setting that needs each, if one does. */
 export interface Needs {
   readonly body: string | undefined;
+  /** Whether an issuer may post logouts, which are in the body. */
+  readonly login: boolean;
   readonly certificate: string | undefined;
   readonly accessLog: string | undefined;
   readonly longestWait: { readonly setting: string; readonly ms: number } | undefined;
@@ -42,9 +44,11 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
   const hasSchema = levels.some((level) => isOn(level.at('input').at('schema')));
   const readsMcp = levels.some((level) => readsMessages(level.at('mcp')));
   const bindings = each('authenticators', 'binding');
+  const login = each('authenticators', 'type').some(({ value }) => value === 'oidc');
   const waits = [
     ...each('limits', 'queue', 'maxWait'),
     ...each('authenticators', 'timeout'),
+    ...each('authorizers', 'timeout'),
     ...each('plugins', 'timeout'),
     ...levels.map((level) => ({
       setting: 'resource.timeout',
@@ -55,6 +59,7 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
   );
   return {
     body: hasSchema ? 'input.schema' : readsMcp ? 'mcp' : undefined,
+    login,
     certificate: (
       each('authenticators', 'thumbprints').find(({ value }) => value) ??
       bindings.find(({ value }) => value === 'certificate')
@@ -65,6 +70,7 @@ function inspect(root: Setting): Omit<Needs, 'peer' | 'trustsXfcc' | 'enforce'> 
       ...(bindings.some(({ value }) => value === 'dpop') ? ['dpop'] : []),
       ...(root.has('trustedProxies') ? ['x-forwarded-for', 'x-forwarded-proto'] : []),
       ...(levels.some((level) => isOn(level.at('cors')) || level.has('mcp')) ? ['origin'] : []),
+      ...(login ? ['accept', 'origin', 'sec-fetch-mode', 'sec-fetch-site'] : []),
       ...(readsMcp
         ? ['content-length', 'content-type', 'content-encoding', 'upgrade', 'mcp-method', 'mcp-name']
         : []),

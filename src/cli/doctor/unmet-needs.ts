@@ -67,7 +67,7 @@ export function addUnmetNeeds(needs: Needs, askers: readonly HttpAsker[], findin
     const severity = lacking.length < askers.length ? 'warning' : undefined;
     for (const { place } of lacking) findings.add({ code, message, severity }, place);
   };
-  const { body, certificate, accessLog, peer, trustsXfcc, enforce } = needs;
+  const { body, login, certificate, accessLog, peer, trustsXfcc, enforce } = needs;
   if (!enforce) findings.add({ code: 'not-enforced', message: 'the configuration allows every request' });
   if (body) {
     expect('no-body', `${body} needs the body, but Checks have none`, ({ authz }) => authz.with_request_body);
@@ -75,6 +75,13 @@ export function addUnmetNeeds(needs: Needs, askers: readonly HttpAsker[], findin
       'text-body',
       'Envoy replaces the bytes of a body that are not UTF-8, so postern checks another body than the service gets',
       ({ authz }) => authz.with_request_body?.pack_as_bytes !== false,
+    );
+  }
+  if (login && !body) {
+    expect(
+      'no-logout',
+      "Checks have no body, so a logout at the issuer cannot end a browser's login here",
+      ({ authz }) => authz.with_request_body,
     );
   }
   if (certificate) {

@@ -22,7 +22,7 @@ const VERIFICATION_KEYS = [
   'file',
   ...CLIENT_TLS_KEYS,
 ];
-const AUTHORIZER_CALL_KEYS = ['url', 'headers', 'model', 'timeout', 'cache', ...CLIENT_TLS_KEYS];
+const AUTHORIZER_CALL_KEYS = ['url', 'headers', 'model', 'cache', ...CLIENT_TLS_KEYS];
 const PATH_PARAMETER = /(?<!\$)\{(?:\*\*)?[\w-]+\}/g;
 
 /** Nothing is ever started or asked, so this name is never looked up. */

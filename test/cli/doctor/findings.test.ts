@@ -360,6 +360,19 @@ const limited = (limit: object) =>
 const SCHEMA = withRoute({ input: { schema: 'body.json' } });
 const PINNED = withMtls({ thumbprints: 'ab'.repeat(32) });
 const SLOTS = limited({ algorithm: 'concurrency' });
+const LOGIN = {
+  authenticators: {
+    web: {
+      type: 'oidc',
+      issuer: 'http://127.0.0.1/',
+      clientId: 'shop',
+      clientSecret: `\${UNSET}`,
+      redirectUrl: 'http://localhost/oauth2/callback',
+      sessionKeys: `\${UNSET}`,
+    },
+  },
+  routes: [{ match: '/', authenticate: 'web' }],
+};
 const XFCC = withMtls({}, { peerFrom: 'xfcc' });
 
 test.each<[string, object, string[]]>([
@@ -368,6 +381,22 @@ test.each<[string, object, string[]]>([
   [SOUND, SCHEMA, ['error no-body']],
   [SOUND, withRoute({ mcp: { tools: {} } }), ['error no-body']],
   [SOUND, withRoute({ mcp: {} }), []],
+  [
+    'text bodies',
+    withRoute({
+      public: false,
+      authenticate: 'anonymous',
+      mcp: { tools: { a: { require: { peers: 'spiffe://a/b' } } } },
+    }),
+    ['error no-peer', 'warning text-body'],
+  ],
+  [SOUND, LOGIN, ['warning no-logout']],
+  ['generous', LOGIN, []],
+  [
+    SOUND,
+    withRoute({}, { authorizers: { pdp: { type: 'authzen', url: 'http://127.0.0.1/', timeout: '2s' } } }),
+    ['warning timeout'],
+  ],
   ['text bodies', SCHEMA, ['warning text-body']],
   ['no body on one route', SCHEMA, ['warning no-body']],
   ['generous', SCHEMA, []],
