@@ -1,6 +1,6 @@
 # Envoy, postern and a stand-in service, sharing one network namespace as a pod's containers do.
 #   docker compose -f examples/compose.yaml up --build -d
-#   TOKEN=$(docker compose -f examples/compose.yaml exec -T postern postern token --sub alice)
+#   TOKEN=$(docker compose -f examples/compose.yaml exec -T postern postern token --subject alice)
 #   curl -H "Authorization: Bearer $TOKEN" http://localhost:10000/orders
 name: postern-example
 

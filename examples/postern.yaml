@@ -15,6 +15,7 @@ policies:
 
 limits:
   api: { requests: 60, per: 1m }
+  checkout: { requests: 2, per: 1m }
 
 defaults:
   authenticate: users
@@ -23,4 +24,5 @@ defaults:
 routes:
   - { match: GET /health, public: true, skipLimits: api }
   - { match: GET /orders }
+  - { match: POST /orders, limits: checkout }
   - { match: "DELETE /orders/{id:int}", require: admin }

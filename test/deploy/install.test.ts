@@ -6,6 +6,7 @@ import { eventually } from '../support/eventually.js';
 import { type Folder, tempFolder } from '../support/folder.js';
 import { send } from '../support/http-client.js';
 import { connects, freePort } from '../support/ports.js';
+import { lacks, programPath } from '../support/programs.js';
 import { freshCheckout, INSTALL_TIMEOUT_MS, QUIET_NPM } from './support/checkout.js';
 
 async function freeListeners(): Promise<{ args: string[]; health: number }> {
@@ -46,27 +47,81 @@ describe('from a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, () => {
     );
   });
 
-  test('`npm start` installs, serves, and prints commands that work', async () => {
-    const { args, health } = await freeListeners();
-    const start = new Child('npm', ['start', '--', ...args], { cwd: clone.dir, env: QUIET_NPM });
-    await eventually(
-      () => assert.ok(!start.running || start.stdout.includes('# Refused')),
-      INSTALL_TIMEOUT_MS,
+  /** Starts the demo, and runs the lines that it prints, in one shell in another folder. Gives each one's output. */
+  async function followDemo(command: string, args: string[], envoy: string) {
+    const ports = {
+      port: await freePort(),
+      console: await freePort(),
+      grpc: await freePort(),
+      health: await freePort(),
+    };
+    const options = Object.entries(ports).flatMap(([name, port]) => [`--${name}`, `127.0.0.1:${port}`]);
+    const demo = new Child(command, [...args, ...options], {
+      cwd: clone.dir,
+      env: { ...QUIET_NPM, ENVOY_BIN: envoy },
+    });
+    await eventually(() => assert.ok(!demo.running || demo.stdout.includes('Ctrl-C')), INSTALL_TIMEOUT_MS);
+    const lines = demo.stdout.match(/^ {2}\S.*/gm) ?? assert.fail(demo.output);
+    const { stdout } = await run('sh', ['-c', lines.join('\necho ====\n')], { cwd: tempFolder().dir });
+    const expectAllStopped = async () => {
+      await demo.finished;
+      for (const port of Object.values(ports)) await expect(connects(port)).rejects.toThrow();
+    };
+    return { demo, ports, outputs: stdout.split('====\n').slice(2), expectAllStopped };
+  }
+
+  test.skipIf(lacks('envoy', 'curl'))(
+    '`npm start` installs, and prints lines that show each answer',
+    async () => {
+      const { demo, ports, outputs, expectAllStopped } = await followDemo(
+        'npm',
+        ['start', '--'],
+        programPath('envoy'),
+      );
+      const statuses = outputs.slice(0, -1).map((output) => output.match(/(?<=HTTP\/1.1 )\d+/g)?.join());
+      expect(statuses, outputs.join()).toEqual(['200', '401', '403', '200,200,429']);
+      expect(outputs[0]).toContain('"x-postern-subject":"alice"');
+      expect(demo.stdout).toContain(`http://127.0.0.1:${ports.console}/`);
+      await eventually(async () => {
+        const { json } = await send(`http://127.0.0.1:${ports.console}`, '/v1/events', {
+          token: outputs.at(-1).trim(),
+        });
+        expect(json.items.map(({ metadata }) => metadata.status)).toEqual(
+          expect.arrayContaining([200, 401, 403, 429]),
+        );
+      });
+      expect(demo.output).not.toMatch(/EBADENGINE|"level":"(?:warn|error)"/);
+      expect(statSync(clone.path('examples/secrets/development-key')).mode & 0o077).toBe(0);
+      expect(await inClone('git', 'status', '--porcelain')).toBe('');
+
+      const second = await run(
+        'npm',
+        ['start', '--', ...Object.entries(ports).flatMap(([name, port]) => [`--${name}`, `${port}`])],
+        { cwd: clone.dir },
+      );
+      expect(second).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining(`127.0.0.1:${ports.port} is in use`),
+      });
+
+      // As Ctrl-C does.
+      process.kill(-demo.process.pid, 'SIGINT');
+      await expectAllStopped();
+    },
+  );
+
+  test('without Envoy, the demo says why and asks postern itself', async () => {
+    if (!existsSync(clone.path('dist'))) await inClone('node', 'scripts/install.js');
+    const { demo, outputs, expectAllStopped } = await followDemo(
+      'node',
+      ['scripts/demo.js'],
+      clone.path('absent'),
     );
-    const [makeToken, allowed, refused] =
-      start.stdout.match(/^ {2}(TOKEN=|node ).*/gm) ?? assert.fail(start.output);
-    const attempt = (command: string): ReturnType<typeof run> =>
-      run('sh', ['-ec', `${makeToken}\n${command}`], { cwd: clone.dir });
-
-    expect(await attempt(allowed)).toMatchObject({ code: 0 });
-    expect(await attempt(refused)).toMatchObject({ code: 1, stdout: expect.stringContaining('forbidden') });
-    expect(statSync(clone.path('examples/secrets/development-key')).mode & 0o077).toBe(0);
-    expect(await inClone('git', 'status', '--porcelain')).toBe('');
-
-    // As Ctrl-C does.
-    process.kill(-start.process.pid, 'SIGINT');
-    await start.finished;
-    await expect(connects(health)).rejects.toThrow();
+    expect(demo.stdout).toMatch(/Envoy cannot be run here: ENVOY_BIN names .*absent/);
+    expect(outputs).toEqual([/^ALLOW/, /^DENY 403/, /^eyJ/].map((text) => expect.stringMatching(text)));
+    // As a closed terminal does. postern itself would take that for a reload.
+    demo.process.kill('SIGHUP');
+    await expectAllStopped();
   });
 
   test('the package from `npm pack` can init and serve', async () => {

@@ -14,7 +14,7 @@ import { BLOCKS, type Block, blockIn } from './manual.js';
 
 /** The blocks that are not run here, by their page and what each of their commands holds. See test/deploy. */
 const NEEDS_MORE: Record<string, RegExp> = {
-  'README.md': /^npm /,
+  'README.md': /^npm |^curl .*127.0.0.1:10000/,
   'docs/performance.md': /^np[mx] /,
   'docs/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
   'docs/gateways.md': /\b(?:kubectl|istioctl) |^curl .*localhost:19000/,

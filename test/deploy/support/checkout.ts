@@ -3,7 +3,7 @@ import { relative } from 'node:path';
 import { type Folder, tempFolder } from '../../support/folder.js';
 import { inProject } from '../../support/programs.js';
 
-const NOT_IN_A_CLONE = new Set(['.git', '.tools', 'node_modules', 'dist', 'coverage', 'examples/secrets']);
+const NOT_IN_A_CLONE = /^(?:\.git|\.tools|node_modules|dist|coverage|examples\/(?:secrets|postern\.db.*))$/;
 
 /** Installs take what they can from npm's cache. */
 export const QUIET_NPM = {
@@ -19,6 +19,6 @@ export const INSTALL_TIMEOUT_MS = 600_000;
 export function freshCheckout(): Folder {
   const folder = tempFolder();
   const root = inProject('');
-  cpSync(root, folder.dir, { recursive: true, filter: (path) => !NOT_IN_A_CLONE.has(relative(root, path)) });
+  cpSync(root, folder.dir, { recursive: true, filter: (path) => !NOT_IN_A_CLONE.test(relative(root, path)) });
   return folder;
 }
