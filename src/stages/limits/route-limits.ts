@@ -49,7 +49,7 @@ function charging(
   return (context) => {
     const charges = limits.map((limit) => chargeFor(limit, context));
     if (context.rehearsal) return rehearse(counters, context, charges);
-    const options = { slot: takesSlots ? newSlot() : undefined, span: context.span };
+    const options = { slot: takesSlots ? newSlot() : undefined, now: context.now, span: context.span };
     const outcome = queues
       ? chargeOrQueue({ counters, lines, charges, options, cancellation: context.cancellation })
       : counters.charge(charges, options);
@@ -101,7 +101,7 @@ function failureCounting(limits: readonly Limit[], runtime: Runtime): Omit<Route
         text: "a 401 counts against the caller's address",
       });
       if (context.rehearsal) return rehearse(counters, context, charges);
-      return andThen(counters.charge(charges, { span: context.span }), (outcome) =>
+      return andThen(counters.charge(charges, { now: context.now, span: context.span }), (outcome) =>
         finish(context, charges, outcome),
       );
     },

@@ -67,6 +67,8 @@ export interface ChargeOptions {
   readonly slot?: number | undefined;
   /** Reads the counts and adds nothing. */
   readonly peek?: boolean | undefined;
+  /** When the request was made, for a command that decides as at another time. A server goes by its store's clock. */
+  readonly now?: number | undefined;
   readonly span?: Span | undefined;
 }
 

@@ -59,7 +59,7 @@ export class MemoryCounters implements Counters {
   }
 
   charge(charges: readonly Charge[], options?: ChargeOptions): Outcome {
-    const now = this.#clock();
+    const now = this.#keepsCounts ? this.#clock() : (options?.now ?? this.#clock());
     let admitted = true;
     const found = charges.map((charge) => {
       const own = this.#tallies.own(charge, now);

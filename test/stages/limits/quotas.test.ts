@@ -34,6 +34,12 @@ describe('a calendar limit', () => {
     expect(await mistakesIn(shopConfig({ limit }))).toEqual([expect.stringContaining(message)]);
   });
 
+  it('goes by the time that `check --at` or a policy test gives', async () => {
+    const postern = await shop({ plan }, {}, { serving: false });
+    const { responseHeaders } = await postern.decide('/', { ...as('ada'), now: Date.parse('2028-02-10') });
+    expect(headerMap(responseHeaders)['x-ratelimit-reset']).toBe(`${Date.parse('2028-03-01') / 1000}`);
+  });
+
   it('is warned of without Redis', async () => {
     const warnings = async (more: object) => (await shop({ plan }, more, { serving: false })).warnings.join();
     expect(await warnings({})).toContain('each restart begins it again');
