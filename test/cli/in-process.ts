@@ -1,7 +1,8 @@
 // Runs a command in this process, which saves starting Node for each one.
 import { format } from 'node:util';
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
 import { vi } from 'vitest';
+import { programFor } from '../../src/cli/program.js';
 import { UsageError } from '../../src/common/errors.js';
 import { parseJson } from '../support/http-client.js';
 
@@ -15,17 +16,19 @@ export async function runCommand(configFile: string, ...args: string[]) {
   const spies = [
     vi.spyOn(console, 'log').mockImplementation(print('stdout')),
     vi.spyOn(console, 'error').mockImplementation(print('stderr')),
+    vi.spyOn(process.stderr, 'write').mockImplementation((text) => {
+      output.stderr += text;
+      return true;
+    }),
     vi.spyOn(process.stdout, 'write').mockImplementation((text, done) => {
       output.stdout += text;
       if (typeof done === 'function') done();
       return true;
     }),
   ];
-  const program = new Command().setOptionValue('config', [configFile]).exitOverride();
-  program.configureOutput({ writeErr: print('stderr') });
-  (await import(`../../src/cli/commands/${args[0]}.ts`)).register(program);
+  const program = await programFor(args);
   try {
-    await program.parseAsync(args, { from: 'user' });
+    await program.parseAsync(['-c', configFile, ...args], { from: 'user' });
     return { ...output, code: process.exitCode ?? 0, json: parseJson(output.stdout) };
   } catch (error) {
     if (error instanceof UsageError) output.stderr += error.message;

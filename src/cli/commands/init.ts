@@ -68,7 +68,7 @@ function writeStarter(file: string, json: boolean): void {
   const postern = commandFor(file);
   console.log(`Wrote ${written.join(', ')}. Try:
 
-  TOKEN=$(${postern} token --sub alice --role Admin)
+  TOKEN=$(${postern} token --subject alice --role Admin)
   ${postern} check -H "Authorization: Bearer $TOKEN" /admin/users
   ${postern} serve`);
 }
