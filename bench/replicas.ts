@@ -53,7 +53,7 @@ try {
     void replica.start();
     replicas.push(replica);
   }
-  await sleep(7000);
+  await sleep(PHASE_MS);
   assert.deepEqual(
     replicas.flatMap(({ records }) => records?.staleness() ?? []),
     [],

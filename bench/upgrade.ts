@@ -121,6 +121,11 @@ try {
     `Schema ${before} to ${await schema()}; ${admitted} admitted of a quota of ${QUOTA}; ${counted} decisions counted\n`,
   );
   printTable(rows);
+  for (const { title, folder } of replicas) {
+    const lines = folder.read('log.jsonl').split('\n');
+    for (const line of lines.filter((each) => /"level":"(warn|error)"|"unavailable"/.test(each)).slice(0, 5))
+      console.log(`${title}: ${line}`);
+  }
   assert.ok(rows.every((row) => row.Wrong + row.Unavailable + row.Failed === 0));
   assert.equal(admitted, QUOTA);
   assert.equal(

@@ -7,6 +7,8 @@ import type { Records } from '../../stores/records/index.js';
 
 const MIN_SWEEP_INTERVAL_MS = 1000;
 const MAX_SWEEP_INTERVAL_MS = 300_000;
+/** By then a replica that shares its polls knows whether another sweeps for it. */
+const ROLE_KNOWN_MS = 3000;
 /** Between batches, so that other processes get SQLite's one write lock too. */
 const PAUSE_MS = 50;
 
@@ -29,8 +31,7 @@ export class Retention implements Service {
   }
 
   start(): Promise<void> {
-    // By then the replica knows whether another sweeps for it.
-    this.#repeater.start(MIN_SWEEP_INTERVAL_MS);
+    this.#repeater.start(this.#records.feed.relay ? ROLE_KNOWN_MS : 0);
     return Promise.resolve();
   }
 

@@ -558,6 +558,17 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       expect(detailsOf(await find(one, {}))).toEqual([`${total - 1}`, `${total - 2}`]);
     });
 
+    it('are counted in several rows by many replicas, which the charts add up', async () => {
+      const { database, forService, summaries } = await (await alone()).queries();
+      const { service, bulk } = database;
+      for (let replicas = 0; replicas < 16; replicas++)
+        await forService(service).summaries.add([{ time: START, type: 'data_access', code: '', count: 1 }]);
+      const rows = bulk.selectFrom('postern_event_counts').selectAll().where('service', '=', service);
+      expect((await rows.where('span', '=', MINUTE).execute()).length).toBeGreaterThan(1);
+      const { steps } = await summaries.traffic({ since: START - MINUTE, until: START + 1 });
+      expect(steps.map(({ counts }) => counts)).toEqual([{}, { data_access: 16 }]);
+    });
+
     it('are summed up over time and across replicas, by code and by caller', async () => {
       const [here, there] = await fleet();
       const alice = { actor: { subject: 'alice@example.com', address: '::1' }, code: 'forbidden' };

@@ -6,6 +6,8 @@ import { Retention } from '../../../src/observers/audit/retention.js';
 import { Poller } from '../../../src/stores/records/poller.js';
 import { Relay } from '../../../src/stores/records/relay/index.js';
 import { onCleanup } from '../../support/cleanup.js';
+import { compile } from '../../support/compile.js';
+import { eventually } from '../../support/eventually.js';
 import { queryPostgres, startPostgres } from '../../support/postgres.js';
 import { lacks } from '../../support/programs.js';
 import { startRedis } from '../../support/redis.js';
@@ -156,5 +158,29 @@ describe.skipIf(lacks('redis-server'))('replicas with Redis', () => {
       await new Retention(each.records, 1000, () => START, silentLog).sweep();
       expect(each.cable.selects > 0).toBe(each === leader);
     }
+  });
+
+  it('as configured, hold no connection but for the leader, which stores the counts of all', async () => {
+    const name = 'configured';
+    const cable = await cableTo(url);
+    const config = {
+      name,
+      records: { url: cable.url },
+      counters: { url: redis, timeout: '20s' },
+      routes: [{ match: '/', public: true }],
+    };
+    // Only the writing of counts runs on an interval.
+    vi.useFakeTimers({ toFake: ['setInterval'] });
+    onCleanup(() => vi.useRealTimers());
+    const pods = [await compile(config), await compile(config), await compile(config)];
+    const roles = () => pods.map(({ configuration }) => configuration.records?.feed.relay?.role).sort();
+    await eventually(() => expect(roles()).toEqual(['follower', 'follower', 'leader']));
+    for (const pod of pods) pod.configuration.audit.observe?.(await pod.decide('/'), undefined);
+    await eventually(async () => {
+      vi.advanceTimersByTime(5000);
+      const sql = `select sum(count)::int from postern_event_counts where service = '${name}' and span = 60000`;
+      expect(await queryPostgres(url, sql)).toEqual([{ sum: 3 }]);
+    });
+    await eventually(() => expect(cable.connections()).toBeLessThanOrEqual(2));
   });
 });
