@@ -74,7 +74,7 @@ export function relativeTime(time: string): HTMLElement {
 
 /** The API's details begin in lower case and have no full stop. */
 export function sentence(text: string): string {
-  const start = /^(?:the|a|an|no|this|say|too|send)\b/.test(text)
+  const start = /^(?:the|there|a|an|no|nothing|only|this|say|too|send)\b/.test(text)
     ? text.charAt(0).toUpperCase()
     : text.charAt(0);
   return `${start}${text.slice(1)}${/[.?]$/.test(text) ? '' : '.'}`;
