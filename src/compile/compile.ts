@@ -42,6 +42,8 @@ export interface Compiled extends Snapshot {
   readonly audit: Audit;
   readonly anomalies: Anomalies;
   readonly keySources: readonly KeySource[];
+  /** Those that the authenticators name. */
+  readonly issuers: readonly string[];
   readonly signing: Signing | undefined;
   readonly encryption: Keyring | undefined;
   readonly authenticators: Authenticators;
@@ -168,6 +170,15 @@ export async function compile(root: Setting, environment: Omit<Build, 'name'>): 
     records,
     audit,
     anomalies,
+    issuers: root
+      .at('authenticators')
+      .entries()
+      .flatMap(([, each]) =>
+        each
+          .at('issuer')
+          .items()
+          .map(({ value }) => String(value)),
+      ),
     keySources: keySourcesOf(root.at('authenticators'), root.has('records')),
     signing,
     encryption: compileEncryption(root.at('encryption')),

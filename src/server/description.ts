@@ -21,6 +21,7 @@ export const summarySchema = z.object({
   version: z.string(),
   enforce: z.boolean(),
   mask: texts,
+  issuers: texts.optional(),
   authenticators: z.array(
     z.object({ name: z.string(), type: z.string(), keys: z.enum(['records', 'file']).optional() }),
   ),
@@ -65,6 +66,7 @@ export function summaryOf(configuration: Compiled): ServiceSummary {
     version: packageVersion(),
     enforce,
     mask: logSettings.mask,
+    issuers: configuration.issuers,
     authenticators: [...authenticators.all.values()].map(({ name, type }) => ({
       name,
       type,

@@ -361,6 +361,18 @@ describe.skipIf(lacks('redis-server'))('the API of `postern console`, on Postgre
       ]);
     });
 
+    it('can be narrowed to an issuer, and warns of one that no service names', async () => {
+      const warningsFor = async (issuer: string) =>
+        (await revoke({ jti: 'leaked', issuer, allServices: true })).json.warnings;
+      expect(await warningsFor(platform.issuer.url)).toEqual([]);
+      expect(await warningsFor(`${platform.issuer.url}/other`)).toEqual([
+        expect.stringMatching(/check its spelling/),
+      ]);
+      expect(await platform.items('/v1/revocations?value=leaked')).toMatchObject(
+        Array(2).fill({ issuer: expect.stringContaining(platform.issuer.url) }),
+      );
+    });
+
     it("is refused for all services on a sidecar's API", async () => {
       expect(
         (await platform.services.orders.post('/v1/revocations', { jti: 'x', allServices: true })).status,

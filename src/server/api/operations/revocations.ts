@@ -9,14 +9,17 @@ import { configured, Problem } from '../problems.js';
 import { type ManagedService, ownService } from '../service.js';
 import * as shapes from '../shapes.js';
 
+/** `reached` are the services that the revocation is for. An issuer that none of them names is likely misspelt. */
 async function authenticatorsOf(
   service: ManagedService,
   named: string | undefined,
+  reached: readonly ManagedService[],
 ): Promise<RevokeParts['authenticators']> {
-  const known = new Map((await service.authenticators()).map(({ name, type }) => [name, { type }]));
+  const issuers = reached.flatMap(({ summary }) => summary?.issuers ?? []);
+  const known = new Map((await service.authenticators()).map(({ name, type }) => [name, { type, issuers }]));
   if (service.summary) return known;
   // Without a description only the stored keys are known. The service may well take tokens too.
-  if (named === undefined || known.has(named)) return known.set('', { type: 'jwt' });
+  if (named === undefined || known.has(named)) return known.set('', { type: 'jwt', issuers });
   throw new Problem(
     'invalid_request',
     `no replica of ${service.name} has described its authenticators, so leave \`authenticator\` out`,
@@ -99,7 +102,7 @@ export const revocationOperations = [
         records: configured(records, 'records'),
         trail: audit,
         clock: configuration.clock,
-        authenticators: await authenticatorsOf(target, rest.authenticator),
+        authenticators: await authenticatorsOf(target, rest.authenticator, await call.services()),
       });
       return { ...revocation, service: name };
     },
