@@ -8,7 +8,7 @@ counters:
   url: ${REDIS_URL:-memory}
 
 authenticators:
-  # Make the first key with `postern keys create`. For your organization's login, see docs/console.md.
+  # Make the first key with `postern keys create`. For your organization's login, see docs/guides/console.md.
   operators: { type: apiKey }
 
 api:

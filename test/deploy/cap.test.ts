@@ -30,10 +30,10 @@ test.for(SPELLINGS)('$keys have the default cap', ({ needs, keys }) => {
 });
 
 test('the manual names the default cap', () => {
-  expect(readFileSync(inProject('docs/bounds.md'), 'utf8')).toContain(
+  expect(readFileSync(inProject('docs/reference/maximums.md'), 'utf8')).toContain(
     `${DEFAULT_MAX_CHECKS} in the manifests`,
   );
-  expect(readFileSync(inProject('docs/deployment.md'), 'utf8')).toContain(
+  expect(readFileSync(inProject('docs/guides/deployment.md'), 'utf8')).toContain(
     `Once ${DEFAULT_MAX_CHECKS} Checks`,
   );
 });

@@ -16,17 +16,17 @@ import { BLOCKS, type Block, blockIn } from './manual.js';
 const NEEDS_MORE: Record<string, RegExp> = {
   'README.md': /^npm |^curl .*127.0.0.1:10000/,
   'docs/performance.md': /^np[mx] /,
-  'docs/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
-  'docs/gateways.md': /\b(?:kubectl|istioctl) |^curl .*localhost:19000/,
-  'docs/doctor.md': /^istioctl /,
-  'docs/troubleshooting.md': /^kubectl /,
-  'docs/changing-policies.md': /^kubectl /,
+  'docs/guides/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
+  'docs/guides/gateways.md': /\b(?:kubectl|istioctl) |^curl .*localhost:19000/,
+  'docs/guides/doctor.md': /^istioctl /,
+  'docs/guides/troubleshooting.md': /^kubectl /,
+  'docs/guides/changing-policies.md': /^kubectl /,
 };
 
 const programsIn = (text: string) => ['curl', 'openssl'].filter((program) => text.includes(`${program} `));
 
 const API_ADDRESS = '127.0.0.1:9193';
-const API_PAGE = 'docs/api.md';
+const API_PAGE = 'docs/guides/api.md';
 
 interface Preparation {
   /** What the block must print, beside ending well. */
@@ -46,13 +46,16 @@ const withConfigurationOf = (page: string) => (folder: Folder) =>
 /** The folder of a reader who has followed the page so far. A page that is not here has no block that may run. */
 const PREPARATIONS: Record<string, Preparation> = {
   'README.md': { prints: /^ALLOW$.*^DENY 403/ms },
-  'docs/api-keys.md': { prepare: withConfigurationOf('docs/api-keys.md'), prints: /^ALLOW$/m },
-  'docs/audit.md': { prepare: withConfigurationOf('docs/audit.md') },
-  'docs/authentication.md': { prepare: (folder) => writeConfig(folder, BASE), prints: /^eyJ/ },
-  'docs/console.md': { prepare: withConfigurationOf(API_PAGE), prints: /^pst_/ },
-  'docs/records.md': { prepare: withConfigurationOf('docs/records.md'), prints: /pasted in a ticket/ },
-  'docs/service-tokens.md': {},
-  'docs/testing-policies.md': {
+  'docs/guides/api-keys.md': { prepare: withConfigurationOf('docs/guides/api-keys.md'), prints: /^ALLOW$/m },
+  'docs/guides/audit.md': { prepare: withConfigurationOf('docs/guides/audit.md') },
+  'docs/guides/authentication.md': { prepare: (folder) => writeConfig(folder, BASE), prints: /^eyJ/ },
+  'docs/guides/console.md': { prepare: withConfigurationOf(API_PAGE), prints: /^pst_/ },
+  'docs/guides/records.md': {
+    prepare: withConfigurationOf('docs/guides/records.md'),
+    prints: /pasted in a ticket/,
+  },
+  'docs/guides/service-tokens.md': {},
+  'docs/guides/testing-policies.md': {
     prepare: (folder) =>
       cpSync(inProject('examples/shop'), folder.path('examples/shop'), { recursive: true }),
     prints: /^ALLOW$| 0 failed|: valid,/m,

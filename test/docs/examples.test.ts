@@ -11,10 +11,10 @@ import { SigningKey } from '../support/tokens.js';
 import { BASE, SECRET_FILES, VARIABLES } from './base.js';
 import { BLOCKS, blockIn, textOf } from './manual.js';
 
-const PLUGIN = { 'plugins/beta.js': blockIn('docs/plugins.md', 'js', '// plugins/beta.js') };
-const KEY_FILE = blockIn('docs/api-keys.md', 'yaml', 'hash: sha256:');
-const CASES = blockIn('docs/testing-policies.md', 'yaml', 'cases:');
-const MATRIX = blockIn('docs/testing-policies.md', 'yaml', 'matrix:');
+const PLUGIN = { 'plugins/beta.js': blockIn('docs/guides/plugins.md', 'js', '// plugins/beta.js') };
+const KEY_FILE = blockIn('docs/guides/api-keys.md', 'yaml', 'hash: sha256:');
+const CASES = blockIn('docs/guides/testing-policies.md', 'yaml', 'cases:');
+const MATRIX = blockIn('docs/guides/testing-policies.md', 'yaml', 'matrix:');
 
 const NAMED_FILES: Files = {
   ...PLUGIN,
@@ -25,8 +25,8 @@ const NAMED_FILES: Files = {
   'signing.pem': new SigningKey().privateKey.export({ type: 'pkcs8', format: 'pem' }),
 };
 
-const BASELINE = blockIn('docs/baseline.md', 'yaml', 'always:');
-const UNDER_BASELINE = blockIn('docs/baseline.md', 'yaml', 'routes:');
+const BASELINE = blockIn('docs/guides/baseline.md', 'yaml', 'always:');
+const UNDER_BASELINE = blockIn('docs/guides/baseline.md', 'yaml', 'routes:');
 
 const NO_CONFIGURATIONS = [
   // Tried in this file.
@@ -36,15 +36,15 @@ const NO_CONFIGURATIONS = [
   CASES,
   MATRIX,
   // Tried in test/init.
-  blockIn('docs/openapi-import.md', 'yaml', 'openapi: 3'),
+  blockIn('docs/guides/openapi-import.md', 'yaml', 'openapi: 3'),
   // Tried in test/authn, with stand-ins for the files that a pod has.
-  blockIn('docs/issuers.md', 'yaml', '/var/run/secrets'),
+  blockIn('docs/guides/issuers.md', 'yaml', '/var/run/secrets'),
   // Tried in test/common, with certificates.
-  blockIn('docs/outbound.md', 'yaml', 'tls/ca.pem'),
+  blockIn('docs/guides/outbound.md', 'yaml', 'tls/ca.pem'),
   // Tried in test/cli/policy-tests.
-  blockIn('docs/authorizers.md', 'yaml', 'answers:'),
+  blockIn('docs/guides/authorizers.md', 'yaml', 'answers:'),
   // Istio's.
-  blockIn('docs/deployment.md', 'yaml', 'http2MaxRequests'),
+  blockIn('docs/guides/deployment.md', 'yaml', 'http2MaxRequests'),
 ];
 
 const configurations = BLOCKS.filter(
@@ -52,7 +52,7 @@ const configurations = BLOCKS.filter(
 );
 
 test.for(configurations)('the configuration at $place loads', async ({ page, text }) => {
-  const written = page === 'docs/issuers.md' ? { authenticators: { recipe: parse(text) } } : text;
+  const written = page === 'docs/guides/issuers.md' ? { authenticators: { recipe: parse(text) } } : text;
   const folder = tempFolder(NAMED_FILES);
   const base = /^version:/m.test(text) ? [] : [folder.write('base.yaml', BASE)];
   const files = [...base, folder.write('postern.yaml', written)];
@@ -88,7 +88,7 @@ describe.concurrent('running', () => {
   });
 
   test("the plugin passes the page's test of it", async () => {
-    await expect(runModule(blockIn('docs/plugins.md', 'js', 'assert.'), PLUGIN)).resolves.toBe('');
+    await expect(runModule(blockIn('docs/guides/plugins.md', 'js', 'assert.'), PLUGIN)).resolves.toBe('');
   });
 
   test('the cases and the matrix pass on the shop', async () => {

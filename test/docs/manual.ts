@@ -16,7 +16,9 @@ export interface Block {
 export const PAGES = [
   'README.md',
   'SECURITY.md',
-  ...readdirSync(inProject('docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
+  ...readdirSync(inProject('docs'), { recursive: true }).flatMap((name) =>
+    name.endsWith('.md') ? `docs/${name}` : [],
+  ),
 ];
 
 export const textOf = (page: string): string => readFileSync(inProject(page), 'utf8');

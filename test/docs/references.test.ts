@@ -72,7 +72,7 @@ describe('commands', () => {
   });
 
   test('each has a row on the page of commands', () => {
-    const listed = [...textOf('docs/commands.md').matchAll(/^\| `(\w+)/gm)].map(([, name]) => name);
+    const listed = [...textOf('docs/reference/commands.md').matchAll(/^\| `(\w+)/gm)].map(([, name]) => name);
     expect(new Set(listed)).toEqual(new Set(program.commands.map((command) => command.name())));
   });
 

@@ -1,4 +1,4 @@
-// The bounds on input of docs/bounds.md, with no more heap than the image gives.
+// The bounds on input of docs/reference/maximums.md, with no more heap than the image gives.
 import { readFileSync, truncateSync } from 'node:fs';
 import { status as grpcStatus } from '@grpc/grpc-js';
 import { afterEach, beforeAll, describe, expect, test } from 'vitest';

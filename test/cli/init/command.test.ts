@@ -5,7 +5,7 @@ import { tempFolder } from '../../support/folder.js';
 import { runCli } from '../../support/postern.js';
 import { inProject } from '../../support/programs.js';
 
-const page = readFileSync(inProject('docs/openapi-import.md'), 'utf8');
+const page = readFileSync(inProject('docs/guides/openapi-import.md'), 'utf8');
 const [document, configuration] = [...page.matchAll(/```yaml\n(.*?)```/gs)].map(([, text]) => text);
 
 test('the documented import, saved as Windows does, gives the documented configuration', async () => {

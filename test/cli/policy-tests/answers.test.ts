@@ -3,7 +3,7 @@ import { parse } from 'yaml';
 import { blockIn } from '../../docs/manual.js';
 import { failures, runTests, shop } from './harness.js';
 
-const example = parse(blockIn('docs/authorizers.md', 'yaml', 'type: openfga'));
+const example = parse(blockIn('docs/guides/authorizers.md', 'yaml', 'type: openfga'));
 const authorizers = {
   fga: { type: 'openfga', url: '${UNSET}', headers: { authorization: '${UNSET}' }, ca: 'absent.pem' },
 };
@@ -15,7 +15,7 @@ const identities = {
 const yes = { fga: ['user:ann viewer document:7'] };
 
 test("the manual's test passes, with no URL or secret", async () => {
-  const report = await runTests(config, blockIn('docs/authorizers.md', 'yaml', 'answers:'));
+  const report = await runTests(config, blockIn('docs/guides/authorizers.md', 'yaml', 'answers:'));
   expect([report.cases.length, failures(report)]).toEqual([1, []]);
 });
 

@@ -24,7 +24,7 @@ interface Rule {
 }
 
 const read = (path: string): string => readFileSync(inProject(path), 'utf8');
-const page = read('docs/observability.md');
+const page = read('docs/guides/observability.md');
 const dashboard = JSON.parse(read('k8s/monitoring/dashboard.json'));
 const rules: Rule[] = parse(read('k8s/monitoring/rules.yaml')).groups[0].rules;
 const source = readdirSync(inProject('src'), { recursive: true, encoding: 'utf8' })

@@ -41,7 +41,7 @@ async function sharesCountsAndBlocks([a, b]: Replica[]): Promise<void> {
 describe.skipIf(lacks('redis-server'))('replicas', () => {
   test('share counts and blocks as the documented ACL user, and every key expires', async () => {
     const redis = await startRedis();
-    const page = readFileSync(inProject('docs/limits.md'), 'utf8');
+    const page = readFileSync(inProject('docs/guides/limits.md'), 'utf8');
     const rules = [/^~postern:.*$/m.exec(page)?.[0], /Anomalies.* also need `(.*?)`/.exec(page)?.[1]].join(
       ' ',
     );

@@ -11,7 +11,7 @@ import { type Respond, startUpstream } from '../../support/upstream.js';
 import { GUESSER, MINUTE, replica } from './replica.js';
 
 const SECRET = 'a secret that is only for these tests';
-const page = readFileSync(inProject('docs/anomalies.md'), 'utf8');
+const page = readFileSync(inProject('docs/guides/anomalies.md'), 'utf8');
 
 async function sending(respond: Respond, timing: object = {}) {
   const { url, requests } = await startUpstream(respond);

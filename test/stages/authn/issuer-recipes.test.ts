@@ -12,7 +12,7 @@ import { nowInSeconds, SigningKey } from '../../support/tokens.js';
 import { harness, refusal } from './harness.js';
 import { SHAPES } from './issuer-shapes.js';
 
-const page = readFileSync(inProject('docs/issuers.md'), 'utf8');
+const page = readFileSync(inProject('docs/guides/issuers.md'), 'utf8');
 const recipes = [...page.matchAll(/^## (.+)\n\n```yaml\n([^`]+)```/gm)].map(([, name, yaml]) => [name, yaml]);
 const [rsa, hmac] = [new SigningKey('RS256'), new SigningKey('HS256')];
 
@@ -54,7 +54,7 @@ async function standIn(name: string, yaml: string) {
   return { recipe, token, access, files: { 'ca.crt': pki().root.cert, token: 'first\n' } };
 }
 
-describe.skipIf(lacks('openssl'))('the recipes in docs/issuers.md', () => {
+describe.skipIf(lacks('openssl'))('the recipes in docs/guides/issuers.md', () => {
   it('has a token shape for each', () => {
     expect(recipes.map(([name]) => name)).toEqual(Object.keys(SHAPES));
   });

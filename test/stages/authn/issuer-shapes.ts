@@ -1,4 +1,4 @@
-// How each issuer in docs/issuers.md shapes its tokens and keys, by the heading of its recipe.
+// How each issuer in docs/guides/issuers.md shapes its tokens and keys, by the heading of its recipe.
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const MICROSOFT = 'http://schemas.microsoft.com/ws/2008/06/identity/claims';
 

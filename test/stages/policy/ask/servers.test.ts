@@ -32,7 +32,7 @@ const viewer = { ask: { authorizer: 'pdp', action: 'viewer', resource: { type: '
 describe.skipIf(lacksPod || lacks('cerbos'))('Cerbos, behind Envoy', () => {
   it("decides the manual's example, and its absence refuses", async () => {
     const { url, child } = await startCerbos(INVOICES);
-    const example = parse(blockIn('docs/authorizers.md', 'yaml', 'cerbos.roles'));
+    const example = parse(blockIn('docs/guides/authorizers.md', 'yaml', 'cerbos.roles'));
     Object.assign(example.authorizers.pdp, { url, timeout: '10s' });
     example.routes.push({ match: 'GET /others/{id}', require: { not: example.routes[0].require } });
     const pod = await startPod({ config: withUsers(example) });
