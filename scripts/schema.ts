@@ -1,8 +1,6 @@
-// Writes postern.schema.json from the schemas in src/.
+// Writes postern.schema.json and the generated reference pages from the descriptions in src/.
 import { writeFileSync } from 'node:fs';
-import { publishedSchema } from '../src/compile/schema.js';
+import { inProject } from './lib/project.js';
+import { generatedFiles } from './reference/index.js';
 
-writeFileSync(
-  new URL('../postern.schema.json', import.meta.url),
-  `${JSON.stringify(publishedSchema(), null, 2)}\n`,
-);
+for (const [path, text] of Object.entries(await generatedFiles())) writeFileSync(inProject(path), text);

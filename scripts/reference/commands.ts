@@ -1,24 +1,26 @@
-import { execFileSync } from 'node:child_process';
-import { inProject } from '../lib/project.js';
+import type { Command } from 'commander';
+import { programFor } from '../../src/cli/program.js';
 import { code, page } from './markdown.js';
 
-const INTRODUCTION = `This page shows what \`--help\` prints for each command. The exit code is 0 on success or an allow. It is 1 on a denial, a failed
-test or check, or a changed replay. It is 2 on wrong usage or an error in a file. With \`--json\`, a command prints one JSON value.`;
+const INTRODUCTION = `This page shows what \`--help\` prints for each command, as in \`postern check --help\`. With \`--json\`, a command prints one
+JSON value. The exit code is 0 on success or an allow. It is 1 on a denial, a failed test, a failed \`doctor\` or a changed
+replay. It is 2 on wrong usage or an error in a file.`;
 
-/** The help of a command, and then of each command below it. */
-function helpOf(words: string[]): string[] {
-  const help = execFileSync(process.execPath, [inProject('dist/cli/main.js'), ...words, '--help'], {
-    encoding: 'utf8',
-  });
-  const listed = /^Commands:\n((?: .*\n)+)/m.exec(help)?.[1] ?? '';
-  const below = [...listed.matchAll(/^ {2}([a-z]+)/gm)]
-    .map(([, name]) => name)
-    .filter((name) => name !== 'help');
-  const own = help.replace(/^Global Options:\n(?: .*\n)+\n?/m, '').trim();
+function sectionsOf(command: Command, path: string): string[] {
+  let help = '';
+  const writeOut = (text: string): void => {
+    help += text;
+  };
+  command
+    .configureHelp({ showGlobalOptions: false, helpWidth: 110 })
+    .configureOutput({ writeOut, getOutHasColors: () => false })
+    .outputHelp();
   return [
-    `## ${code(['postern', ...words].join(' '))}\n\n\`\`\`text\n${own}\n\`\`\``,
-    ...below.flatMap((name) => helpOf([...words, name])),
+    `## ${code(path)}\n\n\`\`\`text\n${help.trim()}\n\`\`\``,
+    ...command.commands.flatMap((each) => sectionsOf(each, `${path} ${each.name()}`)),
   ];
 }
 
-export const commandsPage = (): string => page('Commands', [INTRODUCTION, ...helpOf([])]);
+export async function commandsPage(): Promise<string> {
+  return page('Commands', [INTRODUCTION, ...sectionsOf(await programFor([]), 'postern')]);
+}

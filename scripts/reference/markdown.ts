@@ -8,8 +8,7 @@ export function table(columns: string[], rows: string[][]): string {
   return [line(columns), `|${'---|'.repeat(columns.length)}`, ...rows.map(line)].join('\n');
 }
 
-export const GENERATED_MARK =
-  '<!-- Written by `npm run reference`. Change the descriptions in the source. -->';
+const GENERATED_MARK = '<!-- Written by `npm run schema`. Change the descriptions in the source. -->';
 
 export const page = (title: string, parts: string[]): string =>
   `${[`# ${title}`, GENERATED_MARK, ...parts.filter(Boolean)].join('\n\n')}\n`;
