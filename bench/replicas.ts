@@ -15,7 +15,9 @@ import { ask } from '../test/support/redis-topologies.js';
 import { printTable } from './lib/figures.js';
 import { load } from './lib/stores.js';
 
-const PHASE_MS = 10_000;
+const PHASE_MS = 6000;
+/** Until the connections that were opened for a start, a sweep or counts have closed. */
+const SETTLE_MS = 9000;
 /** A replica holds a connection for 2 s after its start, and the server has only 100. */
 const STARTS_PER_SECOND = 20;
 
@@ -53,7 +55,8 @@ try {
     void replica.start();
     replicas.push(replica);
   }
-  await sleep(PHASE_MS);
+  console.error(`Started in ${Math.round((performance.now() - began) / 1000)} s`);
+  await sleep(SETTLE_MS);
   assert.deepEqual(
     replicas.flatMap(({ records }) => records?.staleness() ?? []),
     [],
@@ -97,6 +100,7 @@ try {
       'Transactions a second': Math.round(perSecond),
       'Until all refuse': await working,
     });
+    console.error(Object.values(rows[rows.length - 1]).join('; '));
   }
 
   await measure('At rest', () => '');
@@ -108,7 +112,7 @@ try {
     }
     return '';
   });
-  await sleep(6000);
+  await sleep(SETTLE_MS);
   await measure('A revocation, and Redis emptied', () =>
     revokeEverywhere('second', () => ask(redis.port, ['flushall'])),
   );

@@ -18,7 +18,7 @@ import { printTable } from './lib/figures.js';
 import { Load, type Tally } from './lib/load.js';
 import { servePostern } from './lib/servers.js';
 
-const CHECKS_PER_SECOND = 200;
+const CHECKS_PER_SECOND = 100;
 const REVOKED_WITHIN_MS = 2000;
 const QUOTA = 50;
 
