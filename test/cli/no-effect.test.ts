@@ -51,6 +51,8 @@ test.each([
   ['keys create --subject a --role Admin,Staff', /or a list/, {}],
   ['keys create --subject a --rate-limit 5', /no effect until a limit/, {}],
   ['keys create --subject a --scope postern:explain', /api.authenticate/, { api: { authenticate: 'users' } }],
+  ['keys create --subject a --claim roles=Admin', /gives a key no role/, {}],
+  ['audit --authenticator usres', /did you mean "users"/, {}],
   ['revoke --subject nobody', /check its spelling/, {}],
   ['audit --type authorization_success', /successes are not stored/, {}],
   ['audit --type rate_limit_exceeded', /failures are not stored/, { audit: { store: [] } }],

@@ -4,11 +4,13 @@ import { chmodSync, cpSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { Child, outputOf } from '../support/child.js';
+import { compile } from '../support/compile.js';
 import { type Folder, tempFolder } from '../support/folder.js';
 import { send } from '../support/http-client.js';
 import { freePort } from '../support/ports.js';
 import { POSTERN_BIN, startPostern, writeConfig } from '../support/postern.js';
-import { inProject, lacks, programPath } from '../support/programs.js';
+import { inProject, lacks, type Program, programPath } from '../support/programs.js';
+import { startRedis } from '../support/redis.js';
 import { BASE, VARIABLES } from './base.js';
 import { BLOCKS, type Block, blockIn } from './manual.js';
 
@@ -31,6 +33,7 @@ const API_PAGE = 'docs/guides/api.md';
 interface Preparation {
   /** What the block must print, beside ending well. */
   readonly prints?: RegExp;
+  readonly needs?: Program;
   readonly prepare?: (folder: Folder, apiAddress: string) => unknown;
 }
 
@@ -59,6 +62,16 @@ const PREPARATIONS: Record<string, Preparation> = {
     prepare: (folder) =>
       cpSync(inProject('examples/shop'), folder.path('examples/shop'), { recursive: true }),
     prints: /^ALLOW$| 0 failed|: valid,/m,
+  },
+  'docs/guides/limits.md': {
+    async prepare(folder) {
+      const plan = { algorithm: 'calendar', per: 'month', requests: 9, by: { expr: 'params.tenant' } };
+      const routes = [{ match: '/{tenant}', public: true, limits: 'plan' }];
+      const counters = { url: (await startRedis()).url, timeout: '10s' };
+      await (await compile({ counters, limits: { plan }, routes }, { folder })).decide('/acme');
+    },
+    needs: 'redis-server',
+    prints: /1 of 9 used.*0 of 9 used/s,
   },
   [API_PAGE]: {
     prepare: (folder, apiAddress) =>
@@ -109,8 +122,12 @@ test('the blocks that need a cluster, a container engine or npm are well formed'
 describe.concurrent('as written', () => {
   test.for(shellBlocks.filter((block) => !needsMore(block)))('$place', async (block, { skip }) => {
     const { page, text } = block;
-    skip(lacks(...programsIn(text)));
-    const { prepare, prints } = PREPARATIONS[page] ?? assert.fail(`no folder is prepared for ${page}`);
+    const {
+      prepare,
+      prints,
+      needs = [],
+    } = PREPARATIONS[page] ?? assert.fail(`no folder is prepared for ${page}`);
+    skip(lacks(...programsIn(text).concat(needs)));
     const [folder, healthPort, apiAddress] = [
       tempFolder(),
       await freePort(),

@@ -5,7 +5,7 @@ import { lacksPod, type Pod, startPod } from '../support/pod.js';
 import { lacks } from '../support/programs.js';
 import { type RedisServer, startRedis } from '../support/redis.js';
 
-const RATE_ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket'];
+const RATE_ALGORITHMS = ['fixedWindow', 'slidingWindow', 'tokenBucket', 'calendar'];
 
 describe.skipIf(lacksPod || lacks('redis-server'))('two replicas on one Redis, behind Envoy', () => {
   let redis: RedisServer;
@@ -19,6 +19,7 @@ describe.skipIf(lacksPod || lacks('redis-server'))('two replicas on one Redis, b
       ...Object.fromEntries(
         RATE_ALGORITHMS.map((algorithm) => [algorithm, { algorithm, per: '7d', ...shared }]),
       ),
+      calendar: { algorithm: 'calendar', per: 'month', count: 'allowed', ...shared },
       uploads: { algorithm: 'concurrency', requests: 3, lease: '10m' },
       strict: { ...shared, per: '1d' },
       local: { requests: 1, per: '1d' },

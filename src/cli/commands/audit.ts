@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { UsageError } from '../../common/errors.js';
 import { parseDuration } from '../../common/quantities.js';
-import { suggestion } from '../../common/suggest.js';
+import { noneNamed, suggestion } from '../../common/suggest.js';
 import { DENIALS } from '../../core/denial.js';
 import { CSV_HEADER, eventCsv, eventJson } from '../../observers/audit/formats.js';
 import type { Audit } from '../../observers/audit/index.js';
@@ -72,7 +72,9 @@ async function* matches(audit: Audit, options: Options): AsyncGenerator<AuditEve
 }
 
 /** Why the filters may miss requests that did happen. */
-function filterWarnings({ type = [], address }: Options, { stored, masking }: Administration): string[] {
+function filterWarnings(options: Options, { stored, masking, authenticators }: Administration): string[] {
+  const { type = [], address, authenticator = 'anonymous' } = options;
+  const isConfigured = authenticator === 'anonymous' || authenticators.has(authenticator);
   const lacks = (kind: string, types: RegExp): string | false =>
     type.some((each) => types.test(each)) &&
     !stored.includes(kind) &&
@@ -80,6 +82,7 @@ function filterWarnings({ type = [], address }: Options, { stored, masking }: Ad
   return [
     lacks('successes', /_success$/),
     lacks('failures', /_failure$|_exceeded$/),
+    !isConfigured && noneNamed('authenticator', authenticator, authenticators.keys()),
     address !== undefined && masking.hidesAddress && 'addresses are not stored: `log.mask` hides them',
   ].filter((warning) => warning !== false);
 }

@@ -7,6 +7,7 @@ import { SCOPE_PREFIX, SCOPES, SCOPES_OF_ROLES } from './scopes.js';
 interface Rights {
   readonly roles?: readonly string[] | undefined;
   readonly scopes?: readonly string[] | undefined;
+  readonly claims?: Readonly<Record<string, unknown>> | undefined;
 }
 
 const KNOWN: readonly string[] = [...SCOPES_OF_ROLES.keys(), ...SCOPES];
@@ -32,10 +33,13 @@ export function keyWarnings(
   authenticator: string,
   apiAuthenticators: readonly string[],
 ): string[] {
-  const { scopes = [] } = rights;
+  const { scopes = [], claims = {} } = rights;
   checkApiScopes(scopes);
   const warnings = [
     ...wildcardWarnings(rights),
+    ...['role', 'roles', 'scope', 'scopes']
+      .filter((name) => claims[name])
+      .map((name) => `the claim ${quoted(name)} gives a key no role or scope`),
     ...scopes
       .filter((scope) => scope.includes(' '))
       .map((scope) => `${quoted(scope)} is one scope; give each scope separately`),

@@ -10,7 +10,11 @@ const label = z
   .min(1)
   .max(256)
   .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must have no control characters');
-const lifetime = z.int().positive().max(MAX_LIFETIME_MS).optional();
+const lifetime = z
+  .int()
+  .positive('must be in the future')
+  .max(MAX_LIFETIME_MS, 'must be within 100 years')
+  .optional();
 
 export const keyRequestSchema = z.strictObject({
   subject: label,
