@@ -18,7 +18,11 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
   () => {
     let [platform, browser, server, page]: [Platform?, Browser?, Child?, Page?] = [];
     let listening: Record<string, string>;
-    let faults: string[] = [];
+    let admin: string;
+    let loads = 0;
+    const faults: string[] = [];
+    /** With which the tab has signed in, by origin. */
+    const tokens = new Map<string, string>();
 
     beforeAll(async () => {
       const folder = tempFolder();
@@ -30,11 +34,14 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
       await server.ready(async () => expect(server.stdout).toContain('"msg":"ready"'));
       listening = JSON.parse(server.stdout.split('\n').find((line) => line.includes('"listening"')));
       platform.url = `http://${listening.api}`;
+      admin = platform.operator('platform');
+      page = await browser.newPage({ timezoneId: 'Asia/Kolkata' });
+      page.on('pageerror', (error) => faults.push(error.message));
+      page.on('console', (message) => faults.push(message.text()));
     });
 
-    afterEach(async () => {
-      await page?.close();
-      expect(faults).toEqual([]);
+    afterEach(() => {
+      expect(faults.splice(0)).toEqual([]);
     });
 
     const press = (name: string) => page.getByRole('button', { name, exact: true }).click();
@@ -43,18 +50,21 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
     const row = (hasText: string) => page.getByRole('row').filter({ hasText });
     const region = (name: string) => page.getByRole('region', { name });
 
+    /** The tests share a tab, since a new one is slow. The query makes each call load the page anew. */
     async function open(token: string, hash = '', url = platform.url): Promise<void> {
-      [page, faults] = [await browser.newPage({ timezoneId: 'Asia/Kolkata' }), []];
-      page.on('pageerror', (error) => faults.push(error.message));
-      page.on('console', (message) => faults.push(message.text()));
-      await page.goto(`${url}/#/${hash}`);
-      await page.getByLabel('API key or token').fill(token);
-      await page.keyboard.press('Enter');
+      const isSignedIn = tokens.get(url) === token;
+      await page.goto(`${url}/?${++loads}#/${hash}`);
+      if (!isSignedIn) {
+        if (tokens.has(url)) await press('Sign out');
+        await page.getByLabel('API key or token').fill(token);
+        await page.keyboard.press('Enter');
+        tokens.set(url, token);
+      }
       await page.getByRole('navigation').waitFor();
     }
 
     it('goes from all services to one, and from its routes to their refusals and shadow denials', async () => {
-      await open(platform.operator('platform'));
+      await open(admin);
       expect(
         await region('By service')
           .getByRole('row', { name: /^billing/ })
@@ -83,7 +93,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
 
     it('finds a decision or a subject in any service', async () => {
       const [{ decisionId }] = await platform.items('/v1/events?service=search&code=invalid_token');
-      await open(platform.operator('platform'));
+      await open(admin);
       await page.getByRole('searchbox').fill(decisionId);
       await page.keyboard.press('Enter');
       await page.getByText('1 in all').waitFor();
@@ -106,7 +116,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
         details: '',
       });
       await idle.flush();
-      await open(platform.operator('platform'), 'overview?service=idle');
+      await open(admin, 'overview?service=idle');
       await region('Reasons').getByText('no_route').waitFor();
       expect(await page.getByLabel('Time range').inputValue()).toBe('30d');
       await pick('orders');
@@ -141,13 +151,12 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
 
     it("hands a request over to the service's own console, which keeps the caller and says what was lost", async () => {
       const { orders } = platform.services;
-      await open(platform.operator('platform'), 'events?service=orders&search=payroll');
+      await open(admin, 'events?service=orders&search=payroll');
       await row('payroll').getByRole('button').click();
       await page.getByRole('link', { name: 'Explain this request' }).click();
       const [, hash] = (
         await page.getByRole('link', { name: 'Explain in orders' }).getAttribute('href')
       ).split('#/');
-      await page.close();
 
       await open(orders.token(), hash, orders.url);
       expect(await page.getByRole('note').innerText()).toMatch(
@@ -166,7 +175,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
             code,
           ),
         );
-      await open(platform.operator('platform'), 'alerts');
+      await open(admin, 'alerts');
       await row('/billing/admin').getByRole('button', { name: 'Revoke' }).click();
       await press('Revoke the subject');
       await outcome('billing', 'prober@billing.example', 'revoked');
@@ -185,10 +194,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
 
     it('quotes a path in the command that it offers', async () => {
       const url = "http://shop/a b/it's/$(echo no)/`echo no`";
-      await open(
-        platform.operator('platform'),
-        `explain?${new URLSearchParams({ service: 'orders', url: `${url}\n` })}`,
-      );
+      await open(admin, `explain?${new URLSearchParams({ service: 'orders', url: `${url}\n` })}`);
       const [, word] = (await page.getByText('kubectl exec').textContent()).split('$TOKEN" -- ');
       expect(execFileSync('sh', ['-c', `printf %s ${word}`], { encoding: 'utf8' })).toBe(`${url}%0A`);
     });
@@ -210,7 +216,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
     });
 
     it("resets a caller's count, and edits a key", async () => {
-      await open(platform.operator('platform'), 'usage?service=search');
+      await open(admin, 'usage?service=search');
       await page.getByLabel('Limit', { exact: true }).selectOption('trial');
       await page.getByLabel('Whose count').fill('bob');
       await press('Search');
@@ -238,6 +244,7 @@ describe.skipIf(lacks('chromium', 'redis-server'))(
     it('serves probes but no gRPC, and stops cleanly', async () => {
       expect(listening.grpc).toBeUndefined();
       expect((await send(`http://${listening.health}`, '/readyz')).status).toBe(200);
+      await page.close();
       server.process.kill('SIGINT');
       expect((await server.finished).code).toBe(0);
       expect(server.stdout).not.toMatch(/"level":"(?:warn|error)"/);
