@@ -1,6 +1,6 @@
 // Runs the manual's shell blocks as a reader would paste them.
 import assert from 'node:assert/strict';
-import { chmodSync, cpSync, symlinkSync } from 'node:fs';
+import { cpSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { Child, outputOf } from '../support/child.js';
@@ -8,15 +8,17 @@ import { compile } from '../support/compile.js';
 import { type Folder, tempFolder } from '../support/folder.js';
 import { send } from '../support/http-client.js';
 import { freePort } from '../support/ports.js';
-import { POSTERN_BIN, startPostern, writeConfig } from '../support/postern.js';
-import { inProject, lacks, type Program, programPath } from '../support/programs.js';
+import { startPostern, writeConfig } from '../support/postern.js';
+import { inProject, lacks, type Program } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
 import { BASE, VARIABLES } from './base.js';
 import { BLOCKS, type Block, blockIn } from './manual.js';
+import { pathWith } from './shell.js';
 
 /** The blocks that are not run here, by their page and what each of their commands holds. See test/deploy. */
 const NEEDS_MORE: Record<string, RegExp> = {
   'README.md': /^npm |^curl .*127.0.0.1:10000/,
+  'docs/tutorial.md': /^(?:npm|kubectl|istioctl) /,
   'docs/performance.md': /^np[mx] /,
   'docs/guides/deployment.md': /\b(?:kubectl|docker|kind|helm|istioctl) |^call |^curl .*localhost:10000/,
   'docs/guides/gateways.md': /\b(?:kubectl|istioctl) |^curl .*localhost:19000/,
@@ -48,7 +50,6 @@ const withConfigurationOf = (page: string) => (folder: Folder) =>
 
 /** The folder of a reader who has followed the page so far. A page that is not here has no block that may run. */
 const PREPARATIONS: Record<string, Preparation> = {
-  'README.md': { prints: /^ALLOW$.*^DENY 403/ms },
   'docs/guides/api-keys.md': { prepare: withConfigurationOf('docs/guides/api-keys.md'), prints: /^ALLOW$/m },
   'docs/guides/audit.md': { prepare: withConfigurationOf('docs/guides/audit.md') },
   'docs/guides/authentication.md': { prepare: (folder) => writeConfig(folder, BASE), prints: /^eyJ/ },
@@ -93,18 +94,8 @@ function commandsOf({ language, text }: Block): string[] {
 const needsMore = (block: Block): boolean =>
   commandsOf(block).every((command) => NEEDS_MORE[block.page]?.test(command));
 
-/** A PATH with nothing else on it, so that no block can reach a developer's own cluster. */
-async function programsFor(text: string, healthPort: number): Promise<Folder> {
-  const listeners = `--grpc 127.0.0.1:${await freePort()} --health 127.0.0.1:${healthPort}`;
-  const bin = tempFolder({
-    postern: `#!/bin/sh\n[ "$1" = serve ] && set -- "$@" ${listeners}\nexec '${process.execPath}' '${POSTERN_BIN}' "$@"\n`,
-    // A new key can take a moment to reach the server.
-    '.curlrc': 'silent\nshow-error\nfail\nretry = 3\nretry-all-errors\nnoproxy = *\n',
-  });
-  chmodSync(bin.path('postern'), 0o755);
-  for (const name of programsIn(text)) symlinkSync(programPath(name), bin.path(name));
-  return bin;
-}
+/** A new key can take a moment to reach the server. */
+const CURLRC = 'silent\nshow-error\nfail\nretry = 3\nretry-all-errors\nnoproxy = *\n';
 
 const shellBlocks = BLOCKS.filter(({ language }) => ['sh', 'console'].includes(language));
 
@@ -120,7 +111,10 @@ test('the blocks that need a cluster, a container engine or npm are well formed'
 });
 
 describe.concurrent('as written', () => {
-  test.for(shellBlocks.filter((block) => !needsMore(block)))('$place', async (block, { skip }) => {
+  // The tutorial's blocks build on each other, so they have their own test.
+  const independent = shellBlocks.filter((block) => !needsMore(block) && block.page !== 'docs/tutorial.md');
+
+  test.for(independent)('$place', async (block, { skip }) => {
     const { page, text } = block;
     const {
       prepare,
@@ -134,7 +128,8 @@ describe.concurrent('as written', () => {
       `127.0.0.1:${await freePort()}`,
     ];
     await prepare?.(folder, apiAddress);
-    const bin = await programsFor(text, healthPort);
+    const bin = pathWith(programsIn(text), { grpc: await freePort(), health: healthPort });
+    bin.write('.curlrc', CURLRC);
 
     const setUp = `PATH='${bin.dir}'; set -Eo pipefail; trap 'echo "line $LINENO exits $?" >&2' ERR; `;
     const shell = new Child('bash', ['-c', setUp + text.replaceAll(API_ADDRESS, apiAddress)], {

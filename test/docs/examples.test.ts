@@ -43,6 +43,8 @@ const NO_CONFIGURATIONS = [
   blockIn('docs/guides/outbound.md', 'yaml', 'tls/ca.pem'),
   // Tried in test/cli/policy-tests.
   blockIn('docs/guides/authorizers.md', 'yaml', 'answers:'),
+  // Tried in recipes.test.ts, with the files that they name.
+  ...BLOCKS.filter(({ page }) => page === 'docs/guides/recipes.md').map(({ text }) => text),
   // Istio's.
   blockIn('docs/guides/deployment.md', 'yaml', 'http2MaxRequests'),
 ];
