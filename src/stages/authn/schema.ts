@@ -8,9 +8,13 @@ const HOUR_MS = 3_600_000;
 
 const namedSource = z
   .strictObject({
-    header: headerName.optional().describe('The header that holds the credential.'),
-    cookie: text.optional().describe('The cookie that holds the credential.'),
-    query: text.optional().describe('The query parameter that holds the credential.'),
+    header: headerName
+      .optional()
+      .describe('The header that contains the credential. A leading `Bearer` is ignored.'),
+    cookie: text.optional().describe('The cookie that contains the credential.'),
+    query: text
+      .optional()
+      .describe('The query parameter that contains the credential, for links and WebSockets.'),
     scheme: z
       .string()
       .regex(/^[\w.-]+$/, 'must be one word, such as ApiKey')
@@ -32,7 +36,7 @@ const namedSource = z
     if (only && !second && scheme === undefined) return only;
     context.addIssue({
       code: 'custom',
-      message: 'must have one of header, scheme, cookie and query; list several places apart',
+      message: 'must have one of header, scheme, cookie and query; write several places as a list',
     });
     return z.NEVER;
   });
@@ -52,27 +56,49 @@ const claimPath = z.union([
 const claimPaths = oneOrMany(claimPath);
 
 const claimMapping = z.strictObject({
-  subject: claimPaths.optional().describe('The claim that names the caller. Of a list, the first present.'),
-  client: orFalse(claimPaths).optional().describe('The claim that names the calling application.'),
-  roles: orFalse(claimPaths).optional().describe('The claim that holds the roles; `false` reads none.'),
-  scopes: orFalse(claimPaths).optional().describe('The claim that holds the scopes; `false` reads none.'),
+  subject: claimPaths
+    .optional()
+    .describe('The claim that names the caller. From a list, the first claim that is present is used.'),
+  client: orFalse(claimPaths)
+    .optional()
+    .describe('The claim that names the calling application. `false` reads none.'),
+  roles: orFalse(claimPaths).optional().describe('The claim that contains the roles. `false` reads none.'),
+  scopes: orFalse(claimPaths)
+    .optional()
+    .describe('The claim that contains the scopes, as a list or separated by spaces. `false` reads none.'),
 });
 
 const tokenShape = {
-  audience: orFalse(oneOrMany(text)).describe('A token must be meant for one of these; `false` accepts any.'),
+  audience: orFalse(oneOrMany(text)).describe(
+    'The accepted audiences. A token must have one of them. `false` accepts any audience.',
+  ),
   audienceClaim: text
     .optional()
-    .describe('The claim that `audience` is compared with. The default is `aud`.'),
+    .describe(
+      'The claim that `audience` is compared with. The default is `aud`. With `client_id` or `azp`, also set `typ` or `requiredClaims`, because ID tokens and refresh tokens name the client too.',
+    ),
   requiredClaims: z
     .record(text, oneOrMany(z.union([z.string(), z.number(), z.boolean()])))
     .optional()
-    .describe('Claims that every token must have, each with its accepted values.'),
-  requireExpiry: flag.optional().describe('`false` accepts a token that has no `exp`. The default is true.'),
+    .describe(
+      'Claims that every token must have, each with its accepted values, such as `{ token_use: access }`.',
+    ),
+  requireExpiry: flag
+    .optional()
+    .describe(
+      '`false` accepts a token without `exp`, which then works until it is revoked. The default is true.',
+    ),
   clockSkew: duration({ max: HOUR_MS })
     .optional()
-    .describe("How far the issuer's clock may differ. The default is 0s."),
-  from: oneOrMany(source).optional().describe('Where the token is looked for. The default is `bearer`.'),
-  claims: claimMapping.optional().describe('Which claims make the identity, where the usual ones do not.'),
+    .describe(
+      "How far the issuer's clock may differ, up to 1h. The default is 0s. `nbf` and `iat` may always be 5s ahead.",
+    ),
+  from: oneOrMany(source)
+    .optional()
+    .describe('Where postern reads the token. The default is `bearer`, the header `Authorization: Bearer`.'),
+  claims: claimMapping
+    .optional()
+    .describe('The claims that the identity is read from, in place of the default claims.'),
   binding: z
     .enum(['dpop', 'certificate'])
     .optional()
@@ -81,46 +107,66 @@ const tokenShape = {
 
 const keys = z.strictObject({
   url: httpUrl.optional().describe('The URL of a JWKS, a SPIFFE bundle or a map of certificates.'),
-  file: text.optional().describe('A file with a JWKS, or with PEM keys or certificates.'),
-  secret: text.optional().describe('The shared secret of HS256, HS384 and HS512.'),
+  file: text
+    .optional()
+    .describe('A file with a JWKS, or with PEM keys or certificates. It is reloaded when it changes.'),
+  secret: text
+    .optional()
+    .describe(
+      'The shared secret for HS256, HS384 and HS512, as text of at least 32 bytes. Put a binary secret in `file`, as an `oct` key in a JWKS.',
+    ),
   ...clientTlsShape,
   tokenFile: text
     .optional()
-    .describe('A file with a bearer token to fetch the keys with. It is read at each fetch.'),
+    .describe(
+      'A file with a bearer token to fetch the keys with. It is read at each fetch, and sent only to the configured origin.',
+    ),
   refresh: duration({ min: 1000, max: 24 * HOUR_MS })
     .optional()
-    .describe('How often the keys are fetched again. The default is 5m.'),
+    .describe('How often the keys are fetched, from 1s to 24h. The default is 5m.'),
   maxStale: duration({ min: 1000 })
     .optional()
-    .describe('How long the last good keys are used once a refresh is overdue. The default is 24h.'),
+    .describe('How long known keys stay in use while refreshes fail. The default is 24h.'),
 });
 
 const jwtSchema = z.strictObject({
   type: z.literal('jwt').describe('Signed JSON Web Tokens.'),
   issuer: orFalse(oneOrMany(text)).describe(
-    'The exact `iss`, in one or more spellings; `false` leaves it unchecked.',
+    'The exact `iss` of the tokens, or a list of accepted values. `false` accepts any issuer.',
   ),
   ...tokenShape,
-  typ: oneOrMany(text).optional().describe("The `typ` that a token's header must have, such as at+jwt."),
-  keys: keys.optional().describe('Where the keys come from. The default is OpenID Connect discovery.'),
+  typ: oneOrMany(text)
+    .optional()
+    .describe(
+      "The `typ` that a token's header must have, such as `at+jwt` (RFC 9068). Letter case and a leading `application/` are ignored.",
+    ),
+  keys: keys
+    .optional()
+    .describe(
+      "Where the keys come from. The default is OpenID Connect discovery at the first `issuer` that is a URL. RSA keys need 2048 to 8192 bits. Keys in a token's own header are never used.",
+    ),
   algorithms: oneOrMany(z.enum([...HMAC_ALGORITHMS, ...PUBLIC_KEY_ALGORITHMS]))
     .optional()
-    .describe('The accepted algorithms. The default is those that fit the keys.'),
+    .describe('The accepted algorithms. The default is all that fit the keys.'),
 });
 
 const introspectionSchema = z.strictObject({
-  type: z.literal('introspection').describe('Tokens that their issuer is asked about (RFC 7662).'),
+  type: z
+    .literal('introspection')
+    .describe('Tokens that postern verifies by asking their issuer (RFC 7662).'),
   url: httpUrl.describe('The introspection endpoint.'),
-  clientId: text.describe('Sent with HTTP Basic.'),
-  clientSecret: text.describe('Sent with HTTP Basic.'),
-  issuer: orFalse(oneOrMany(text)).optional().describe('If set, the answer must have this `iss`.'),
+  clientId: text.describe("postern's client id at the issuer, sent with HTTP Basic."),
+  clientSecret: text.describe("postern's client secret, sent with HTTP Basic."),
+  issuer: orFalse(oneOrMany(text)).optional().describe('If set, the response must have this `iss`.'),
   ...tokenShape,
   cache: duration({ max: 24 * HOUR_MS })
     .optional()
-    .describe('How long an answer is reused. The default is 30s.'),
+    .describe(
+      'How long a response is cached, up to 24h. `0s` asks for every request. A refusal is cached for at most 5s. The default is 30s.',
+    ),
   timeout: duration({ min: 1, max: 30_000 })
     .optional()
-    .describe('How long to wait for an answer. The default is 2s.'),
+    .describe('How long to wait for the issuer, up to 30s. The default is 2s.'),
   ...clientTlsShape,
 });
 
@@ -130,40 +176,46 @@ const OWN_PARAMETER =
 
 const oidcSchema = z.strictObject({
   type: z.literal('oidc').describe('Browser login with OpenID Connect.'),
-  issuer: httpUrl.describe("The exact `iss`, under which the issuer's endpoints are discovered."),
-  clientId: text.describe('The application, as it is registered at the issuer.'),
-  clientSecret: text.optional().describe("The application's secret."),
+  issuer: httpUrl.describe("The exact `iss`. postern discovers the issuer's endpoints and keys at this URL."),
+  clientId: text.describe("The application's client id at the issuer."),
+  clientSecret: text.optional().describe("The application's client secret. Set this or `privateKey`."),
   clientAuthentication: z
     .enum(['basic', 'post'])
     .optional()
-    .describe('How the secret is sent. The default is `post` if the issuer lists it, and else `basic`.'),
+    .describe('How the secret is sent. The default is `post` if the issuer lists it, and otherwise `basic`.'),
   privateKey: text
     .optional()
-    .describe('For private_key_jwt, in place of a secret: PEM or a JWK, or its file.'),
+    .describe(
+      'The key for `private_key_jwt`, in place of a secret: PEM, a JWK, or a file with either. Keep the file under `secrets/`.',
+    ),
   privateKeyId: text.optional().describe('The `kid` under which the issuer knows that key.'),
   redirectUrl: httpUrl.describe(
-    'Where the issuer sends the browser back, such as https://HOST/oauth2/callback.',
+    'Where the issuer sends the browser back, such as `https://HOST/oauth2/callback`. It must be on the host that browsers use, and https except on localhost.',
   ),
   afterLogoutUrl: httpUrl
     .optional()
-    .describe('Where the browser goes after a logout. Register it at the issuer.'),
+    .describe(
+      'Where the browser goes after a logout. Register it at the issuer, and give it a public route.',
+    ),
   sessionKeys: oneOrMany(text).describe(
-    'Keys of 32 bytes, in base64. The first encrypts logins; all decrypt.',
+    'Keys of 32 bytes, in base64. The first key encrypts logins, and all keys decrypt.',
   ),
-  scopes: oneOrMany(text).optional().describe('Asked for beside `openid`. The default is profile and email.'),
+  scopes: oneOrMany(text)
+    .optional()
+    .describe('The scopes to request in addition to `openid`. The default is `profile` and `email`.'),
   parameters: z
     .record(
-      text.refine((key) => !OWN_PARAMETER.test(key), "is postern's to set"),
+      text.refine((key) => !OWN_PARAMETER.test(key), 'is set by postern'),
       text,
     )
     .optional()
-    .describe('Further parameters for the authorization request, such as `audience` or `prompt`.'),
+    .describe('More parameters for the authorization request, such as `audience` or `prompt`.'),
   idleTimeout: duration({ min: 5000 })
     .optional()
-    .describe('How long an unused login lasts. The default is 1h.'),
+    .describe('How long an unused login lasts, at least 5s. The default is 1h.'),
   lifetime: duration({ min: 1000 })
     .optional()
-    .describe('How long a login lasts at most. The default is 12h.'),
+    .describe('How long a login lasts, even if it is used. The default is 12h.'),
   requiredClaims: tokenShape.requiredClaims,
   claims: tokenShape.claims,
   ...clientTlsShape,
@@ -178,8 +230,8 @@ const apiKeySchema = z.strictObject({
   type: z.literal('apiKey').describe('API keys, stored as hashes.'),
   from: oneOrMany(source)
     .optional()
-    .describe('Where the key is looked for. The default is the header x-api-key.'),
-  file: text.optional().describe('The key file. Without it, keys live in `records`.'),
+    .describe('Where postern reads the key. The default is the header `x-api-key`.'),
+  file: text.optional().describe('The key file. Without it, keys are stored in `records`.'),
 });
 
 const thumbprint = z
@@ -189,16 +241,18 @@ const thumbprint = z
 const mtlsSchema = z.strictObject({
   type: z.literal('mtls').describe('The client certificate that Envoy verified.'),
   peers: oneOrMany(text).describe(
-    'SPIFFE ids, DNS names or certificate subjects; `*` stays inside one segment, and `**` spans several.',
+    'The accepted SPIFFE ids, DNS names or certificate subjects. `*` matches within one segment, and `**` matches several segments.',
   ),
   thumbprints: oneOrMany(thumbprint)
     .optional()
-    .describe("The certificate must also be one of these. Needs Envoy's include_peer_certificate."),
+    .describe(
+      "SHA-256 thumbprints in hexadecimal. The certificate must have one of them. This needs Envoy's `include_peer_certificate`.",
+    ),
 });
 
 export const authenticatorSchema = z
   .discriminatedUnion('type', [jwtSchema, introspectionSchema, oidcSchema, apiKeySchema, mtlsSchema])
-  .describe('One way for a caller to say who it is.');
+  .describe('One way to verify a credential and identify the caller.');
 
 export const authenticateSchema = oneOrMany(name).describe(
   'The authenticators that a caller may use, or `anonymous`. The first whose credential is present decides.',

@@ -20,10 +20,17 @@ const overrideSchema = orFalse(
       redirect: text
         .pipe(headerValue)
         .optional()
-        .describe('Sends the caller to this URL, with 302 unless `status` says otherwise.'),
-      status: integer(200, 599).optional(),
-      headers: z.record(responseHeaderName, oneOrMany(headerValue)).optional(),
-      body: z.string().max(MAX_BODY_LENGTH).optional().describe('Replaces the problem document.'),
+        .describe('Redirects the caller to this URL. The default status is 302.'),
+      status: integer(200, 599).optional().describe('The HTTP status, from 200 to 599.'),
+      headers: z
+        .record(responseHeaderName, oneOrMany(headerValue))
+        .optional()
+        .describe('Literal headers for the response.'),
+      body: z
+        .string()
+        .max(MAX_BODY_LENGTH)
+        .optional()
+        .describe('Replaces the problem document, with at most 65,536 characters.'),
     })
     .refine(
       ({ redirect, status = 302 }) => !redirect || (status >= 300 && status < 400),
@@ -36,10 +43,12 @@ const anyMap = orFalse(z.record(z.string(), z.unknown())).optional();
 
 export const denySchema = orFalse(z.record(z.string(), overrideSchema))
   .optional()
-  .describe('Other answers to denials, by status or denial code.');
+  .describe(
+    'Custom responses for refused requests, by denial code or else by status. The request still does not reach the upstream.',
+  );
 
 function compileOverride(setting: Setting): DenyOverride | undefined {
-  // Half of one answer with half of another would be neither.
+  // Overrides are not merged: one's status with another's body would make no sense.
   const override = setting.innermost.parse(overrideSchema);
   if (!override) return undefined;
   const { redirect, status = redirect ? 302 : undefined, body } = override;

@@ -9,7 +9,9 @@ const HOW_TO_MAKE_ONE = 'make one with `openssl rand -base64 32`';
 
 export const encryptionSchema = z
   .strictObject({
-    keys: oneOrMany(text).describe('Keys of 32 bytes, in base64. The first encrypts; all decrypt.'),
+    keys: oneOrMany(text).describe(
+      'Keys of 32 bytes, in base64. The first key encrypts, and all keys decrypt.',
+    ),
   })
   .describe('The keys with which the HTTP API encrypts and decrypts fields.');
 

@@ -27,11 +27,13 @@ export const recordsSchema = z
     )
       .optional()
       .describe(
-        '`sqlite:FILE` for one pod, or `postgres://…` for a fleet. The default is `sqlite:postern.db`.',
+        '`sqlite:FILE` for one pod, relative to the configuration file, or `postgres://…` for several. The default is `sqlite:postern.db`.',
       ),
     maxStale: duration({ min: 1000 })
       .optional()
-      .describe('How long known keys and revocations hold while the database is down. The default is 1h.'),
+      .describe(
+        'How long postern decides with the keys and revocations that it knows while the database is down, at least 1s. The default is 1h.',
+      ),
   })
   .describe('The database for API keys, revocations, audit events and alerts.');
 

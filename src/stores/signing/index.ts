@@ -12,11 +12,15 @@ const DEFAULT_LIFETIME_MS = 3_600_000;
 export const signingSchema = z
   .strictObject({
     issuer: text.describe('The `iss` of the tokens.'),
-    keys: oneOrMany(text).describe('PEM keys. The first signs and must be private; all are published.'),
+    keys: oneOrMany(text).describe(
+      'PEM keys: RSA, P-256, P-384, P-521 or Ed25519. The first key signs, and must be private. The public part of each is published, with its RFC 7638 thumbprint as `kid`.',
+    ),
     lifetime: duration({ min: 5000, max: 24 * DEFAULT_LIFETIME_MS })
       .optional()
-      .describe('How long a token lasts. The default is 1h; one that names a caller lasts 5m at most.'),
-    audiences: oneOrMany(text).describe('The services that tokens may be made for.'),
+      .describe(
+        'How long a token lasts, from 5s to 24h. The default is 1h. A token that names a caller lasts at most 5m.',
+      ),
+    audiences: oneOrMany(text).describe('The services that tokens may be issued for.'),
   })
   .describe('The tokens that postern issues.');
 

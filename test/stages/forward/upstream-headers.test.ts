@@ -204,7 +204,7 @@ describe('credentials', () => {
 
 test.each([
   [{ headers: { x_postern_role: '"x"' } }, 'must not begin with x-postern-'],
-  [{ headers: { 'content-length': '"1"' } }, "is the proxy's to set"],
+  [{ headers: { 'content-length': '"1"' } }, 'is set by the proxy'],
   [{ headers: { 'a b': '"1"' } }, 'not a valid header name'],
   [{ responseHeaders: { 'x-a': 'a\r\nb: c' } }, 'no line breaks'],
   [{ token: { header: 'x-token', audience: 'billing' } }, 'needs a `signing` section'],

@@ -245,7 +245,7 @@ it.each([
   [{ clientSecret: undefined, privateKey: new SigningKey().publicPem }, 'holds no private key'],
   [{ privateKeyId: 'k' }, 'applies only with privateKey'],
   [{ sessionKeys: 'c2hvcnQ=' }, 'must be 32 bytes'],
-  [{ parameters: { state: 'x' } }, "is postern's to set"],
+  [{ parameters: { state: 'x' } }, 'is set by postern'],
   [{ redirectUrl: `${SITE}/other/second` }, 'shares its logout path'],
 ])('%j is a mistake', async (change, message) => {
   const web = { ...new LoginIssuer().authenticator, issuer: 'https://login.invalid' };
