@@ -184,6 +184,22 @@ test('every route that needs no credential is listed as public', async () => {
   expect(warnings.filter((warning) => warning.includes('public, because {}'))).toHaveLength(2);
 });
 
+test('a requirement in a place that OpenAPI does not define refuses, and does not leave the path open', async () => {
+  const { outcome, warnings } = await imported(
+    api({
+      '/on-path': { ...keyed, get: {}, put: open },
+      '/capitals': { GET: keyed },
+      '/any': { 'x-amazon-apigateway-any-method': keyed, put: open },
+      '/{page}': { get: open },
+    }),
+  );
+  for (const path of ['/on-path', '/capitals', '/any']) {
+    expect(await outcome(path), path).toBe('forbidden');
+    expect(warnings.join('\n')).toContain(`GET ${path}: refused`);
+  }
+  for (const target of ['PUT /on-path', 'PUT /any', '/other']) expect(await outcome(target)).toBe('allowed');
+});
+
 describe('OpenAPI 3.2', () => {
   test('has QUERY and further methods, and may name a scheme by reference', async () => {
     const byReference = secured({ '#/components/securitySchemes/key': [] });

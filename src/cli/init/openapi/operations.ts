@@ -9,6 +9,7 @@ import { type Demand, NOBODY, readSecurity } from './security.js';
 import { readServers, rootServers, type Servers } from './servers.js';
 
 const MAX_OPERATIONS = 10_000;
+const ANY_METHOD = 'x-amazon-apigateway-any-method';
 const SPANS =
   'a parameter takes any number of segments, so the route also covers paths that the document leaves out';
 
@@ -69,6 +70,7 @@ export class OperationReader {
           .filter((key) => key in item)
           .map((key) => [key.toUpperCase(), item[key]] as const),
         ...Object.entries(document.map(item.additionalOperations ?? undefined, '`additionalOperations`')),
+        ...nonstandardOperations(item),
       ];
       for (const [method, operation] of operations)
         this.#add(method, path, this.#read(path, item, operation));
@@ -81,6 +83,7 @@ export class OperationReader {
     let servers = this.#servers;
     const read = (): Reading => {
       servers = readServers(document, item.servers) ?? servers;
+      if (written instanceof Unclear) throw written;
       const operation = document.map(written, 'the operation');
       servers = readServers(document, operation.servers) ?? servers;
       if (/[?#]/.test(path)) return refusal(servers, 'a path cannot hold a query or a fragment');
@@ -92,6 +95,8 @@ export class OperationReader {
           return new Map();
         },
       );
+      if ('security' in item && !('security' in operation))
+        throw new Unclear('OpenAPI ignores `security` on a path; move it to the operation');
       const security = 'security' in operation ? operation.security : document.root.security;
       if (security === undefined) notes.push('public, because the document gives it no `security`');
       const { demand, problems } = readSecurity(security, document, this.#schemes);
@@ -132,6 +137,14 @@ export class OperationReader {
         `the document has more than ${MAX_OPERATIONS} operations, counting each base path; split it`,
       );
   }
+}
+
+/** Other tools serve these operations. They get a refusal, or a wider route could allow their requests. */
+function nonstandardOperations(item: Fields): [method: string, Unclear][] {
+  return METHODS.filter((method) => !(method in item)).flatMap((method) => {
+    const key = Object.keys(item).find((each) => each === ANY_METHOD || each.toLowerCase() === method);
+    return key ? [[method.toUpperCase(), new Unclear(`${quoted(key)} is not an OpenAPI method`)]] : [];
+  });
 }
 
 function refusal(servers: Servers, reason: string): Reading {
