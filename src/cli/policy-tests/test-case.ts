@@ -12,7 +12,7 @@ export interface RunnableCase extends Named {
   /** The method and URL. */
   readonly request: string;
   readonly scenario: Scenario;
-  /** Whether any denial passes, whatever its cause. */
+  /** Whether it expects a denial without naming the cause. */
   readonly takesAnyDenial?: boolean;
   /** What is wrong with the decision; nothing if the case passes. */
   readonly check: (decision: Decision) => string[];

@@ -66,7 +66,8 @@ function readCase(
       path: ['cases', index],
       request,
       scenario: scenarioOf(target, caller, merged(defaults, caller.requestOptions, written)),
-      takesAnyDenial: expected.allowed === false && (expected.code ?? expected.status) === undefined,
+      // A mistyped path gets 403 too.
+      takesAnyDenial: !expected.code && (expected.status ? expected.status === 403 : expected.allowed === false),
       check: (decision) => mismatches(expected, decision),
     },
   ];

@@ -109,13 +109,13 @@ test('the report warns of methods that are left out, and of a denial that no rul
     { match: 'PUT /b/me' },
   ]);
   const { warnings, failed } = await runTests(config, {
-    cases: ['deny', 'no_route'].map((each) => ({ request: '/typo', expect: each })),
+    cases: ['deny', 403, 'no_route'].map((each) => ({ request: '/typo', expect: each })),
     matrix: { allow: {}, requests: { given: 'PUT /a/1', taken: { params: { id: 'me' } } } },
   });
   expect([failed, ...warnings]).toEqual([
     0,
     expect.stringMatching(/^matrix: given is not tested with GET.*`params`/),
     expect.stringMatching(/^matrix: taken is not tested with PUT, because other routes/),
-    expect.stringMatching(/^GET \/typo as anonymous passes only because of no_route/),
+    ...Array(2).fill(expect.stringMatching(/^GET \/typo as anonymous passes only because of no_route/)),
   ]);
 });
