@@ -1,4 +1,4 @@
-# `npm start` lays this over postern.yaml, for the console and an audit trail.
+# `npm start` merges this over postern.yaml, for the console and an audit trail.
 records: { url: "sqlite:postern.db" }
 audit: { store: [failures, successes] }
 

@@ -18,7 +18,7 @@ static_resources:
               typed_config:
                 "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
                 stat_prefix: http
-                # At the edge, the caller's word on its address and scheme counts for nothing.
+                # At the edge, do not trust the address and scheme that a client puts in headers.
                 use_remote_address: true
                 # So that postern and the service see the same path.
                 normalize_path: true

@@ -71,7 +71,7 @@ routes:
   - match: /reports
     require: staff
     routes:
-      # On trial: the log says who would be refused for being outside the office.
+      # In shadow mode: the log says who would be refused for being outside the office.
       - { name: reports, match: "GET /{**rest}", require: office, mode: shadow }
 
   - { name: billing, match: "POST /shop.Billing/{method}", authenticate: mesh }

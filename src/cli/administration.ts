@@ -95,7 +95,7 @@ export async function compileSections(
 export async function storeWarnings({ name, records }: Administration): Promise<string[]> {
   if (!records || (await (await records.store.queries()).events.hasServer())) return [];
   return [
-    `no postern has served as ${quoted(name)} with this database; if one is running, check \`name\` and \`records.url\``,
+    `no postern named ${quoted(name)} has used this database; if one is running, check \`name\` and \`records.url\``,
   ];
 }
 

@@ -44,7 +44,7 @@ export async function programFor(args: readonly string[]): Promise<Command> {
     .version(packageVersion())
     .option(
       '-c, --config <file>',
-      'the configuration; repeat to lay one file over another (default: $POSTERN_CONFIG, or postern.yaml)',
+      'the configuration file; repeat to merge later files over earlier ones (default: $POSTERN_CONFIG, or postern.yaml)',
       (file: string, earlier: string[] = []) => [...earlier, file],
     )
     .option(

@@ -6,7 +6,7 @@ import { ADDRESS_FORMS, parseListenAddress } from '../compile/server-settings.js
 import { type Listeners, type Mode, Sidecar } from '../server/sidecar.js';
 import { configFiles } from './options.js';
 
-export function addressOption(text: string): ListenAddress {
+export function listenAddressOption(text: string): ListenAddress {
   const address = parseListenAddress(text);
   if (!address) throw new InvalidArgumentError(`Write ${ADDRESS_FORMS}.`);
   return address;

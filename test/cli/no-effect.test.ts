@@ -81,7 +81,7 @@ test('what does have an effect gets no warning', async () => {
 
 test('revoke warns until a server has used the database under this name', async () => {
   const { run, config } = shop();
-  expect((await run('revoke --jti a')).stderr).toMatch(/no postern has served as "shop"/);
+  expect((await run('revoke --jti a')).stderr).toMatch(/no postern named "shop"/);
   const { configuration } = await compile(config);
   configuration.audit.record({ type: 'configuration_change', actor: {}, details: 'started' });
   await configuration.audit.flush();

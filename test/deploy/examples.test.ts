@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { blockIn } from '../docs/manual.js';
 import { outputOf } from '../support/child.js';
 import { runEnvoy } from '../support/envoy.js';
 import { eventually } from '../support/eventually.js';
@@ -36,7 +37,10 @@ describe('the example without a mesh', () => {
     // Its half-second timeout can run out on a busy machine.
     const allowed = await eventually(() => client.allowed('/orders', { token }));
     expect(allowed.upstream.headers['x-postern-subject']).toBe('alice');
-    await eventually(() => client.denied('missing_credentials', '/health/../orders'));
+    const refused = await eventually(() => client.denied('missing_credentials', '/health/../orders'));
+    expect(blockIn('README.md', 'console')).toContain(
+      JSON.stringify({ ...refused.json, detail: '…', decisionId: '…' }),
+    );
     await eventually(() => client.denied('forbidden', '/orders/7', { token, method: 'DELETE' }));
     expect(upstream.requests.filter((seen) => seen.method !== 'GET' || !seen.headers.authorization)).toEqual(
       [],

@@ -78,7 +78,7 @@ function filterWarnings(options: Options, { stored, masking, authenticators }: A
   const lacks = (kind: string, types: RegExp): string | false =>
     type.some((each) => types.test(each)) &&
     !stored.includes(kind) &&
-    `${kind} are not stored: \`audit.store\` lacks them`;
+    `${kind} are not stored: add them to \`audit.store\``;
   return [
     lacks('successes', /_success$/),
     lacks('failures', /_failure$|_exceeded$/),
@@ -111,14 +111,18 @@ export function register(program: Command): void {
     .option('--since <time>', 'from this time, or this long ago: 2027-03-29T07:30:00Z, 15m', momentOption)
     .option('--until <time>', 'before this time, or this long ago', momentOption)
     .option('--type <type>', `one of ${EVENT_TYPES.join(', ')}; may repeat`, typeOption)
-    .option('--subject <subject>', 'the whole subject, unmasked', single)
-    .option('--subject-hash <hash>', 'the subject of an event that you have, by its subjectHash', single)
+    .option('--subject <subject>', 'the full subject, not its masked form', single)
+    .option(
+      '--subject-hash <hash>',
+      'events with this subjectHash, which you can copy from a masked event',
+      single,
+    )
     .option('--authenticator <name>', 'callers that this authenticator verified', single)
     .option('--address <ip>', "the client's address", addressOption)
     .option('--code <code>', 'a denial code, such as forbidden', codeOption)
-    .option('--route <name>', 'a route', single)
+    .option('--route <name>', "a route's name", single)
     .option('--decision-id <id>', 'the decisionId of a denial or a log line', single)
-    .option('--trace-id <id>', 'a trace', single)
+    .option('--trace-id <id>', 'a trace id', single)
     .option(
       '--search <text>',
       'a decision id, trace id or subject, or any text in the event as it is stored',

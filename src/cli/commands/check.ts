@@ -12,7 +12,7 @@ import { addressOption, collect, printJson, timeOption, withConfiguration } from
 import { styled } from '../terminal.js';
 
 const FRESH_LIMITS =
-  'limits are shown as for a first request, and none is used up; --server asks the real counts';
+  'this request was not counted, and limits are shown as unused; --server uses the real counts';
 
 interface Options {
   readonly method?: string;
@@ -103,12 +103,19 @@ export function register(program: Command): void {
     .option('-d, --data <body>', 'the body, or @FILE for the text of a file')
     .option('--ip <address>', "the connection's address (default: 127.0.0.1)", addressOption)
     .option('--peer <id>', "the name in the connection's certificate, such as a SPIFFE id")
-    .option('--peer-cert <file>', 'that certificate, as PEM')
-    .addOption(new Option('--at <time>', 'decide as at this time').argParser(timeOption).conflicts('server'))
-    .option('--server <address>', 'ask a running postern, which counts the request against its limits')
-    .option('--server-ca <file>', 'reach --server over TLS, trusting this PEM')
-    .option('--client-cert <file>', 'a PEM certificate to show to --server')
-    .option('--client-key <file>', 'its private key')
+    .option('--peer-cert <file>', "the connection's client certificate, as PEM")
+    .addOption(
+      new Option('--at <time>', 'decide as if it were this time (ISO 8601)')
+        .argParser(timeOption)
+        .conflicts('server'),
+    )
+    .option(
+      '--server <address>',
+      'ask a running postern at HOST:PORT; it counts the request against its limits, and logs the reason',
+    )
+    .option('--server-ca <file>', 'connect to --server over TLS, and trust the CA in this PEM file')
+    .option('--client-cert <file>', 'a PEM client certificate for --server')
+    .option('--client-key <file>', 'the private key of --client-cert')
     .option('--json', 'print one JSON value')
     .action(check);
 }

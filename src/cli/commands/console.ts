@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addressOption, runServer } from '../run-server.js';
+import { listenAddressOption, runServer } from '../run-server.js';
 
 export function register(program: Command): void {
   program
@@ -7,8 +7,8 @@ export function register(program: Command): void {
     .description('serve the console and the HTTP API for every service in the database')
     .option(
       '--health <address>',
-      'where probes and metrics are served, in place of server.health',
-      addressOption,
+      'the address for probes and metrics; overrides server.health',
+      listenAddressOption,
     )
     .action((listeners, command) => runServer('console', listeners, command));
 }

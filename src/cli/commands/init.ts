@@ -117,8 +117,8 @@ async function init({ json = false, openapi }: InitOptions, command: Command): P
 export function register(program: Command): void {
   program
     .command('init')
-    .description('write a working configuration')
-    .option('--openapi <file>', 'make it from a Swagger 2.0 or OpenAPI 3.0 to 3.2 document')
+    .description('write a working configuration; existing files are never overwritten')
+    .option('--openapi <file>', 'import a Swagger 2.0 or OpenAPI 3.0 to 3.2 document, in YAML or JSON')
     .option('--json', 'print one JSON value')
     .action(init);
 }

@@ -92,12 +92,12 @@ function only(managers: readonly KeyManager[], problem: string): KeyManager {
   throw new UsageError(`${problem}; add --authenticator with one of: ${names}`);
 }
 
-async function holderOf(id: string, managers: Managers): Promise<KeyManager> {
+async function managerOf(id: string, managers: Managers): Promise<KeyManager> {
   if (managers.length === 1) return managers[0];
-  const holders: KeyManager[] = [];
-  for (const manager of managers) if (await manager.find(id)) holders.push(manager);
-  if (holders.length === 0) throw noSuchKey(id);
-  return only(holders, 'several authenticators have a key with that id');
+  const owners: KeyManager[] = [];
+  for (const manager of managers) if (await manager.find(id)) owners.push(manager);
+  if (owners.length === 0) throw noSuchKey(id);
+  return only(owners, 'several authenticators have a key with that id');
 }
 
 /** Only the key goes to stdout, so that `KEY=$(postern keys create …)` works. */
@@ -158,7 +158,7 @@ function list({ subject, json }: Options, command: Command): Promise<void> {
 
 function fileWarnings({ authenticator }: KeyInfo, { keySources }: Administration): string[] {
   const { file } = keySources.find((source) => source.authenticator === authenticator) ?? {};
-  return file ? [`nothing changes where postern reads another copy of ${file}; deploy the file`] : [];
+  return file ? [`only this copy of ${file} has changed; deploy the file for the change to take effect`] : [];
 }
 
 function update(id: string, options: Options, command: Command): Promise<void> {
@@ -176,7 +176,7 @@ function update(id: string, options: Options, command: Command): Promise<void> {
     expiresInMs: clear.includes('expires') ? null : options.expires,
   };
   return withManagers(command, async (managers, parts) => {
-    const manager = await holderOf(id, managers);
+    const manager = await managerOf(id, managers);
     const aboutRights = warningsFor(request, manager, parts);
     const { warnings, ...key } = await manager.update(id, request, parts.actor);
     if (options.json) printJson(keyJson(key));
@@ -191,7 +191,7 @@ function update(id: string, options: Options, command: Command): Promise<void> {
 
 function rotate(id: string, options: Options, command: Command): Promise<void> {
   return withManagers(command, async (managers, { actor }) => {
-    const manager = await holderOf(id, managers);
+    const manager = await managerOf(id, managers);
     const request = { overlapMs: options.overlap, expiresInMs: options.expires };
     const { issued, old } = await manager.rotate(id, request, actor);
     printIssued(issued, options, `${issued.id} replaces ${id}, which works until ${toSeconds(old.expires)}.`);
@@ -200,7 +200,7 @@ function rotate(id: string, options: Options, command: Command): Promise<void> {
 
 function revoke(id: string, { json }: Options, command: Command): Promise<void> {
   return withManagers(command, async (managers, parts) => {
-    const key = await (await holderOf(id, managers)).revoke(id, parts.actor);
+    const key = await (await managerOf(id, managers)).revoke(id, parts.actor);
     warn(fileWarnings(key, parts));
     if (key.replacedBy) warn([`the key was rotated, and its successor ${key.replacedBy} is not affected`]);
     if (json) printJson(keyJson(key));
@@ -217,29 +217,36 @@ export function register(program: Command): void {
       .option('--authenticator <name>', 'which apiKey authenticator, if there are several')
       .option('--json', 'print one JSON value');
 
-  subcommand('create', 'make a key and print it, once')
-    .requiredOption('--subject <subject>', 'who holds the key', single)
-    .option('--name <name>', 'a label for people')
+  subcommand('create', 'create a key and print it; it is never shown again')
+    .requiredOption('--subject <subject>', "the identity's subject, such as a partner's name", single)
+    .option('--name <name>', 'a display name')
     .option('--role <role>', 'a role; may repeat', collect)
     .option('--scope <scope>', 'a scope; may repeat', collect)
     .option('--claim <name=value>', 'a claim; may repeat', claimOption)
-    .option('--rate-limit <requests>', 'the claim rate_limit, for a tier to read', rateOption)
-    .option('--expires <duration>', 'how long it works, such as 90d (default: for ever)', durationOption)
+    .option('--rate-limit <requests>', "set the claim rate_limit, which a limit's tier can read", rateOption)
+    .option('--expires <duration>', "the key's lifetime, such as 90d (default: no expiry)", durationOption)
     .action(create);
   subcommand('list', 'list keys, newest first')
-    .option('--subject <subject>', 'only this holder', single)
+    .option('--subject <subject>', 'only the keys of this subject', single)
     .action(list);
-  subcommand('update <id>', "change a key's name, rights, limit or expiry; its secret stays the same")
-    .option('--name <name>', 'a label for people')
+  subcommand(
+    'update <id>',
+    "change a key's name, roles, scopes, claims, rate limit or expiry; its secret stays the same",
+  )
+    .option('--name <name>', 'a display name')
     .option('--role <role>', 'a role; may repeat, and together they replace all roles', collect)
     .option('--scope <scope>', 'a scope; may repeat, and together they replace all scopes', collect)
     .option('--claim <name=value>', 'set a claim, or remove it with name=null; may repeat', claimOption)
-    .option('--rate-limit <requests>', 'the claim rate_limit, for a tier to read', rateOption)
-    .option('--expires <duration>', 'how long it works from now, such as 90d', durationOption)
+    .option('--rate-limit <requests>', "set the claim rate_limit, which a limit's tier can read", rateOption)
+    .option('--expires <duration>', "the key's lifetime from now, such as 90d", durationOption)
     .option('--clear <field>', `remove one of ${[...CLEARABLE.keys()].join(', ')}; may repeat`, clearOption)
     .action(update);
-  subcommand('rotate <id>', 'replace a key by a new one with the same rights')
-    .option('--overlap <duration>', 'how long the old key still works (default: 24h)', durationOption)
+  subcommand('rotate <id>', 'replace a key with a new one that has the same permissions')
+    .option(
+      '--overlap <duration>',
+      'how long the old key still works, but never beyond its own expiry (default: 24h)',
+      durationOption,
+    )
     .option(
       '--expires <duration>',
       "how long the new key works (default: the old one's lifetime)",

@@ -3,7 +3,7 @@ import { UsageError } from '../../common/errors.js';
 import { configFiles, printJson } from '../options.js';
 import { type ReplayCounts, replayLogs } from '../replay/index.js';
 import { type LogSource, logSource } from '../replay/log-lines.js';
-import { countsText, replayReportLines } from '../replay-report.js';
+import { countsText, replayReportLines } from '../replay/report.js';
 
 const TERMINAL_PROGRESS_MS = 200;
 /** Elsewhere each report is a line of its own, as in a CI job's log. */
@@ -52,9 +52,12 @@ export function register(program: Command): void {
   program
     .command('replay')
     .description('show which logged decisions this configuration would change; exit 1 if any')
-    .argument('<log...>', 'logs written with `log.replay`, plain or gzipped; - is standard input')
-    .option('--skip-plugins', 'replay routes with plugins as if those let every request through')
-    .option('--strict', 'exit 1 too if a decision cannot be replayed')
+    .argument(
+      '<log...>',
+      'logs written with `log.replay`, plain or gzipped, in UTF-8 or UTF-16LE; - is standard input',
+    )
+    .option('--skip-plugins', 'replay routes with plugins as if the plugins allowed every request')
+    .option('--strict', 'also exit 1 if a decision cannot be replayed')
     .option('--no-progress', 'show no progress on standard error')
     .option('--json', 'print one JSON value')
     .action(replay);

@@ -107,8 +107,12 @@ export function register(program: Command): void {
     .option('--all-services', 'in every service that shares the database, now or later')
     .option('--issuer <iss>', 'only tokens of this issuer, and no API keys (default: all)', single)
     .option('--authenticator <name>', 'only credentials of this authenticator (default: all)', single)
-    .option('--expires <duration>', 'with --jti: forget it once the token must have expired', durationOption)
-    .option('--reason <text>', 'why, for the audit trail')
+    .option(
+      '--expires <duration>',
+      "with --jti: delete the revocation after this time; choose more than the token's lifetime",
+      durationOption,
+    )
+    .option('--reason <text>', 'the reason, for the audit trail')
     .addOption(
       new Option('--list', 'list revocations instead, newest first').conflicts([
         'event',

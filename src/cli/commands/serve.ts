@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
-import { addressOption, runServer } from '../run-server.js';
+import { listenAddressOption, runServer } from '../run-server.js';
 
 export function register(program: Command): void {
   program
     .command('serve')
     .description('run the sidecar')
-    .option('--grpc <address>', 'where Envoy asks, in place of server.grpc', addressOption)
+    .option('--grpc <address>', "the address for Envoy's calls; overrides server.grpc", listenAddressOption)
     .option(
       '--health <address>',
-      'where probes and metrics are served, in place of server.health',
-      addressOption,
+      'the address for probes and metrics; overrides server.health',
+      listenAddressOption,
     )
     .action((listeners, command) => runServer('sidecar', listeners, command));
 }

@@ -6,7 +6,7 @@ import { messageOf, UsageError } from '../../common/errors.js';
 import { configFiles, printJson } from '../options.js';
 import { runPolicyTests, type TestReport } from '../policy-tests/index.js';
 import { junitXml } from '../policy-tests/junit.js';
-import { failureLines, testReportLines } from '../test-report.js';
+import { failureLines, testReportLines } from '../policy-tests/report.js';
 
 interface Options {
   readonly junit?: string;
@@ -39,9 +39,12 @@ export function register(program: Command): void {
   program
     .command('test')
     .description('run policy tests written in YAML, with coverage; exit 1 if one fails')
-    .argument('[file...]', 'test files or folders (default: each *.test.yaml beside the configuration)')
-    .option('--junit <file>', 'write the results as JUnit XML too')
-    .option('--strict', 'exit 1 too if a route or policy is not reached')
+    .argument(
+      '[file...]',
+      'test files or folders (default: each *.test.yaml, .yml or .json beside the configuration)',
+    )
+    .option('--junit <file>', 'also write the results as JUnit XML')
+    .option('--strict', 'also exit 1 if no case reaches a route or a named policy')
     .option('--enforce', 'test as if the configuration did not say `enforce: false`')
     .option('-v, --verbose', 'list the cases that pass, and explain every failure')
     .option('--json', 'print one JSON value')

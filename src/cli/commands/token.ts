@@ -36,14 +36,14 @@ function issuingAuthenticator(
   if (found) return found;
   const problem = name === undefined ? 'no authenticator can sign' : `${quoted(name)} cannot sign`;
   throw new UsageError(
-    `${problem}: that takes type jwt with keys.secret, or with a private key in keys.file`,
+    `${problem}: signing needs type jwt with keys.secret, or with a private key in keys.file`,
   );
 }
 
 async function printToken(options: Options, command: Command): Promise<void> {
   const { sub, subject = sub, role: roles = [], scope: scopes = [], claim: claims = {} } = options;
   const { ttl: lifetimeMs = DEFAULT_LIFETIME_MS } = options;
-  if (!subject) throw new UsageError('say who the token names: --subject S');
+  if (!subject) throw new UsageError('the token needs a subject: add --subject NAME');
   checkApiScopes(scopes.flatMap((scope) => scope.split(' ')));
   await withConfiguration(command, async ({ authenticators, clock }) => {
     const { name, issueToken, identityFrom } = issuingAuthenticator(
@@ -66,15 +66,15 @@ export function register(program: Command): void {
   program
     .command('token')
     .description('print a development token that this configuration accepts')
-    .option('--subject <subject>', 'who the token names', single)
+    .option('--subject <subject>', "the token's subject", single)
     .addOption(new Option('--sub <subject>', 'the same as --subject').conflicts('subject'))
     .option('--role <role>', 'a role; may repeat', collect)
     .option('--scope <scope>', 'a scope; may repeat', collect)
     .option('--claim <name=value>', 'another claim, as text or JSON; may repeat', claimOption)
-    .option('--ttl <duration>', 'how long it lasts (default: 1h)', durationOption)
+    .option('--ttl <duration>', "the token's lifetime (default: 1h)", durationOption)
     .option(
       '--authenticator <name>',
-      'the jwt authenticator to sign for (default: the first that holds a key)',
+      'the jwt authenticator to sign for (default: the first that has keys.secret, or a private key in keys.file)',
     )
     .option('--json', 'print one JSON value')
     .action(printToken);

@@ -91,8 +91,11 @@ export function register(program: Command): void {
     .command('usage')
     .description('show or reset one count of a limit, in Redis')
     .argument('<limit>', "the limit's name")
-    .argument('[who]', "the subject, address, peer or expression's value that the limit counts by")
-    .option('--authenticator <name>', 'take who as a subject of this authenticator', single)
+    .argument(
+      '[who]',
+      "the subject, address, peer or expression's value that the limit counts by; omit it for a global limit",
+    )
+    .option('--authenticator <name>', "the subject's authenticator, if several have that subject", single)
     .option('--reset', 'set the count to zero, on every replica within 5 s')
     .option('--json', 'print one JSON value')
     .action(run);

@@ -37,7 +37,7 @@ async function validate({ json, strict }: Options, command: Command): Promise<vo
   if (json) return printJson({ valid: mistakes.length === 0, routes, baseline, mistakes, warnings });
   for (const finding of [...mistakes, ...warnings]) console.error(formatFinding(finding));
   const files = configFiles(command).join(' + ');
-  if (routes === undefined) console.error(`${files}: ${counted(mistakes.length, 'mistake')}`);
+  if (routes === undefined) console.error(`${files}: ${counted(mistakes.length, 'error')}`);
   else
     console.log(
       `${files}: valid, with ${counted(routes, 'route')} and ${counted(warnings.length, 'warning')}`,
@@ -48,7 +48,7 @@ async function validate({ json, strict }: Options, command: Command): Promise<vo
 export function register(program: Command): void {
   program
     .command('validate')
-    .description('report every mistake in the configuration, and warn of risky settings')
+    .description('report every error in the configuration, and warn about risky settings')
     .option('--strict', 'exit 2 on warnings too')
     .option('--json', 'print one JSON value')
     .action(validate);

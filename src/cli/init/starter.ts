@@ -28,7 +28,7 @@ name: ${JSON.stringify(name)}
 
 authenticators:
   # For development: \`postern token\` signs with this secret. In production, name your
-  # provider as the issuer and drop \`keys\`; its keys are then found by OIDC discovery.
+  # provider as the issuer and remove \`keys\`; its keys are then found by OIDC discovery.
   users:
     type: jwt
     issuer: postern-dev

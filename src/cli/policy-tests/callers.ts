@@ -54,7 +54,7 @@ function readCaller(setting: Setting, name: string, all: Authenticators): Caller
 
 /** A file's `identities`, which cases and the matrix refer to. */
 export class Callers {
-  /** Undefined for one whose mistake is reported. */
+  /** Undefined for one whose error is reported. */
   readonly #byName = new Map<string, Caller | undefined>();
   readonly #authenticators: Authenticators;
 

@@ -40,7 +40,7 @@ function mismatch(what: string, expected: string | null | undefined, actual: str
 /** Each way in which a decision is not what was expected. */
 export function mismatches(expected: Expectation, decision: Decision): string[] {
   const { allowed, status, code, upstreamHeaders, responseHeaders = {} } = expected;
-  // Or "the upstream does not get this header" would hold for any denial.
+  // Or "the upstream does not get this header" would pass for any denial.
   const mustAllow = allowed ?? (upstreamHeaders && true);
   const fits =
     (mustAllow ?? decision.allowed) === decision.allowed &&

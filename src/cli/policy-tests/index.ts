@@ -73,7 +73,7 @@ async function runFile(
   return results;
 }
 
-/** Throws a UsageError for a mistake in the configuration or a test file, and if there is nothing to run. */
+/** Throws a UsageError for an error in the configuration or a test file, and if there is nothing to run. */
 export async function runPolicyTests(
   configFiles: readonly string[],
   options: TestOptions = {},

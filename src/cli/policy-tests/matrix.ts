@@ -26,20 +26,20 @@ export interface FileParts {
 }
 
 /** A route, or one key of its MCP tools, prompts or resources. */
-interface Subject {
+interface RouteOrCall {
   readonly name: string;
   readonly entry: RouteEntry;
   readonly call?: RequestOptions['mcp'];
 }
 
-interface Row extends Subject {
+interface Row extends RouteOrCall {
   readonly allowed: ReadonlySet<Caller>;
   /** From `matrix.requests`. */
   readonly target: Target | undefined;
   readonly requestOptions: RequestOptions;
 }
 
-function subjectsOf(entry: RouteEntry): Subject[] {
+function routeAndCalls(entry: RouteEntry): RouteOrCall[] {
   const { name, mcp } = entry.route;
   const posted = { ...entry, template: { ...entry.template, methods: ['POST'] } };
   const takesCalls = entry.template.methods?.includes('POST') ?? true;
@@ -113,16 +113,16 @@ function cellsOf(
   );
 }
 
-function readRow(matrix: Setting, subject: Subject, columns: readonly Caller[], callers: Callers): Row {
-  const { entry } = subject;
-  const listed = matrix.at('allow').at(subject.name);
+function readRow(matrix: Setting, row: RouteOrCall, columns: readonly Caller[], callers: Callers): Row {
+  const { entry } = row;
+  const listed = matrix.at('allow').at(row.name);
   const allowed = listed.items().flatMap((reference) => {
     if (reference.value === 'everyone') return columns;
     const caller = callers.named(reference);
     if (caller && !columns.includes(caller)) reference.mistake('is not in matrix.identities');
     return caller ?? [];
   });
-  const given = matrix.at('requests').at(subject.name);
+  const given = matrix.at('requests').at(row.name);
   const isShort = typeof given.value === 'string';
   const {
     request: _,
@@ -130,11 +130,11 @@ function readRow(matrix: Setting, subject: Subject, columns: readonly Caller[], 
     ...requestOptions
   } = (given.present && !isShort && given.parse(matrixRequestSchema)) || {};
   const request = isShort ? given : given.at('request');
-  const target = request.present ? readTarget(request, subject.call ? 'POST' : 'GET') : undefined;
+  const target = request.present ? readTarget(request, row.call ? 'POST' : 'GET') : undefined;
   if (params && target) given.at('params').keyMistake('does not go with `request`, which has its own path');
   if (params) checkParamNames(given.at('params'), [entry]);
   return {
-    ...subject,
+    ...row,
     entry: target ? entry : withParams(entry, given.at('params'), matrix.at('params')),
     allowed: new Set(allowed),
     target,
@@ -145,8 +145,8 @@ function readRow(matrix: Setting, subject: Subject, columns: readonly Caller[], 
 export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
   if (!matrix.present || !matrix.parse(matrixSchema)) return [];
   const { configuration, callers } = parts;
-  const subjects = configuration.routes.flatMap(subjectsOf);
-  const names = new Set(subjects.map(({ name }) => name));
+  const rows = configuration.routes.flatMap(routeAndCalls);
+  const names = new Set(rows.map(({ name }) => name));
   for (const [name, setting] of [...matrix.at('allow').entries(), ...matrix.at('requests').entries()]) {
     if (!names.has(name)) setting.keyMistake(`no route has this name${suggestion(name, names)}`);
   }
@@ -154,5 +154,5 @@ export function readMatrix(matrix: Setting, parts: FileParts): TestCase[] {
   const chosen = matrix.at('identities');
   if (chosen.present && chosen.items().length === 0) chosen.mistake('must not be empty');
   const columns = chosen.present ? chosen.items().flatMap((each) => callers.named(each) ?? []) : callers.all;
-  return subjects.flatMap((subject) => cellsOf(readRow(matrix, subject, columns, callers), columns, parts));
+  return rows.flatMap((row) => cellsOf(readRow(matrix, row, columns, callers), columns, parts));
 }

@@ -67,7 +67,8 @@ function readCase(
       request,
       scenario: scenarioOf(target, caller, merged(defaults, caller.requestOptions, written)),
       // A mistyped path gets 403 too.
-      takesAnyDenial: !expected.code && (expected.status ? expected.status === 403 : expected.allowed === false),
+      takesAnyDenial:
+        !expected.code && (expected.status ? expected.status === 403 : expected.allowed === false),
       check: (decision) => mismatches(expected, decision),
     },
   ];
@@ -87,7 +88,7 @@ function readCases(root: Setting, configuration: Compiled, warn: FileParts['warn
   ];
 }
 
-/** Throws a ConfigurationError with every mistake in the files. */
+/** Throws a ConfigurationError with every error in the files. */
 export async function readTestFiles(names: readonly string[], configuration: Compiled): Promise<TestFile[]> {
   const reading = new Reading();
   const files: TestFile[] = [];

@@ -127,8 +127,8 @@ export function simulator(configuration: Compiled): Simulate {
   const { authorizers } = configuration.policies;
   return async (scenario) => {
     // Or else the case would quietly run on the answers in `defaults`.
-    const stranger = Object.keys(scenario.answers ?? {}).find((name) => !authorizers.includes(name));
-    if (stranger) missingInputs.set(scenario, `answers: ${noneNamed('authorizer', stranger, authorizers)}`);
+    const unknown = Object.keys(scenario.answers ?? {}).find((name) => !authorizers.includes(name));
+    if (unknown) missingInputs.set(scenario, `answers: ${noneNamed('authorizer', unknown, authorizers)}`);
     const explanation: ExplanationStep[] = [];
     const decision = await decide(snapshot, scenario, {
       now: scenario.time,

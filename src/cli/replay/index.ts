@@ -9,7 +9,7 @@ import { type ChangeGroup, Tally, type UnknownGroup } from './tally.js';
 import { UnknownOutcome } from './unknown-outcome.js';
 
 const ONLY_DENIALS =
-  'the log holds only denials, as under `log.decisions: denied`, so it cannot show what would newly be refused';
+  'the log contains only denials, as with `log.decisions: denied`, so it cannot show what would newly be refused';
 
 export interface ReplayCounts {
   /** The sum of the next four. */

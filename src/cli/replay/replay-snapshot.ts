@@ -1,4 +1,4 @@
-// The candidate configuration, with each stage that needs more than a log line holds made to say so.
+// The candidate configuration. A stage that needs more than the log line contains marks the outcome as unknown.
 import type { Compiled } from '../../compile/compile.js';
 import type { Setting } from '../../config/setting.js';
 import { Context } from '../../core/context.js';

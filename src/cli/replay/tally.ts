@@ -25,7 +25,7 @@ export interface UnknownGroup {
   count: number;
 }
 
-function bounded(text: string): string {
+function keptText(text: string): string {
   return detached(shortened(text, MAX_TEXT_LENGTH));
 }
 
@@ -51,12 +51,12 @@ export class Tally {
     const group = this.#groupOf(change, line);
     group.count++;
     if (group.callers.length === MAX_SAMPLE_CALLERS) return;
-    const caller = bounded(line.subject ?? `anonymous from ${line.ip ?? line.peer ?? 'an unknown address'}`);
+    const caller = keptText(line.subject ?? `anonymous from ${line.ip ?? line.peer ?? 'an unknown address'}`);
     if (!group.callers.includes(caller)) group.callers.push(caller);
   }
 
   addUnknown({ cause, detail }: UnknownOutcome, loggedRoute: string | undefined): void {
-    const route = loggedRoute && bounded(loggedRoute);
+    const route = loggedRoute && keptText(loggedRoute);
     const own = `${detail}\0${route}`;
     const fits = this.#unknownOutcomes.has(own) || this.#unknownOutcomes.size < MAX_GROUPS;
     const key = fits ? own : cause;
@@ -73,16 +73,16 @@ export class Tally {
   #groupOf(change: Change, { method, path, decisionId }: LoggedDecision): ChangeGroup {
     const { shadowOnly, after } = change;
     const [route, reason, before] = [
-      change.route && bounded(change.route),
-      change.reason && bounded(change.reason),
-      bounded(change.before),
+      change.route && keptText(change.route),
+      change.reason && keptText(change.reason),
+      keptText(change.before),
     ];
     const kind = `${route}\0${before}\0${after}`;
     const known = this.#changes.get(`${kind}\0${reason}`);
     if (known) return known;
 
     const grouped = (key: string, shared: Change): ChangeGroup => {
-      const example = { method: bounded(method), path: bounded(path), decisionId: bounded(decisionId) };
+      const example = { method: keptText(method), path: keptText(path), decisionId: keptText(decisionId) };
       const group = this.#changes.get(key) ?? { ...shared, count: 0, callers: [], example };
       this.#changes.set(key, group);
       return group;

@@ -124,6 +124,6 @@ export function withPlaceholders(root: Setting, reading: Reading): Setting {
     signing: isMap(root.at('signing').value) ? { keys: throwawayKey() } : undefined,
   };
   const layer: Layer = { file: { name: 'placeholders', locate: async () => [] }, path: [], value };
-  // Beneath the user's files, so that a mistake is reported in those.
+  // Beneath the user's files, so that an error is reported in those.
   return new Setting([layer], layer, reading).overlaidWith(root);
 }

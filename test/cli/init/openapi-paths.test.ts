@@ -126,11 +126,11 @@ describe('references', () => {
   });
 
   test.each([
-    [{ $ref: '#/paths/~1a' }, 'leads in a circle'],
-    [{ $ref: '#/constructor' }, 'leads nowhere'],
+    [{ $ref: '#/paths/~1a' }, 'is circular'],
+    [{ $ref: '#/constructor' }, 'has no target'],
     [{ $ref: 'https://example.invalid/a.yaml' }, 'nothing is fetched'],
     [{ get: { $ref: 'absent.yaml' } }, 'there is no such file'],
-    [{ $ref: '#/paths/~1{x}', get: keyed }, 'both beside and behind'],
+    [{ $ref: '#/paths/~1{x}', get: keyed }, 'is defined both'],
   ])('%j refuses the path, which a wider route would let in', async (item, why) => {
     const { outcome, configuration } = await imported(api({ '/a': item, '/{x}': { get: open } }));
     expect(await outcome('/a')).toBe('forbidden');

@@ -17,14 +17,14 @@ type Version = (typeof VERSIONS)[number];
 export type Fields = Readonly<Record<string, unknown>>;
 
 /** A part of the document that cannot be understood. Whatever depends on it is refused. */
-export class Unclear extends Error {}
+export class ImportError extends Error {}
 
-/** Gives what `read` does, or else what `otherwise` makes of the reason why it is unclear. */
-export function unlessUnclear<T>(read: () => T, otherwise: (reason: string) => T): T {
+/** Gives what `read` does, or else what `otherwise` makes of its ImportError's message. */
+export function catchImportError<T>(read: () => T, otherwise: (reason: string) => T): T {
   try {
     return read();
   } catch (error) {
-    if (error instanceof Unclear) return otherwise(error.message);
+    if (error instanceof ImportError) return otherwise(error.message);
     throw error;
   }
 }
@@ -71,16 +71,19 @@ export class OpenApiDocument {
   follow(value: unknown, chain: readonly unknown[] = []): unknown {
     if (!isMap(value) || value.$ref === undefined) return value;
     const { $ref: reference, ...beside } = value;
-    if (typeof reference !== 'string') throw new Unclear('a $ref is not text');
+    if (typeof reference !== 'string') throw new ImportError('a $ref is not text');
     if (chain.includes(value) || chain.length >= MAX_REFERENCE_CHAIN)
-      throw new Unclear(`the $ref ${quoted(reference)} leads in a circle, or too far`);
+      throw new ImportError(`the $ref ${quoted(reference)} is circular, or its chain is too long`);
     const target = this.follow(this.#targetOf(reference, this.#homes.get(value) ?? this.#path), [
       ...chain,
       value,
     ]);
     if (!isMap(target)) return target;
     const twice = DECISIVE_KEYS.find((key) => key in beside && key in target);
-    if (twice) throw new Unclear(`\`${twice}\` is both beside and behind the $ref ${quoted(reference)}`);
+    if (twice)
+      throw new ImportError(
+        `\`${twice}\` is defined both next to the $ref ${quoted(reference)} and in its target`,
+      );
     return { ...target, ...beside };
   }
 
@@ -88,13 +91,13 @@ export class OpenApiDocument {
   map(value: unknown, what: string): Fields {
     const found = value === undefined ? {} : this.follow(value);
     if (isMap(found)) return found;
-    throw new Unclear(`${what} is not a map`);
+    throw new ImportError(`${what} is not a map`);
   }
 
   list(value: unknown, what: string): readonly unknown[] {
     const found = value === undefined ? [] : this.follow(value);
     if (Array.isArray(found)) return found;
-    throw new Unclear(`${what} is not a list`);
+    throw new ImportError(`${what} is not a list`);
   }
 
   #parse(path: string): unknown {
@@ -103,7 +106,7 @@ export class OpenApiDocument {
 
   #targetOf(reference: string, home: string): unknown {
     const fail = (why: string): never => {
-      throw new Unclear(`the $ref ${quoted(reference)} ${why}`);
+      throw new ImportError(`the $ref ${quoted(reference)} ${why}`);
     };
     let [file, pointer] = ['', ''];
     try {
@@ -122,7 +125,7 @@ export class OpenApiDocument {
       .split('/')
       .slice(1)
       .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
-    return keys.reduce(childOf, content) ?? fail('leads nowhere');
+    return keys.reduce(childOf, content) ?? fail('has no target');
   }
 
   #load(path: string): unknown {

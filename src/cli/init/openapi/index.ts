@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { UsageError } from '../../../common/errors.js';
 import { developmentSecretFiles, EMPTY_KEY_FILE, type NewFile } from '../starter.js';
-import { OpenApiDocument, unlessUnclear } from './document.js';
+import { catchImportError, OpenApiDocument } from './document.js';
 import { OperationReader } from './operations.js';
 import { REFUSED, type Route, routesOf } from './routes.js';
 import { type Authenticator, Schemes } from './schemes.js';
@@ -45,7 +45,7 @@ function mentions(routes: readonly Route[], key: string): Set<unknown> {
 export function importOpenApi(path: string, service: string): Imported {
   const document = new OpenApiDocument(path);
   const schemes = new Schemes(document, service);
-  const { operations, omissions } = unlessUnclear(
+  const { operations, omissions } = catchImportError(
     () => new OperationReader(document, schemes),
     (reason) => {
       throw new UsageError(`${path}: ${oneLine(reason)}`);

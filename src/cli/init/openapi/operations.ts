@@ -1,11 +1,11 @@
 import { UsageError } from '../../../common/errors.js';
 import { quoted } from '../../../common/values.js';
 import { METHODS as ROUTE_METHODS } from '../../../stages/routing/template.js';
-import { type Fields, METHODS, type OpenApiDocument, Unclear, unlessUnclear } from './document.js';
+import { catchImportError, type Fields, ImportError, METHODS, type OpenApiDocument } from './document.js';
 import { type ParameterType, parameterTypes } from './parameters.js';
 import { type PathPart, parsePath, spans } from './path-template.js';
 import type { Schemes } from './schemes.js';
-import { type Demand, NOBODY, readSecurity } from './security.js';
+import { type Access, NOBODY, readSecurity } from './security.js';
 import { readServers, rootServers, type Servers } from './servers.js';
 
 const MAX_OPERATIONS = 10_000;
@@ -20,7 +20,7 @@ export interface Operation {
   readonly id: string | undefined;
   readonly method: string;
   readonly parts: readonly PathPart[];
-  readonly demand: Demand;
+  readonly access: Access;
   /** Where the route differs from the document, or may surprise. */
   readonly notes: readonly string[];
 }
@@ -29,7 +29,7 @@ interface Reading {
   readonly id?: string | undefined;
   readonly servers: Servers;
   readonly types: ReadonlyMap<string, ParameterType>;
-  readonly demand: Demand;
+  readonly access: Access;
   readonly notes: readonly string[];
 }
 
@@ -41,9 +41,9 @@ export class OperationReader {
   readonly #schemes: Schemes;
   readonly #servers: Servers;
   /** Why each of these paths cannot be read. */
-  readonly #unclear = new Map<string, string>();
+  readonly #unreadable = new Map<string, string>();
 
-  /** Throws Unclear if the document's own servers or paths are. */
+  /** Throws an ImportError if the document's own `servers` or `paths` cannot be read. */
   constructor(document: OpenApiDocument, schemes: Schemes) {
     this.#document = document;
     this.#schemes = schemes;
@@ -56,7 +56,7 @@ export class OperationReader {
       ...METHODS.map((each) => each.toUpperCase()),
       ...this.operations.map(({ method }) => method),
     ]);
-    for (const [path, reason] of this.#unclear) {
+    for (const [path, reason] of this.#unreadable) {
       for (const method of methods) this.#add(method, path, refusal(this.#servers, reason));
     }
   }
@@ -75,7 +75,7 @@ export class OperationReader {
       for (const [method, operation] of operations)
         this.#add(method, path, this.#read(path, item, operation));
     };
-    unlessUnclear<unknown>(read, (reason) => this.#unclear.set(path, reason));
+    catchImportError<unknown>(read, (reason) => this.#unreadable.set(path, reason));
   }
 
   #read(path: string, item: Fields, written: unknown): Reading {
@@ -83,12 +83,12 @@ export class OperationReader {
     let servers = this.#servers;
     const read = (): Reading => {
       servers = readServers(document, item.servers) ?? servers;
-      if (written instanceof Unclear) throw written;
+      if (written instanceof ImportError) throw written;
       const operation = document.map(written, 'the operation');
       servers = readServers(document, operation.servers) ?? servers;
-      if (/[?#]/.test(path)) return refusal(servers, 'a path cannot hold a query or a fragment');
+      if (/[?#]/.test(path)) return refusal(servers, 'a path cannot contain a query or a fragment');
       const notes = this.#notesOn(servers);
-      const types = unlessUnclear(
+      const types = catchImportError(
         () => parameterTypes(document, [item.parameters, operation.parameters]),
         (reason) => {
           notes.push(`the types of its parameters are not checked: ${reason}`);
@@ -96,18 +96,19 @@ export class OperationReader {
         },
       );
       if ('security' in item && !('security' in operation))
-        throw new Unclear('OpenAPI ignores `security` on a path; move it to the operation');
+        throw new ImportError('OpenAPI ignores `security` on a path; move it to the operation');
       const security = 'security' in operation ? operation.security : document.root.security;
       if (security === undefined) notes.push('public, because the document gives it no `security`');
-      const { demand, problems } = readSecurity(security, document, this.#schemes);
-      if (demand.open && demand.alternatives.length + problems.length > 0)
+      const { access, problems } = readSecurity(security, document, this.#schemes);
+      if (access.open && access.alternatives.length + problems.length > 0)
         notes.push('public, because {} in its `security` makes the credential optional');
-      const effect = demand.open || demand.alternatives.length > 0 ? 'one way in is left out' : 'refused';
+      const effect =
+        access.open || access.alternatives.length > 0 ? 'one entry of `security` is left out' : 'refused';
       notes.push(...problems.map((problem) => `${effect}: ${problem}`));
       const { operationId } = operation;
-      return { id: typeof operationId === 'string' ? operationId : undefined, servers, types, demand, notes };
+      return { id: typeof operationId === 'string' ? operationId : undefined, servers, types, access, notes };
     };
-    return unlessUnclear(read, (reason) => refusal(servers, reason));
+    return catchImportError(read, (reason) => refusal(servers, reason));
   }
 
   #notesOn({ hosts }: Servers): string[] {
@@ -119,15 +120,15 @@ export class OperationReader {
     return notes;
   }
 
-  #add(method: string, path: string, { id, servers, types, demand, notes }: Reading): void {
+  #add(method: string, path: string, { id, servers, types, access, notes }: Reading): void {
     const title = `${method} ${path}`;
     for (const base of servers.basePaths) {
-      unlessUnclear<unknown>(
+      catchImportError<unknown>(
         () => {
-          if (!ROUTE_METHODS.includes(method)) throw new Unclear('no route can name its method');
+          if (!ROUTE_METHODS.includes(method)) throw new ImportError('no route can name its method');
           const parts = parsePath(`${base}/${path.replace(/[?#].*/s, '')}`, types);
           const all = spans(parts) ? [...notes, SPANS] : notes;
-          return this.operations.push({ title, id, method, parts, demand, notes: all });
+          return this.operations.push({ title, id, method, parts, access, notes: all });
         },
         (reason) => this.omissions.add(`${title}: refused: ${reason}`),
       );
@@ -140,13 +141,13 @@ export class OperationReader {
 }
 
 /** Other tools serve these operations. They get a refusal, or a wider route could allow their requests. */
-function nonstandardOperations(item: Fields): [method: string, Unclear][] {
+function nonstandardOperations(item: Fields): [method: string, ImportError][] {
   return METHODS.filter((method) => !(method in item)).flatMap((method) => {
     const key = Object.keys(item).find((each) => each === ANY_METHOD || each.toLowerCase() === method);
-    return key ? [[method.toUpperCase(), new Unclear(`${quoted(key)} is not an OpenAPI method`)]] : [];
+    return key ? [[method.toUpperCase(), new ImportError(`${quoted(key)} is not an OpenAPI method`)]] : [];
   });
 }
 
 function refusal(servers: Servers, reason: string): Reading {
-  return { servers, types: new Map(), demand: NOBODY, notes: [`refused: ${reason}`] };
+  return { servers, types: new Map(), access: NOBODY, notes: [`refused: ${reason}`] };
 }

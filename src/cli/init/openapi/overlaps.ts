@@ -21,8 +21,8 @@ export function shapeOf(parts: Parts): string {
 }
 
 /** As far as the shorter path goes. */
-function everyPair(ours: Parts, theirs: Parts, holds: (our: PathPart, their: PathPart) => boolean): boolean {
-  return ours.slice(0, theirs.length).every((part, index) => holds(part, theirs[index] as PathPart));
+function everyPair(ours: Parts, theirs: Parts, test: (our: PathPart, their: PathPart) => boolean): boolean {
+  return ours.slice(0, theirs.length).every((part, index) => test(part, theirs[index] as PathPart));
 }
 
 function isConcrete(parts: Parts): boolean {
@@ -84,7 +84,7 @@ function isMoreConcrete(ours: Parts, theirs: Parts): boolean {
   );
 }
 
-function isRival(ours: Parts, theirs: Parts): boolean {
+function isAmbiguous(ours: Parts, theirs: Parts): boolean {
   if (!mayOverlap(ours, theirs)) return false;
   const areAlike = everyPair(ours, theirs, (our, their) => formOf(our) === formOf(their));
   // Paths that differ only in their types can be told apart by nothing else.
@@ -111,11 +111,11 @@ export class Overlaps {
   }
 
   /** The operations of other routes that a request on this one's route may be meant for. GET covers HEAD. */
-  rivalsOf({ method, parts }: Operation): Operation[] {
+  overlapping({ method, parts }: Operation): Operation[] {
     return this.#neighboursOf(parts).filter(
       (other) =>
         (other.method === method || (method === 'GET' && other.method === 'HEAD')) &&
-        isRival(parts, other.parts),
+        isAmbiguous(parts, other.parts),
     );
   }
 
@@ -132,7 +132,7 @@ export class Overlaps {
         if (covered.has(method + shape) || (method === 'HEAD' && covered.has(`GET${shape}`))) continue;
         covered.add(method + shape);
         const notes = [`refused: the path has no such method, and would otherwise be taken for ${wider}`];
-        yield { title: title.replace(/^\S+/, method), id: undefined, method, parts, demand: NOBODY, notes };
+        yield { title: title.replace(/^\S+/, method), id: undefined, method, parts, access: NOBODY, notes };
       }
     }
   }

@@ -18,7 +18,7 @@ function parseJson(text: string): unknown {
 /** Reads JSON or YAML as other tools do, with a warning where a repeated key hides an earlier one. */
 export function parseFile(path: string, warn: (warning: string) => void): unknown {
   const text = readTextFile(path, undefined, decodeYaml);
-  // Many times quicker than the YAML parser, which is left to say where a mistake is.
+  // Many times quicker than the YAML parser, which is left to say where an error is.
   const json = parseJson(text);
   if (json === undefined) {
     return readLenientYaml(text, {

@@ -1,7 +1,7 @@
 import { detached } from '../../../common/values.js';
 import { foldCase } from '../../../stages/routing/letter-case.js';
 import { type Constraint, parseTemplate, TemplateError, VERB } from '../../../stages/routing/template.js';
-import { Unclear } from './document.js';
+import { ImportError } from './document.js';
 import { escapeRegExp, type ParameterType, parameterOf } from './parameters.js';
 
 const PARAMETER = /\{([^{}]*)\}/;
@@ -121,7 +121,7 @@ function partsOf(segments: readonly Piece[][]): PathPart[] {
   return [...segments.slice(0, span), rest].map(partOf);
 }
 
-/** Throws Unclear for a path that no route can match. */
+/** Throws ImportError for a path that no route can match. */
 export function parsePath(path: string, types: ReadonlyMap<string, ParameterType>): PathPart[] {
   // The copy mends any half of a surrogate pair.
   const parts = partsOf(segmentsOf(detached(path), types));
@@ -130,7 +130,7 @@ export function parsePath(path: string, types: ReadonlyMap<string, ParameterType
     parseTemplate(formatPath(parts, names));
   } catch (error) {
     throw error instanceof TemplateError
-      ? new Unclear(`its path cannot be a route: ${error.message}`)
+      ? new ImportError(`its path cannot be a route: ${error.message}`)
       : error;
   }
   return parts;

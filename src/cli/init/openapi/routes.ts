@@ -5,13 +5,13 @@ import { Names, UNFIT_FOR_NAME, UNFIT_FOR_PARAMETER } from './names.js';
 import type { Operation } from './operations.js';
 import { Overlaps, shapeOf } from './overlaps.js';
 import { formatPath, type PathPart, resemblingPattern, spans } from './path-template.js';
-import { type Demand, implies } from './security.js';
+import { type Access, implies } from './security.js';
 
-/** The name of the policy that never holds. */
+/** The name of the policy that never passes. */
 export const REFUSED = 'refused';
 
-/** Past this many operations on one route, or in doubt beside it, the route refuses everything. */
-const MAX_SHARERS = 16;
+/** Past this many operations on one route, or overlapping it, the route refuses everything. */
+const MAX_OVERLAPPING = 16;
 const REFUSING = { authenticate: 'anonymous', require: [REFUSED] };
 /** No parameter can have these names in an expression. */
 const CEL_WORDS = `as break const continue else false for function if import in let loop namespace null package return true var void while`;
@@ -78,8 +78,8 @@ function anyOf(policies: readonly Policy[]): Policy {
   return policies.length > 1 ? { anyOf: policies } : (policies[0] ?? REFUSED);
 }
 
-/** What a demand that is not open adds to a route that takes these authenticators; undefined if nothing. */
-function policyOf({ alternatives }: Demand, accepted: readonly string[]): Policy | undefined {
+/** The policy that a non-public operation adds to a route that takes these authenticators; undefined if nothing. */
+function policyOf({ alternatives }: Access, accepted: readonly string[]): Policy | undefined {
   const suffices = (name: string): boolean =>
     alternatives.some(
       ({ authenticator, scopes, roles }) => authenticator === name && scopes.length + roles.length === 0,
@@ -94,21 +94,21 @@ function policyOf({ alternatives }: Demand, accepted: readonly string[]): Policy
   );
 }
 
-/** A request must fit one of the group, and meet the demand of every operation that it may be meant for. */
-function settingsOf(group: Group, rivals: readonly Operation[], names: readonly string[]): Fields {
+/** A request must fit one of the group, and meet the requirements of every operation that it may be meant for. */
+function settingsOf(group: Group, others: readonly Operation[], names: readonly string[]): Fields {
   const [first] = group;
-  const all = [...group, ...rivals];
+  const all = [...group, ...others];
   const credentials = new Set(
-    all.flatMap(({ demand }) => demand.alternatives.map((each) => each.authenticator)),
+    all.flatMap(({ access }) => access.alternatives.map((each) => each.authenticator)),
   );
-  const isOpen = group.some(({ demand }) => demand.open);
-  if (!isOpen && group.every(({ demand }) => demand.alternatives.length === 0)) return REFUSING;
+  const isOpen = group.some(({ access }) => access.open);
+  if (!isOpen && group.every(({ access }) => access.alternatives.length === 0)) return REFUSING;
   const accepted = isOpen ? [...credentials, 'anonymous'] : [...credentials];
 
   const fits = group.map((operation) => fitOf(operation, names));
   const policies: Policy[] = fits.includes('') ? [] : [anyOf([...new Set(fits)].map((when) => ({ when })))];
   for (const operation of all) {
-    const policy = operation.demand.open ? undefined : policyOf(operation.demand, accepted);
+    const policy = operation.access.open ? undefined : policyOf(operation.access, accepted);
     if (policy === undefined) continue;
     const isSole = group.length === 1 && operation === first;
     const when = isSole ? '' : resemblanceOf(operation, first, names);
@@ -129,25 +129,26 @@ function routeOf(group: Group, overlaps: Overlaps, routeNames: Names): Route {
   const names = first.parts.map((part) =>
     part.kind === 'variable' ? parameters.take(part.name, 'param') : '',
   );
-  const asksMore = (other: Operation): boolean => group.some(({ demand }) => !implies(demand, other.demand));
-  const rivals = overlaps.rivalsOf(first).filter(asksMore);
+  const isStricter = (other: Operation): boolean =>
+    group.some(({ access }) => !implies(access, other.access));
+  const others = overlaps.overlapping(first).filter(isStricter);
   const notes = group.flatMap(({ title, notes: texts }) => texts.map((text) => ({ title, text })));
   const note = (text: string): unknown => notes.push({ title: first.title, text });
-  const crowded = group.length + rivals.length > MAX_SHARERS;
-  if (crowded) note(`refused: more than ${MAX_SHARERS} operations could be meant`);
-  else if (rivals.length > 0 || group.some(asksMore)) {
-    const others = [...group.slice(1), ...rivals].map(({ title }) => title).join(', ');
-    note(`overlaps ${others}; a request that could be for several must satisfy each`);
+  const tooMany = group.length + others.length > MAX_OVERLAPPING;
+  if (tooMany) note(`refused: more than ${MAX_OVERLAPPING} operations overlap here`);
+  else if (others.length > 0 || group.some(isStricter)) {
+    const titles = [...group.slice(1), ...others].map(({ title }) => title).join(', ');
+    note(`overlaps ${titles}; a request that matches several operations must satisfy each`);
   }
-  const settings = crowded ? REFUSING : settingsOf(group, rivals, names);
+  const settings = tooMany ? REFUSING : settingsOf(group, others, names);
   const isAlwaysMeant = (other: Operation): boolean => resemblanceOf(other, first, names) === '';
-  const needsCredential = [...group, ...rivals].some((other) => !other.demand.open && isAlwaysMeant(other));
+  const needsCredential = [...group, ...others].some((other) => !other.access.open && isAlwaysMeant(other));
   return {
     method: first.method,
     path: formatPath(first.parts, names),
     name: group.length === 1 && first.id !== undefined ? routeNames.take(first.id, 'operation') : undefined,
     settings,
-    isPublic: settings !== REFUSING && !needsCredential && group.some(({ demand }) => demand.open),
+    isPublic: settings !== REFUSING && !needsCredential && group.some(({ access }) => access.open),
     notes,
   };
 }

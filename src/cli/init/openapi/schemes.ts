@@ -1,7 +1,7 @@
 import { isHeaderName } from '../../../common/header-text.js';
 import { isMap, quoted } from '../../../common/values.js';
 import { DEVELOPMENT_SECRET_FILE, EMPTY_KEY_FILE } from '../starter.js';
-import { childOf, type Fields, type OpenApiDocument, Unclear } from './document.js';
+import { childOf, type Fields, ImportError, type OpenApiDocument } from './document.js';
 import { Names, UNFIT_FOR_NAME } from './names.js';
 import { Verbatim } from './yaml-text.js';
 
@@ -80,7 +80,7 @@ export class Schemes {
     );
   }
 
-  /** Throws Unclear for a scheme that postern cannot check. */
+  /** Throws ImportError for a scheme that postern cannot check. */
   authenticatorFor(written: string): Authenticator {
     const name =
       this.#document.version < '3.2' ? written : written.replace(/^#\/components\/securitySchemes\//, '');
@@ -100,7 +100,7 @@ export class Schemes {
     // Since 3.2, a name that is not a scheme's is a reference to one.
     if (definition === undefined && document.version >= '3.2' && /[#/]/.test(name))
       return document.map({ $ref: name }, `the security scheme ${quoted(name)}`);
-    if (definition === undefined) throw new Unclear(`the security scheme ${quoted(name)} is not defined`);
+    if (definition === undefined) throw new ImportError(`the security scheme ${quoted(name)} is not defined`);
     return document.map(definition, `the security scheme ${quoted(name)}`);
   }
 
@@ -111,17 +111,17 @@ export class Schemes {
     if (type === 'oauth2' || type === 'openIdConnect' || http === 'bearer')
       return this.#token(name, urlsOf(definition));
     if (type === 'mutualTLS')
-      throw new Unclear(
+      throw new ImportError(
         `${quoted(name)} is mutual TLS, which needs an \`mtls\` authenticator that lists its peers`,
       );
     const what = http === undefined ? `of type ${JSON.stringify(type)}` : `HTTP ${quoted(http)}`;
-    throw new Unclear(`${quoted(name)} is ${what}, which postern cannot check`);
+    throw new ImportError(`${quoted(name)} is ${what}, which postern cannot check`);
   }
 
   #apiKey(scheme: string, { in: place, name: carrier }: Fields): Authenticator {
     const fits = typeof carrier === 'string' && (place === 'query' ? carrier !== '' : isHeaderName(carrier));
     if (!fits || (place !== 'header' && place !== 'query' && place !== 'cookie'))
-      throw new Unclear(`${quoted(scheme)} names no valid header, query parameter or cookie`);
+      throw new ImportError(`${quoted(scheme)} names no valid header, query parameter or cookie`);
     const name = this.#names.take(scheme, 'keys');
     // A file each, or a key for one scheme would open the operations of another.
     const keyFile = this.all.some((other) => other.keyFile) ? `keys-${name}.yaml` : EMPTY_KEY_FILE.path;
@@ -159,7 +159,7 @@ export class Schemes {
       name,
       usesDevelopmentSecret: true,
       settings: { type: 'jwt', issuer, audience: this.#service, keys },
-      todo: `the document names no issuer${hint}, so only \`postern token\` can sign for this; set \`issuer\` and \`audience\`, and drop \`keys\``,
+      todo: `the document names no issuer${hint}, so only \`postern token\` can sign for this; set \`issuer\` and \`audience\`, and remove \`keys\``,
     };
   }
 }

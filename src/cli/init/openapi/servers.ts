@@ -1,6 +1,6 @@
 import { UsageError } from '../../../common/errors.js';
 import { quoted } from '../../../common/values.js';
-import { childOf, type Fields, type OpenApiDocument, Unclear } from './document.js';
+import { childOf, type Fields, ImportError, type OpenApiDocument } from './document.js';
 
 const MAX_BASE_PATHS = 64;
 const VARIABLE = /\{([^{}]*)\}/;
@@ -47,7 +47,7 @@ function spellingsOf(url: string, variables: Fields): string[] {
 export function readServers(document: OpenApiDocument, list: unknown): Servers | undefined {
   const urls = document.list(list ?? undefined, '`servers`').flatMap((entry) => {
     const { url, variables } = document.map(entry, 'a server');
-    if (typeof url !== 'string') throw new Unclear('a server has no `url`');
+    if (typeof url !== 'string') throw new ImportError('a server has no `url`');
     return spellingsOf(url.trim(), document.map(variables ?? undefined, "a server's `variables`"));
   });
   const parts = urls.map(partsOf);
@@ -57,7 +57,7 @@ export function readServers(document: OpenApiDocument, list: unknown): Servers |
       `a list of servers gives more than ${MAX_BASE_PATHS} base paths; keep those that you deploy`,
     );
   const unfilled = basePaths.map((path) => VARIABLE.exec(path)?.[1]).find((name) => name !== undefined);
-  if (unfilled !== undefined) throw new Unclear(`the server variable ${quoted(unfilled)} has no value`);
+  if (unfilled !== undefined) throw new ImportError(`the server variable ${quoted(unfilled)} has no value`);
   return urls.length > 0 ? { basePaths, hosts: parts.flatMap(({ host }) => host || []) } : undefined;
 }
 
@@ -65,6 +65,6 @@ export function rootServers(document: OpenApiDocument): Servers {
   const { basePath = '/', servers } = document.root;
   if (document.version !== '2.0') return readServers(document, servers) ?? { basePaths: [''], hosts: [] };
   if (typeof basePath !== 'string' || VARIABLE.test(basePath))
-    throw new Unclear('`basePath` is not a plain path');
+    throw new ImportError('`basePath` is not a plain path');
   return { basePaths: [partsOf(`./${basePath}`).path], hosts: [] };
 }

@@ -1,6 +1,6 @@
-import type { ReplayCounts, ReplayReport } from './replay/index.js';
-import type { ChangeGroup } from './replay/tally.js';
-import { printable, styled } from './terminal.js';
+import { printable, styled } from '../terminal.js';
+import type { ReplayCounts, ReplayReport } from './index.js';
+import type { ChangeGroup } from './tally.js';
 
 const COUNT_WIDTH = 9;
 const MAX_ROUTES_NAMED = 10;

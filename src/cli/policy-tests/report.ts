@@ -1,7 +1,7 @@
-import { explanationLines } from './explanation-text.js';
-import type { CoverageCount } from './policy-tests/coverage.js';
-import type { CaseResult, TestReport } from './policy-tests/index.js';
-import { printable, styled } from './terminal.js';
+import { explanationLines } from '../explanation-text.js';
+import { printable, styled } from '../terminal.js';
+import type { CoverageCount } from './coverage.js';
+import type { CaseResult, TestReport } from './index.js';
 
 /** One error in a shared policy can fail every cell of a matrix. */
 const MAX_FAILURES_EXPLAINED = 20;
