@@ -20,6 +20,15 @@ function removeHeader({ request, upstreamHeaders, removedHeaders }: Context, nam
   if (request.headers.has(name) && !isReplaced && !removedHeaders.includes(name)) removedHeaders.push(name);
 }
 
+/** The upstream expects a login's access token in Authorization, so it must not find a value that nobody verified. */
+export function stripUnverifiedAuthorization(context: Context): void {
+  const { identity, credential } = context;
+  const carrier = credential && carrierOf(credential.source);
+  if (!identity || (carrier?.in === 'headers' && carrier.name === 'authorization')) return;
+  removeHeader(context, 'authorization');
+  context.trustedHeaders.push('authorization');
+}
+
 function stripCookies(context: Context, names: Pick<ReadonlySet<string>, 'has'>): void {
   const cookies = context.request.headers.get('cookie');
   const rest = cookies && withoutCookies(cookies, names);

@@ -64,7 +64,7 @@ export class Forwarding {
     if (!this.#parts.locations.some(({ holds }) => holds === 'session'))
       setting.mistake('needs an `oidc` authenticator');
     if (header === token.header) setting.mistake('names the same header as `token`');
-    // Callers with a token of their own send it in Authorization.
+    // Callers with a token of their own send it in Authorization, so that header is not removed on every route.
     if (header !== 'authorization') this.#trusted.add(header);
   }
 

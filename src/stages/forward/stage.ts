@@ -3,6 +3,7 @@ import { andThen } from '../../common/maybe-promise.js';
 import type { Context } from '../../core/context.js';
 import type { Header } from '../../core/denial.js';
 import type { Stage, TextExpression } from '../../core/snapshot.js';
+import { stripUnverifiedAuthorization } from './credentials.js';
 import { HeaderSet, identityHeaders } from './identity-headers.js';
 import type { TrustedHeaders } from './trusted-headers.js';
 
@@ -56,6 +57,7 @@ export function forwardStage({
     addHeaders(context, computed);
     if (accessToken && context.accessToken)
       context.upstreamHeaders.push({ name: accessToken, value: scheme + context.accessToken });
+    else if (accessToken === 'authorization') stripUnverifiedAuthorization(context);
     strip(context);
     trusted.removeForged(context);
     context.responseHeaders.push(...responseHeaders);

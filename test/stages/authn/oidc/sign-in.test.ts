@@ -229,6 +229,19 @@ describe('on a route', () => {
       expect(await seen(...asked)).toEqual(['theme=dark', undefined]);
   });
 
+  it('removes an unverified Authorization header where the upstream expects the access token', async () => {
+    const forward = { accessToken: 'authorization' };
+    const routes = [
+      { match: '/optional', authenticate: ['web', 'anonymous'], forward },
+      { match: '/api', authenticate: ['web', 'api'], forward },
+    ];
+    const { browser } = await login({}, { authenticators: { api: api.authenticator }, routes });
+    const headers = { authorization: `Bearer ${api.token({ sub: 'bob' })}` };
+    expect((await browser.visit('/optional', headers)).removedHeaders).toEqual(['authorization']);
+    expect((await browser.visit('/optional')).trustedHeaders).toContain('authorization');
+    expect((await browser.visit('/api', headers)).removedHeaders).toEqual([]);
+  });
+
   it('has the CSRF guard', async () => {
     const { browser } = await shop();
     await browser.signIn();
