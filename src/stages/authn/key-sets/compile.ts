@@ -131,7 +131,7 @@ export function compileKeySet(
   return source && fetchedKeySet(authenticator, source, keys, build);
 }
 
-export function discoveredKeySet(
+export function loginKeySet(
   authenticator: string,
   issuer: string,
   tls: ClientTls | undefined,
@@ -139,7 +139,7 @@ export function discoveredKeySet(
 ): KeySet {
   return fetchedKeySet(
     authenticator,
-    { url: discoveryUrl(issuer), issuers: [issuer], tls, tokenFile: undefined },
+    { url: discoveryUrl(issuer), issuers: [issuer], tls, tokenFile: undefined, forLogin: true },
     {},
     build,
   );

@@ -25,6 +25,8 @@ export interface KeySource {
   readonly issuers?: readonly string[] | undefined;
   readonly tls: ClientTls | undefined;
   readonly tokenFile: string | undefined;
+  /** An `oidc` authenticator has no `keys` section, so its errors give other advice. */
+  readonly forLogin?: boolean;
 }
 
 /** A discovery document may send postern to another host only over https, and never to this machine or its link. */
@@ -51,26 +53,29 @@ async function read<T>(url: URL, accept: string, source: KeySource, parse: (body
     }
     const call = { headers, tls: source.tls, timeoutMs: FETCH_TIMEOUT_MS, maxBytes: MAX_KEY_SET_BYTES };
     const { status, body } = await callHttp(url, call);
-    if (status !== 200) throw new Error(`it answered ${status}${adviceOn(status)}`);
+    if (status !== 200) throw new Error(`it answered ${status}${source.forLogin ? '' : adviceOn(status)}`);
     return parse(body);
   } catch (error) {
-    const advice = /self.signed|unable to (verify|get)/i.test(messageOf(error)) ? '; set keys.ca' : '';
+    const isUntrusted = /self.signed|unable to (verify|get)/i.test(messageOf(error));
+    const advice = isUntrusted ? `; set ${source.forLogin ? 'ca' : 'keys.ca'}` : '';
     throw new Error(`${describeUrl(url)}: ${messageOf(error)}${advice}`, { cause: error });
   }
 }
 
 function discover(source: KeySource, issuers: readonly string[]): Promise<URL> {
   const discovery = new URL(source.url);
+  const advice = (forJwt: string, forLogin = ''): string => (source.forLogin ? forLogin : forJwt);
   return read(discovery, 'application/json', source, (body) => {
     const { issuer, jwks_uri: keysUrl } = parseJsonObject(body) ?? {};
     if (typeof keysUrl !== 'string' || !URL.canParse(keysUrl))
-      throw new Error('it has no jwks_uri; set keys.url');
+      throw new Error(`it has no jwks_uri${advice('; set keys.url')}`);
     if (typeof issuer !== 'string' || !issuers.includes(issuer)) {
-      throw new Error(`it is for the issuer ${quoted(String(issuer))}; add that to issuer, or set keys.url`);
+      const fix = advice('; add that to issuer, or set keys.url', '; set issuer to exactly that');
+      throw new Error(`it is for the issuer ${quoted(String(issuer))}${fix}`);
     }
     if (mayFollow(discovery, new URL(keysUrl))) return new URL(keysUrl);
     throw new Error(
-      `its jwks_uri ${quoted(describeUrl(keysUrl))} is not followed; if it is right, set keys.url`,
+      `its jwks_uri ${quoted(describeUrl(keysUrl))} is not followed${advice('; if it is right, set keys.url')}`,
     );
   });
 }

@@ -11,7 +11,7 @@ import { warnOfEviction } from '../../../stores/counters/index.js';
 import { sharedValues } from '../../../stores/counters/shared-values.js';
 import { type Keyring, readKeyring } from '../../../stores/encryption/index.js';
 import type { LoginEndpoint, Parts, SessionAuthenticator } from '../authenticator.js';
-import { discoveredKeySet } from '../key-sets/compile.js';
+import { loginKeySet } from '../key-sets/compile.js';
 import type { Signer } from '../key-sets/key.js';
 import { parseKeys } from '../key-sets/parse.js';
 import { idTokenSettings, type OidcSettings } from '../schema.js';
@@ -104,7 +104,7 @@ function keepLogins(
   const signer = settings.privateKey
     ? readSigner(definition.at('privateKey'), settings.privateKey)
     : undefined;
-  const keySet = discoveredKeySet(name, issuer, tls, build);
+  const keySet = loginKeySet(name, issuer, tls, build);
   const values = sharedValues('login', MAX_LOGIN_BYTES, counters, build);
   const locks = sharedValues('login-lock', MAX_LOCK_BYTES, counters, build);
   const provider = build.keep(

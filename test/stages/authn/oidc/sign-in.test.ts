@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { MAX_ATTEMPTS, returnPath } from '../../../../src/stages/authn/oidc/cookies.js';
 import { MAX_LOST_LOGINS } from '../../../../src/stages/authn/oidc/sign-in.js';
 import { headerMap, mistakesIn } from '../../../support/compile.js';
+import { eventually } from '../../../support/eventually.js';
 import { runs } from '../../../support/property.js';
 import { SigningKey } from '../../../support/tokens.js';
 import { LocalIssuer } from '../harness.js';
@@ -93,6 +94,13 @@ describe('signing in', () => {
       expect((await browser.signIn()).status).toBe(302);
     expect((await browser.visit('/')).status).toBe(401);
     expect((await browser.visit('/')).status).toBe(302);
+  });
+
+  it('names the setting to correct when the issuer spells itself with a trailing slash', async () => {
+    const { issuer, replica } = await login();
+    issuer.metadata = { issuer: `${issuer.url}/` };
+    const { logs } = await replica();
+    await eventually(() => expect(JSON.stringify(logs)).toContain('; set issuer to exactly that'));
   });
 
   it('answers 503 until the issuer is discovered, and sends its secret to no plain-http host', async () => {
