@@ -4,6 +4,8 @@ import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { RETRY_AFTER_MS } from '../../../../src/stages/authn/oidc/refresh.js';
 import { MAX_LOGINS_PER_USER, TRUSTED_FOR_MS } from '../../../../src/stages/authn/oidc/sessions.js';
 import { sharedValues, UNCHANGED } from '../../../../src/stores/counters/shared-values.js';
+import { revoke } from '../../../../src/stores/records/revoke.js';
+import { OPERATOR, sqliteUrl } from '../../../stores/records/replica.js';
 import { onCleanup } from '../../../support/cleanup.js';
 import { eventually } from '../../../support/eventually.js';
 import { lacks } from '../../../support/programs.js';
@@ -260,6 +262,18 @@ describe.skipIf(lacks('redis-server'))('with Redis', () => {
     await logout(browser);
     clock.advance(TRUSTED_FOR_MS);
     expect(await browsers[1].who()).toBe(GONE);
+  });
+
+  it('`revoke --subject` ends a cached login on every replica at its next poll', async () => {
+    const { browser, replica, clock } = await signedIn({}, { ...counters(), records: { url: sqliteUrl() } });
+    const browsers = [browser, browser.copy(await replica())];
+    const subjects = () => Promise.all(browsers.map((each) => each.who()));
+    expect(await subjects()).toEqual(['alice', 'alice']);
+    const { records, audit } = (await replica()).configuration;
+    const parts = { records, trail: audit, clock: clock.now, authenticators: new Map() };
+    await revoke({ subject: 'alice' }, OPERATOR, parts);
+    for (const { postern } of browsers) await postern.configuration.records.feed.sync();
+    expect(await subjects()).toEqual(['revoked', 'revoked']);
   });
 
   it('stores nothing for an attempt, nothing readable for a login, and asks once at most for a request', async () => {
