@@ -19,7 +19,7 @@ export interface HttpReply {
   readonly body: Buffer;
 }
 
-const USUAL_HEADERS = { 'user-agent': 'postern', 'accept-encoding': 'identity' };
+const DEFAULT_HEADERS = { 'user-agent': 'postern', 'accept-encoding': 'identity' };
 
 let agents: Promise<typeof import('./http-agents.js')> | undefined;
 
@@ -48,7 +48,7 @@ export async function callHttp(url: string | URL, call: HttpCall): Promise<HttpR
   const target = new URL(url);
   const { request, agent, proxy } = (await loadHttpAgents()).connectorFor(target, call.tls);
   const { method = 'GET' } = call;
-  const headers = { ...USUAL_HEADERS, ...call.headers };
+  const headers = { ...DEFAULT_HEADERS, ...call.headers };
   const signal = AbortSignal.timeout(call.timeoutMs);
 
   const send = (mayRetry: boolean): Promise<IncomingMessage> =>

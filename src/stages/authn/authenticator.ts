@@ -59,7 +59,7 @@ export interface CredentialAuthenticator extends AuthenticatorInfo {
   readonly type: 'jwt' | 'introspection' | 'apiKey';
   readonly binding?: 'dpop' | 'certificate' | undefined;
   /** Sets `credential.known` if the token is cached, which saves `fit` from parsing it. */
-  readonly recall?: (credential: Credential) => void;
+  readonly findCached?: (credential: Credential) => void;
   /** Whether the token's `iss` is one that its settings name. */
   readonly namesIssuer?: (credential: Credential) => boolean;
   /** Whether a revocation for this authenticator names the token, if it is authentic. */

@@ -11,9 +11,9 @@ const ASP_NET_ROLE = 'http://schemas.microsoft.com/ws/2008/06/identity/claims/ro
 export const ZITADEL_PROJECT = 'urn:zitadel:iam:org:project';
 const ZITADEL_ROLES_BY_ID = new RegExp(`^${ZITADEL_PROJECT}:.+:roles$`);
 
-const USUAL_SUBJECT = [['sub'], ['nameid'], [ASP_NET_SUBJECT]];
-const USUAL_CLIENT = [['azp'], ['client_id'], ['appid'], ['cid']];
-const USUAL_SCOPES = [['scope'], ['scp']];
+const DEFAULT_SUBJECT = [['sub'], ['nameid'], [ASP_NET_SUBJECT]];
+const DEFAULT_CLIENT = [['azp'], ['client_id'], ['appid'], ['cid']];
+const DEFAULT_SCOPES = [['scope'], ['scp']];
 
 const NONE: readonly string[] = Object.freeze([]);
 
@@ -56,7 +56,7 @@ function isAskedByOwnProject(claims: Claims, audiences: readonly string[]): bool
   return isOurs(claims.azp ?? claims.client_id) || ([claims.aud ?? ''].flat().every(isOurs) && !hasRolesById);
 }
 
-function usualRoles(audiences: readonly string[]): Reader {
+function defaultRoles(audiences: readonly string[]): Reader {
   const plain = firstOf([['roles'], ['role'], [ASP_NET_ROLE]]);
   const keycloakPaths = [
     ['realm_access', 'roles'],
@@ -83,10 +83,10 @@ export function identityMaker(
   mapping: ClaimMappingSettings = {},
   audiences: readonly string[] = [],
 ): (claims: Claims) => Outcome {
-  const readSubject = firstOf(mapping.subject ?? USUAL_SUBJECT);
-  const readClient = firstOf(mapping.client ?? USUAL_CLIENT);
-  const readScopes = firstOf(mapping.scopes ?? USUAL_SCOPES);
-  const readRoles = mapping.roles === undefined ? usualRoles(audiences) : firstOf(mapping.roles);
+  const readSubject = firstOf(mapping.subject ?? DEFAULT_SUBJECT);
+  const readClient = firstOf(mapping.client ?? DEFAULT_CLIENT);
+  const readScopes = firstOf(mapping.scopes ?? DEFAULT_SCOPES);
+  const readRoles = mapping.roles === undefined ? defaultRoles(audiences) : firstOf(mapping.roles);
   const subjectClaims = mapping.subject?.map((path) => path.join('.')).join(' or ') ?? 'sub or nameid';
   const noSubject = invalidToken(
     `the token has no subject in ${subjectClaims}; set claims.subject to the claim that names the caller`,

@@ -70,7 +70,7 @@ function warnOfWildcardPeers(authenticate: Setting, authenticators: readonly Aut
   );
 }
 
-/** `compiled` has undefined for a definition whose mistake is reported. */
+/** `compiled` has undefined for a definition whose error is reported. */
 function authenticatorsOf(
   compiled: ReadonlyMap<string, Authenticator | undefined>,
   realm: string,

@@ -3,8 +3,8 @@ import { peerMatcher } from '../../common/peer-patterns.js';
 import { detached, quoted } from '../../common/values.js';
 import type { Identity } from '../../core/identity.js';
 import type { PeerAuthenticator } from './authenticator.js';
-import { certificateThumbprint, NO_CERTIFICATE } from './certificates.js';
 import { identityMaker } from './claims.js';
+import { certificateThumbprint, NO_CERTIFICATE } from './hashes.js';
 import type { MtlsSettings } from './schema.js';
 
 const MAX_CACHED_PEERS = 1000;

@@ -27,7 +27,7 @@ export function placesOf(authenticators: readonly CredentialAuthenticator[]): Pl
 function bestFit(candidates: Candidates, credential: Credential): Candidate {
   let [best] = candidates;
   if (candidates.length === 1) return best;
-  for (const { authenticator } of candidates) if (!credential.known) authenticator.recall?.(credential);
+  for (const { authenticator } of candidates) if (!credential.known) authenticator.findCached?.(credential);
   let highest: number = Fit.none;
   for (const candidate of candidates) {
     const fit = candidate.authenticator.fit(credential);
@@ -47,7 +47,7 @@ function faultOf(credential: Credential): string | undefined {
 
 const CREDENTIAL_NAMES = { token: 'token', apiKey: 'API key', session: 'login' };
 
-export function settle(
+export function recordOutcome(
   { authenticator, location }: CredentialPlace<AuthenticatorInfo>['readers'][number],
   outcome: Outcome,
   context: Context,
@@ -75,7 +75,7 @@ export function settle(
 }
 
 /** The other candidates that may know a credential which `chosen` does not. */
-function standIns(
+function fallbacksFor(
   chosen: Candidate,
   denial: Denial,
   candidates: Candidates,
@@ -99,9 +99,9 @@ function verifyAmong(
 ): MaybePromise<Denial | undefined> {
   const chosen = bestFit(candidates, credential);
   return andThen(chosen.authenticator.verify(credential, context), (outcome) => {
-    if (!('code' in outcome)) return settle(chosen, outcome, context);
-    const [next, ...rest] = standIns(chosen, outcome, candidates, credential);
-    if (!next) return settle(chosen, outcome, context);
+    if (!('code' in outcome)) return recordOutcome(chosen, outcome, context);
+    const [next, ...rest] = fallbacksFor(chosen, outcome, candidates, credential);
+    if (!next) return recordOutcome(chosen, outcome, context);
     const { name } = chosen.authenticator;
     context.explain?.({ stage: 'authenticate', outcome: 'note', name, text: outcome.reason });
     return andThen(verifyAmong([next, ...rest], credential, context), (denial) => {
@@ -124,5 +124,5 @@ export function verifyAt(
   const [first] = place.readers;
   const code = first.location.holds === 'token' ? 'invalid_token' : 'invalid_api_key';
   const reason = `the credential in ${describeSource(place.source)} ${fault}`;
-  return settle(first, { code, reason, detail: `The credential ${fault}.` }, context);
+  return recordOutcome(first, { code, reason, detail: `The credential ${fault}.` }, context);
 }

@@ -7,7 +7,7 @@ import { ANONYMOUS } from './anonymous.js';
 import type { Authenticator } from './authenticator.js';
 import { challengeFor } from './challenge.js';
 import { type Credential, describeSource } from './credential.js';
-import { type Place, placesOf, settle, verifyAt } from './place.js';
+import { type Place, placesOf, recordOutcome, verifyAt } from './place.js';
 
 /** The upstream may prefer another place than postern did, so a different credential there must not reach it. */
 function noteUnchecked(places: readonly Place[], checked: Credential, context: Context): void {
@@ -81,7 +81,7 @@ export function authenticationOf(
     return andThen(authenticator.resume(context), (outcome) =>
       typeof outcome === 'string'
         ? byLogin(context, [...noLogins, `${authenticator.name}: ${outcome}`])
-        : settle({ authenticator, location: authenticator.locations[0] }, outcome, context),
+        : recordOutcome({ authenticator, location: authenticator.locations[0] }, outcome, context),
     );
   };
 

@@ -22,15 +22,15 @@ export class WorkQueue {
     this.#options = { clock: () => performance.now(), ...options };
   }
 
-  /** Undefined if the queue is full, or at its present pace would take longer than `patienceMs`. */
-  run<T>(task: () => Promise<T>, patienceMs: number): Promise<T> | undefined {
+  /** Undefined if the queue is full, or at its present pace would take longer than `maxWaitMs`. */
+  run<T>(task: () => Promise<T>, maxWaitMs: number): Promise<T> | undefined {
     const { atOnce, maxWaiting, clock } = this.#options;
     if (this.#running < atOnce) {
       this.#running++;
       return this.#perform(task);
     }
     const { length } = this.#waiting;
-    if (length >= maxWaiting || length * this.#pace > patienceMs) return undefined;
+    if (length >= maxWaiting || length * this.#pace > maxWaitMs) return undefined;
     if (length === 0) this.#firstSince = clock();
     return new Promise((resolve) => this.#waiting.push(() => resolve(this.#perform(task))));
   }

@@ -88,7 +88,7 @@ function showsOwnKey(context: Context, source: CredentialSource): boolean {
 type Choice = (context: Context) => readonly CredentialSource[];
 
 /** API keys, used on this route or not. */
-function usualChoice(keys: readonly CredentialSource[], tokens: readonly CredentialSource[]): Choice {
+function defaultChoice(keys: readonly CredentialSource[], tokens: readonly CredentialSource[]): Choice {
   // Where a token may travel too, a key is known only by having been accepted, or by its prefix.
   const isShared = (source: CredentialSource): boolean =>
     source.in === 'bearer' || tokens.some((token) => placeName(token) === placeName(source));
@@ -118,7 +118,7 @@ export function compileStripping(
     sourcesOf('session').flatMap((source) => (source.in === 'cookie' ? source.name : [])),
   );
   const fixed = mode === 'strip' ? [...keys, ...tokens] : [];
-  const choose: Choice = mode === undefined && keys.length > 0 ? usualChoice(keys, tokens) : () => fixed;
+  const choose: Choice = mode === undefined && keys.length > 0 ? defaultChoice(keys, tokens) : () => fixed;
   const compiled = new WeakMap<readonly CredentialSource[], Strip>();
   return (context) => {
     // Without an identity the request passes only under `enforce: false`, where it should work as before.

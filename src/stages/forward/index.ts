@@ -18,7 +18,7 @@ interface Parts {
   readonly expressions: Expressions;
   readonly locations: readonly CredentialLocation[];
   readonly signing: Signing | undefined;
-  /** Whether `signing` is written, though perhaps with a mistake. */
+  /** Whether `signing` is written, though perhaps with an error. */
   readonly hasSigning: boolean;
 }
 
@@ -79,7 +79,7 @@ export class Forwarding {
     if (route.isPublic) {
       // One that is only inherited is dropped, as `defaults.require` is.
       return route.own.at('forward').has('token')
-        ? setting.mistake('needs a caller, which a public route has not')
+        ? setting.mistake('needs a caller, and a public route has none')
         : undefined;
     }
     if (header === undefined || audience === undefined)

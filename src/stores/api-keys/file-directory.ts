@@ -3,7 +3,7 @@ import type { Identity } from '../../core/identity.js';
 import type { Revocations } from '../records/index.js';
 import { type ApiKey, hashOf, identityOf } from './api-key.js';
 import type { KeyDirectory } from './directory.js';
-import { refusalOf, revokedKey } from './verdicts.js';
+import { refusalOf, revokedKey } from './refusals.js';
 
 export function fileDirectory(
   authenticator: string,

@@ -5,7 +5,7 @@ import type { Records } from '../records/index.js';
 import type { KeyDirectory } from './directory.js';
 import { fileDirectory } from './file-directory.js';
 import { readKeys } from './key-file.js';
-import { NEEDS_A_HOME } from './sources.js';
+import { NO_KEY_STORE } from './sources.js';
 
 export type { KeyDirectory } from './directory.js';
 
@@ -17,7 +17,7 @@ export async function compileKeyDirectory(
 ): Promise<KeyDirectory | undefined> {
   const setting = definition.at('file');
   if (!setting.present) {
-    if (!records) return definition.mistake(NEEDS_A_HOME);
+    if (!records) return definition.mistake(NO_KEY_STORE);
     return (await import('./stored-directory.js')).storedDirectory(authenticator, records, build);
   }
   const path = setting.parse(text);

@@ -35,10 +35,10 @@ const fileSchema = z.strictObject({
   keys: z.unknown().optional().describe('The keys.'),
 });
 
-/** The keys of a key file, in its order. Mistakes are reported, and the keys that have them are left out. */
+/** The keys of a key file, in its order. Errors are reported, and the keys that have them are left out. */
 export async function readKeys(file: Setting): Promise<ApiKey[]> {
   if (file.value === null || file.value === undefined) return [];
-  // First, because a newer file's other keys are not mistakes.
+  // First, because a newer file's other keys are not errors.
   const version = isMap(file.value) ? Number(file.value.version) : Number.NaN;
   if (version > KEY_FILE_VERSION) {
     file

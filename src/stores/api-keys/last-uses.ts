@@ -7,6 +7,7 @@ import type { Store } from '../records/store.js';
 
 const WRITE_EVERY_MS = 10_000;
 const USES_PER_QUERY = 1000;
+/** Beyond this many keys, further uses are not recorded. */
 const MAX_UNWRITTEN_USES = 50_000;
 const CLOSE_TIMEOUT_MS = 1000;
 

@@ -1,7 +1,7 @@
 import { text } from '../../config/schemas.js';
 import type { Setting } from '../../config/setting.js';
 
-export const NEEDS_A_HOME = 'API keys need a `file`, or a `records` database to live in';
+export const NO_KEY_STORE = 'API keys need a `file`, or a `records` database';
 
 /** Where an `apiKey` authenticator keeps its keys. */
 export interface KeySource {
@@ -16,7 +16,7 @@ export function keySourcesOf(authenticators: Setting, hasRecords: boolean): KeyS
     if (definition.at('type').value !== 'apiKey') return [];
     const setting = definition.at('file');
     if (!setting.present && hasRecords) return [{ authenticator, file: undefined }];
-    const path = setting.present ? setting.parse(text) : definition.mistake(NEEDS_A_HOME);
+    const path = setting.present ? setting.parse(text) : definition.mistake(NO_KEY_STORE);
     return path === undefined ? [] : [{ authenticator, file: setting.resolvePath(path) }];
   });
 }

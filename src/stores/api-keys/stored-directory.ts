@@ -10,11 +10,11 @@ import { hashOf } from './api-key.js';
 import type { KeyDirectory } from './directory.js';
 import { type CachedKey, KeyCache } from './key-cache.js';
 import { LastUses } from './last-uses.js';
-import { refusalOf } from './verdicts.js';
+import { refusalOf } from './refusals.js';
 
 const LOOKUP_TIMEOUT_MS = 500;
-/** An unknown key may be one that was just made, so it hurries the feed; but no more often than this. */
-const HURRY_EVERY_MS = 1000;
+/** An unknown key may be one that was just made, so it causes an extra poll, but no more often than this. */
+const EXTRA_POLL_EVERY_MS = 1000;
 
 const NOT_LOOKED_UP: Denial = {
   code: 'invalid_api_key',
@@ -39,9 +39,9 @@ export function storedDirectory(authenticator: string, records: Records, build: 
   const uses = serving ? build.keep(['key uses', store], () => new LastUses(store, log)) : undefined;
   const { hits, misses } = cacheMeter(metrics, 'keys');
   const unknown: Denial = { code: 'invalid_api_key', reason: `the API key is not among those of ${name}` };
-  let hurriedAt = Number.NEGATIVE_INFINITY;
+  let extraPollAt = Number.NEGATIVE_INFINITY;
 
-  function judge(found: CachedKey | undefined, { now, rehearsal }: Context): Identity | Denial {
+  function verifyFound(found: CachedKey | undefined, { now, rehearsal }: Context): Identity | Denial {
     if (!found) return unknown;
     const { key, identity } = found;
     if (key.authenticator !== authenticator) {
@@ -57,7 +57,7 @@ export function storedDirectory(authenticator: string, records: Records, build: 
     if (feed.failure) return unavailable(feed.failure);
     if (!cache.mayFind(hash)) return unknown;
     return traced(context.span, 'look up API key', {}, () => cache.lookUp(hash)).then(
-      (found) => judge(found, context),
+      (found) => verifyFound(found, context),
       (error: unknown) => unavailable(messageOf(error)),
     );
   }
@@ -68,8 +68,8 @@ export function storedDirectory(authenticator: string, records: Records, build: 
     if (feed.failure) return unavailable(feed.failure);
     if (!cache.mayFind(hash)) {
       const now = clock();
-      if (Math.abs(now - hurriedAt) < HURRY_EVERY_MS) return unknown;
-      hurriedAt = now;
+      if (Math.abs(now - extraPollAt) < EXTRA_POLL_EVERY_MS) return unknown;
+      extraPollAt = now;
     }
     return serving ? inTime(lookUp(hash, context)) : lookUp(hash, context);
   }
@@ -81,7 +81,7 @@ export function storedDirectory(authenticator: string, records: Records, build: 
       const hash = hashOf(presented);
       const cached = cache.get(hash);
       (cached ? hits : misses).add();
-      return cached ? judge(cached, context) : verifyUncached(hash, context);
+      return cached ? verifyFound(cached, context) : verifyUncached(hash, context);
     },
   };
 }

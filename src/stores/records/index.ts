@@ -13,7 +13,7 @@ import { Relay } from './relay/index.js';
 import type { Revocable } from './revocation-list.js';
 import { Store } from './store.js';
 
-export type { Revocable } from './revocation-list.js';
+export { isSameIssuer, type Revocable } from './revocation-list.js';
 
 const DEFAULT_MAX_STALE_MS = 3_600_000;
 /** What comes through Redis may be nearly this old. With a shorter `maxStale`, each replica polls for itself. */

@@ -35,7 +35,7 @@ export function placeOf(cursor: string): Place {
 
 export function pageSize({ limit = DEFAULT_PAGE_SIZE }: PageRequest): number {
   if (Number.isInteger(limit) && limit >= 1 && limit <= MAX_PAGE_SIZE) return limit;
-  throw new UsageError(`a page holds from 1 to ${MAX_PAGE_SIZE} items`);
+  throw new UsageError(`a page has from 1 to ${MAX_PAGE_SIZE} items`);
 }
 
 /** `rows` are up to one more than the page holds, which shows whether another follows. */

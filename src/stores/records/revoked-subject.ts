@@ -1,4 +1,4 @@
-// Which subject a revocation is about, and whether that looks like a slip.
+// Which subject a revocation is about, and whether that looks like a typing error.
 import { UsageError } from '../../common/errors.js';
 import { looksMasked } from '../../common/masking.js';
 import { quoted } from '../../common/values.js';
@@ -37,7 +37,7 @@ async function isKnown(
   return false;
 }
 
-/** Throws for a subject that is surely a slip. A caller who really has such a name can be revoked once it is on record. */
+/** Throws for a subject that is surely wrong. A caller who really has such a name can be revoked once it is on record. */
 export async function writtenSubject(
   value: string,
   queries: Queries,
@@ -80,7 +80,7 @@ export async function recordedSubject(
     ? events.get(id)
     : callerOfAlert(id, queries));
   if (subject === undefined || typeof subjectHash !== 'string')
-    throw new UsageError(`the ${source} has no subject: its caller showed no valid credential`);
+    throw new UsageError(`the ${source} has no subject: its caller sent no valid credential`);
   if (authenticators.get(String(authenticator))?.type === 'mtls')
     throw new UsageError(
       `the ${source}'s caller is an mTLS peer, which no revocation stops; remove it from \`peers\``,

@@ -75,7 +75,7 @@ describe('introspection', () => {
     [active({ aud: 'other' }), 'invalid_token', /"other", but audience/],
     [active({ exp: undefined }), 'invalid_token', /no exp/],
     [active({ token_type: 'refresh_token' }), 'invalid_token', /refresh token/],
-    [active({ cnf: { jkt: 'x' } }), 'invalid_token', /no bearer token/],
+    [active({ cnf: { jkt: 'x' } }), 'invalid_token', /not a bearer token/],
     [active({ active: 'true' }), 'unavailable', /not JSON with active/],
     ['<html>', 'unavailable', /not JSON/],
     ['null', 'unavailable', /not JSON/],

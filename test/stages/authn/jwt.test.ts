@@ -102,7 +102,7 @@ describe('refusals name their cause', () => {
     [{ sub: 2 ** 60 }, {}, /no subject/],
     [{}, { alg: 'http://www.w3.org/2001/04/xmldsig-more#hmac-sha256' }, /sign with HS256/],
     [{}, { crit: ['b64'], b64: true }, /crit/],
-    [{}, { typ: 'logout+jwt' }, /no access token/],
+    [{}, { typ: 'logout+jwt' }, /not an access token/],
     [{}, { kid: {} }, /kid is not text/],
   ])('%j %j', async (claims, header, reason) => {
     const postern = await harness({ users: local.authenticator });

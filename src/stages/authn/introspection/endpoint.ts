@@ -6,15 +6,15 @@ import { parseJsonObject } from '../jwt/parse.js';
 import type { IntrospectionSettings } from '../schema.js';
 
 const DEFAULT_TIMEOUT_MS = 2000;
-const MAX_ANSWER_BYTES = 256 * 1024;
+const MAX_RESPONSE_BYTES = 256 * 1024;
 
-export interface IntrospectionAnswer {
+export interface IntrospectionResponse {
   readonly claims: Claims;
   readonly bytes: number;
 }
 
 /** Rejects with a message that names the URL, the cause and any fix. */
-export type Endpoint = (token: string) => Promise<IntrospectionAnswer>;
+export type Endpoint = (token: string) => Promise<IntrospectionResponse>;
 
 export function introspectionEndpoint(settings: IntrospectionSettings, tls: ClientTls | undefined): Endpoint {
   const { url, clientId, clientSecret, timeout: timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
@@ -34,13 +34,13 @@ export function introspectionEndpoint(settings: IntrospectionSettings, tls: Clie
         body,
         tls,
         timeoutMs,
-        maxBytes: MAX_ANSWER_BYTES,
+        maxBytes: MAX_RESPONSE_BYTES,
       });
       const advice = reply.status === 401 || reply.status === 403 ? '; check clientId and clientSecret' : '';
       if (reply.status !== 200) throw new Error(`it answered ${reply.status}${advice}`);
       const claims = parseJsonObject(reply.body);
       if (typeof claims?.active !== 'boolean')
-        throw new Error('its answer is not JSON with active: true or false');
+        throw new Error('its response is not JSON with active: true or false');
       return { claims, bytes: reply.body.length };
     } catch (error) {
       throw new Error(`${describeUrl(url)}: ${messageOf(error)}`);

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../common/errors.js';
 import type { MaybePromise } from '../../../common/maybe-promise.js';
@@ -7,6 +6,7 @@ import type { Context } from '../../../core/context.js';
 import type { Denial } from '../../../core/denial.js';
 import { type CacheMeter, traced } from '../../../core/environment.js';
 import { type Claims, invalidToken, unavailable } from '../authenticator.js';
+import { sha256 } from '../hashes.js';
 import type { TokenRules } from '../tokens/rules.js';
 import {
   createTokenCache,
@@ -27,7 +27,7 @@ const INACTIVE = invalidToken(
 const NOT_ASKED = invalidToken(
   'the address has failed too often, so the issuer was not asked about the token',
 );
-const CROWDED = unavailable(
+const TOO_MANY_CALLS = unavailable(
   `${MAX_INTROSPECTIONS} introspection calls are running already, which is the limit`,
 );
 
@@ -39,7 +39,7 @@ export interface IntrospectorOptions {
   readonly meter: CacheMeter;
 }
 
-/** Asks the issuer about tokens, and remembers its answers. */
+/** Asks the issuer about tokens, and remembers its responses. */
 export class Introspector {
   readonly #options: IntrospectorOptions;
   readonly #accepted = createTokenCache<string, VerifiedToken>();
@@ -58,7 +58,7 @@ export class Introspector {
       meter.hits.add();
       return cached.facts;
     }
-    const hash = createHash('sha256').update(token).digest('base64');
+    const hash = sha256(token);
     const refusal = this.#refused.get(hash);
     if (refusal && context.now < refusal.until) {
       meter.hits.add();
@@ -68,7 +68,7 @@ export class Introspector {
     const shared = this.#running.get(hash);
     if (shared) return shared;
     if (!context.mayLookUp) return NOT_ASKED;
-    if (this.#running.size >= MAX_INTROSPECTIONS) return CROWDED;
+    if (this.#running.size >= MAX_INTROSPECTIONS) return TOO_MANY_CALLS;
     const running = this.#ask(token, hash, context).finally(() => this.#running.delete(hash));
     this.#running.set(hash, running);
     return running;
@@ -76,27 +76,27 @@ export class Introspector {
 
   async #ask(token: string, hash: string, { span, now }: Context): Promise<TokenFacts | Denial> {
     const { authenticator, endpoint, cacheMs } = this.#options;
-    const answer = await traced(span, 'introspect token', { 'postern.authenticator': authenticator }, () =>
+    const response = await traced(span, 'introspect token', { 'postern.authenticator': authenticator }, () =>
       endpoint(token),
     ).catch((error) => unavailable(`cannot introspect the token: ${messageOf(error)}`));
-    if ('code' in answer) return answer;
-    const facts = this.#read(answer.claims, token);
+    if ('code' in response) return response;
+    const facts = this.#read(response.claims, token);
     if (cacheMs === 0) return facts;
     if ('code' in facts) {
       this.#accepted.delete(token);
       this.#refused.set(hash, { denial: facts, until: now + Math.min(cacheMs, MAX_REFUSAL_AGE_MS) });
     } else {
       const trust = { trustedUntil: now + cacheMs };
-      this.#accepted.set(detached(token), { facts, trust }, entrySize(token, answer.bytes));
+      this.#accepted.set(detached(token), { facts, trust }, entrySize(token, response.bytes));
     }
     return facts;
   }
 
-  #read(answer: Claims, token: string): TokenFacts | Denial {
-    if (!answer.active) return INACTIVE;
+  #read(response: Claims, token: string): TokenFacts | Denial {
+    if (!response.active) return INACTIVE;
     // Some issuers give the token back as a claim, and claims can be logged and forwarded.
-    const claims = Object.entries(answer).filter(([claim, value]) => value !== token || claim === 'sub');
+    const claims = Object.entries(response).filter(([claim, value]) => value !== token || claim === 'sub');
     const facts = this.#options.rules.read(Object.fromEntries(claims));
-    return 'code' in facts || answer.jti !== token ? facts : { ...facts, tokenId: detached(token) };
+    return 'code' in facts || response.jti !== token ? facts : { ...facts, tokenId: detached(token) };
   }
 }

@@ -51,7 +51,7 @@ function jwtAuthenticator(name: string, settings: JwtSettings, parts: JwtParts):
     locations: tokenLocations(settings),
     identityFrom: rules.identityFrom,
     issueToken: tokenIssuer(settings, keySet.signers, algorithms),
-    recall(credential) {
+    findCached(credential) {
       credential.known = cache.get(credential.text);
     },
     namesIssuer: rules.namesIssuer,

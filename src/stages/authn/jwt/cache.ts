@@ -8,31 +8,31 @@ const FIRST_USES_REMEMBERED = 4096;
 /** The end of a signature tells tokens apart, and is much quicker to hash than a whole token. */
 const TAIL_LENGTH = 12;
 
-function markOf(token: string): number {
-  let mark = 1;
+function shortHashOf(token: string): number {
+  let shortHash = 1;
   for (let at = token.length - TAIL_LENGTH; at < token.length; at++)
-    mark = (Math.imul(mark, 67) + token.charCodeAt(at)) | 0;
-  return mark;
+    shortHash = (Math.imul(shortHash, 67) + token.charCodeAt(at)) | 0;
+  return shortHash;
 }
 
-/** Verified JWTs. They are found by a mark, but only the very same text is taken for the same token. */
+/** Verified JWTs. They are found by a short hash, and then compared in full. */
 export class JwtCache {
   readonly #entries = createTokenCache<number, { readonly text: string; readonly verified: VerifiedToken }>();
   readonly #firstUses = new Int32Array(FIRST_USES_REMEMBERED);
   #nextFirstUse = 0;
 
   get(text: string): VerifiedToken | undefined {
-    const entry = this.#entries.get(markOf(text));
+    const entry = this.#entries.get(shortHashOf(text));
     return entry?.text === text ? entry.verified : undefined;
   }
 
   offer(text: string, verified: VerifiedToken): void {
-    const mark = markOf(text);
-    if (this.#entries.size < CACHED_AT_FIRST_USE || this.#firstUses.includes(mark)) {
+    const shortHash = shortHashOf(text);
+    if (this.#entries.size < CACHED_AT_FIRST_USE || this.#firstUses.includes(shortHash)) {
       const claimsLength = Math.ceil(0.75 * (text.lastIndexOf('.') - text.indexOf('.')));
-      this.#entries.set(mark, { text: detached(text), verified }, entrySize(text, claimsLength));
+      this.#entries.set(shortHash, { text: detached(text), verified }, entrySize(text, claimsLength));
     } else {
-      this.#firstUses[this.#nextFirstUse] = mark;
+      this.#firstUses[this.#nextFirstUse] = shortHash;
       this.#nextFirstUse = (this.#nextFirstUse + 1) % FIRST_USES_REMEMBERED;
     }
   }

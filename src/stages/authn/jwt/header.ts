@@ -23,7 +23,7 @@ export function typeFault(typ: unknown, { types }: HeaderRules): string | undefi
   const actual = `the token's typ is ${typeof typ === 'string' ? quoted(typ) : 'absent'}`;
   return types
     ? `${actual}, but typ is ${types.join(' or ')}; send the access token`
-    : `${actual}, so it is no access token`;
+    : `${actual}, so it is not an access token`;
 }
 
 function wrongAlgorithm(algorithm: string, accepted: readonly string[]): string {

@@ -7,8 +7,8 @@ import { WorkQueue } from '../work-queue.js';
 /** Few enough that under a flood the thread pool runs dry, and leaves the CPU to other work. */
 export const SIGNATURE_CHECKS_AT_ONCE = 64;
 export const MAX_WAITING_SIGNATURE_CHECKS = 1024;
-/** Of the time that a Check has left. */
-const PATIENCE = 1 / 3;
+/** How long a signature check may wait for its turn, as a share of the time that its Check has left. */
+const WAIT_SHARE = 1 / 3;
 
 export const TOO_MANY_CHECKS = unavailable(
   `overloaded: too many signature checks are waiting (${MAX_WAITING_SIGNATURE_CHECKS}, or more than could end in time)`,
@@ -31,5 +31,5 @@ export function isSignedBy(
     } catch {
       return false;
     }
-  }, timeLeftMs * PATIENCE);
+  }, timeLeftMs * WAIT_SHARE);
 }

@@ -48,7 +48,7 @@ function fileKeys(setting: Setting, file: string): readonly VerificationKey[] | 
   try {
     return text === undefined ? undefined : parseKeys(text, { published: false }).keys;
   } catch (error) {
-    // A mistake would stop the reload, and so keep the withdrawn keys in use.
+    // An error would stop the reload, and so keep the withdrawn keys in use.
     if (error instanceof NoKeysError && error.isEmpty) {
       setting.warn(`${file} lists no key, so every token is refused`);
       return [];
@@ -114,7 +114,7 @@ export function compileKeySet(
   build: Build,
 ): KeySet | undefined {
   const setting = definition.at('keys');
-  // Its mistake is reported; going on would add false ones about discovery.
+  // Its error is reported; going on would add false ones about discovery.
   if (setting.present && !settings.keys) return undefined;
   const { keys = {} } = settings;
   const origins = ORIGINS.filter((origin) => keys[origin] !== undefined);

@@ -36,7 +36,9 @@ export class VerificationKey implements Trust {
   constructor(key: KeyObject, id?: string, algorithm?: unknown) {
     const fitting = algorithmsFor(key);
     if (algorithm !== undefined && !fitting.some((each) => each === algorithm)) {
-      throw new Error(`its alg ${quoted(String(algorithm))} is no signature algorithm for such a key`);
+      throw new Error(
+        `its alg ${quoted(String(algorithm))} is not a signature algorithm for this type of key`,
+      );
     }
     this.id = id;
     // EdDSA and Ed25519 are two names for one algorithm.

@@ -25,7 +25,7 @@ export class NoKeysError extends Error {
   }
 }
 
-const NO_KEY_SET = 'it is no key set: it has neither a list of keys nor certificates';
+const NO_KEY_SET = 'it is not a key set: it has neither a list of keys nor certificates';
 
 type Entry = readonly [label: string, make: () => VerificationKey];
 

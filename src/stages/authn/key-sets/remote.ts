@@ -10,6 +10,7 @@ import { unavailable } from '../authenticator.js';
 import type { KeySet, VerificationKey } from './key.js';
 import { NoKeysError, type ParsedKeys } from './parse.js';
 
+/** Anyone can send a token with an unknown `kid`, so the fetches that this causes are this far apart. */
 export const UNKNOWN_KEY_PAUSE_MS = 10_000;
 const MAX_WAITING_REQUESTS = 1000;
 const FIRST_RETRY_MS = 500;
@@ -67,23 +68,23 @@ export class RemoteKeySet implements KeySet, Service {
     if (now >= this.#nextFetchAt) void this.#fetch(span);
     // Nobody waits for an issuer that is known to be down.
     if (now < this.#trustedUntil || this.#failure !== undefined) return this.#usableKeys();
-    return this.#wait(span).then((crowded) => crowded ?? this.#usableKeys());
+    return this.#wait(span).then((overloaded) => overloaded ?? this.#usableKeys());
   }
 
   async lookForNewKey(kid: unknown, { span, mayLookUp }: Context): Promise<Denial | undefined> {
     const { clock } = this.#options;
-    let crowded = await this.#joinFetch(span);
+    let overloaded = await this.#joinFetch(span);
     // A fetch that began before the token came may have missed its key.
-    if (crowded || (kid !== undefined && this.#keys.some(({ id }) => id === kid))) return crowded;
+    if (overloaded || (kid !== undefined && this.#keys.some(({ id }) => id === kid))) return overloaded;
     if (mayLookUp && clock() >= this.#nextSearchAt) {
       this.#nextSearchAt = clock() + UNKNOWN_KEY_PAUSE_MS;
       this.#searching = true;
-      crowded = await this.#wait(span);
+      overloaded = await this.#wait(span);
       this.#searching = false;
     } else {
-      crowded = await this.#joinFetch(span);
+      overloaded = await this.#joinFetch(span);
     }
-    if (crowded || this.#failure === undefined) return crowded;
+    if (overloaded || this.#failure === undefined) return overloaded;
     return unavailable(`the token's key is not known, and the keys cannot be fetched: ${this.#failure}`);
   }
 

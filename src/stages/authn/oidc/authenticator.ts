@@ -45,7 +45,7 @@ function readSigner(setting: Setting, written: string): Signer | undefined {
     const { keys } = parseKeys(text, { published: false });
     return (
       keys.find((key): key is Signer => key.privateKey?.type === 'private') ??
-      setting.mistake('holds no private key')
+      setting.mistake('contains no private key')
     );
   } catch (error) {
     return setting.mistake(messageOf(error));
@@ -167,7 +167,7 @@ function authenticatorOver(
   serving: boolean,
   records: Parts['records'],
 ): SessionAuthenticator {
-  const { name, cookies } = parts;
+  const { name, cookies, tokens } = parts;
   const { issuer, redirectUrl } = settings;
   const endpoint = (role: string, path: string, answer: LoginEndpoint['answer']): LoginEndpoint => ({
     name: `${LOGIN_ROUTE_PREFIX}${name}:${role}`,
@@ -178,7 +178,7 @@ function authenticatorOver(
     name,
     type: 'oidc',
     locations: [{ source: { in: 'cookie', name: cookies.name }, holds: 'session' }],
-    identityFrom: new TokenRules(name, idTokenSettings(settings)).identityFrom,
+    identityFrom: tokens.identityFrom,
     resume: resumer(parts, refresher, records?.revocations),
     signIn(context) {
       if (serving) return signIn.begin(context);

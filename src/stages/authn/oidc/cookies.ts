@@ -1,9 +1,10 @@
-import { hash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { cookieNames, cookieValues } from '../../../common/cookies.js';
 import type { Context } from '../../../core/context.js';
 import { LOGIN_COOKIE_SEPARATOR } from '../../../core/credential-places.js';
 import type { Header } from '../../../core/denial.js';
 import type { Keyring } from '../../../stores/encryption/index.js';
+import { sha256 } from '../hashes.js';
 
 export const ATTEMPT_LIFETIME_MS = 900_000;
 export const MAX_ATTEMPTS = 20;
@@ -18,7 +19,6 @@ const STATE = /^[\da-z]{9}[\w-]{22}$/;
 const ATTEMPT_PREFIX = 'a';
 
 export const randomId = (bytes = 32): string => randomBytes(bytes).toString('base64url');
-export const sha256 = (text: string): string => hash('sha256', text, 'base64url');
 
 /** One tab's trip to the issuer. It lives only in the browser, so an abandoned one costs the server nothing. */
 export interface Attempt {

@@ -23,15 +23,17 @@ export interface Logout {
 
 /** Its methods throw LoginRefused for a bad token, and another error if the issuer's keys are out of reach. */
 export class IssuerTokens {
+  readonly identityFrom: TokenRules['identityFrom'];
   readonly #rules: TokenRules;
   readonly #keySet: KeySet;
 
   constructor(rules: TokenRules, keySet: KeySet) {
+    this.identityFrom = rules.identityFrom;
     this.#rules = rules;
     this.#keySet = keySet;
   }
 
-  /** What an ID token that was verified earlier says under today's settings. */
+  /** What an ID token that was verified earlier says under the current settings. */
   read(idToken: string): TokenFacts {
     const jwt = parseJwt(idToken);
     if (typeof jwt === 'string') throw new LoginRefused(`the ID token is not a signed JWT: ${jwt}`);

@@ -13,10 +13,10 @@ import type { Login, Sessions } from './sessions.js';
 /** Longer than a call to the issuer, two fetches of its keys and the writes, so it never ends under its holder. */
 export const LOCK_MS = 30_000;
 export const POLL_MS = 50;
-/** Of the time that a Check has left. */
-const PATIENCE = 0.6;
-const MAX_PATIENCE_MS = 5000;
-/** Of the tokens' lifetime. */
+/** How long a request waits for the store or the issuer, as a share of the time that its Check has left. */
+const WAIT_SHARE = 0.6;
+const MAX_WAIT_MS = 5000;
+/** The share of the tokens' lifetime after which a request starts their refresh. */
 const REFRESH_AFTER = 0.75;
 
 export type LoginEvent =
@@ -47,8 +47,8 @@ export interface LoginParts {
   readonly count: (event: LoginEvent) => void;
 }
 
-export function patienceOf({ timeLeftMs }: Context): number {
-  return Math.min(timeLeftMs * PATIENCE, MAX_PATIENCE_MS);
+export function maxWaitOf({ timeLeftMs }: Context): number {
+  return Math.min(timeLeftMs * WAIT_SHARE, MAX_WAIT_MS);
 }
 
 /** When the tokens of one response expire, by this clock. An ID token's own times are by the issuer's. */
@@ -62,7 +62,7 @@ export function timesOf(
 }
 
 /** Work that goes on when its Check is over, and that a shutdown or reload waits for. */
-export class Background<Result> extends Map<string, Promise<Result>> implements Service {
+export class BackgroundTasks<Result> extends Map<string, Promise<Result>> implements Service {
   run(key: string, work: () => Promise<Result>): Promise<Result> {
     const running = this.get(key) ?? work().finally(() => this.delete(key));
     this.set(key, running);

@@ -8,10 +8,11 @@ import { quoted } from '../../../common/values.js';
 import type { Service } from '../../../config/build.js';
 import type { ClientTls } from '../../../config/client-tls.js';
 import type { Log } from '../../../core/environment.js';
+import { sha256 } from '../hashes.js';
 import { mayFollow } from '../key-sets/fetcher.js';
 import type { Signer } from '../key-sets/key.js';
 import type { OidcSettings } from '../schema.js';
-import { type Attempt, sha256 } from './cookies.js';
+import type { Attempt } from './cookies.js';
 
 export const CALL_TIMEOUT_MS = 10_000;
 const DISCOVERY_TIMEOUT_MS = 4000;
@@ -20,11 +21,11 @@ const RETRY_MS = 2000;
 const MAX_REPLY_BYTES = 256 * 1024;
 /** A longer one would make the URL too long for many servers. The issuer then asks the user to confirm. */
 const MAX_HINT_LENGTH = 4096;
-const USUAL_SCOPES = ['profile', 'email'];
+const DEFAULT_SCOPES = ['profile', 'email'];
 
 export type Tokens = client.TokenEndpointResponse;
 
-/** The issuer has said no, or its answer cannot be accepted. Any other error is an outage. */
+/** The issuer has said no, or its response cannot be accepted. Any other error is an outage. */
 export class LoginRefused extends Error {}
 
 export interface ProviderOptions {
@@ -36,7 +37,7 @@ export interface ProviderOptions {
 }
 
 /** The library's own messages are general, and their causes say more. Neither holds a token. */
-export function describeFailure(error: unknown): string {
+function describeFailure(error: unknown): string {
   if (error instanceof client.ResponseBodyError || error instanceof client.AuthorizationResponseError)
     return `the issuer answered ${quoted(error.error)}${error.error_description ? `: ${quoted(error.error_description)}` : ''}`;
   if (error instanceof client.WWWAuthenticateChallengeError)
@@ -117,7 +118,7 @@ export class Provider implements Service {
   }
 
   authorizationUrl({ state, nonce, verifier }: Attempt): string {
-    const { redirectUrl, scopes = USUAL_SCOPES, parameters } = this.#options.settings;
+    const { redirectUrl, scopes = DEFAULT_SCOPES, parameters } = this.#options.settings;
     return client.buildAuthorizationUrl(this.#discovered(), {
       ...parameters,
       redirect_uri: new URL(redirectUrl).href,

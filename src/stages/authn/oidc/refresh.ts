@@ -5,10 +5,11 @@ import type { Context } from '../../../core/context.js';
 import { traced } from '../../../core/environment.js';
 import { versionOf } from '../../../stores/counters/shared-values.js';
 import { randomId } from './cookies.js';
-import { Background, LOCK_MS, type LoginParts, POLL_MS, timesOf } from './parts.js';
+import { BackgroundTasks, LOCK_MS, type LoginParts, POLL_MS, timesOf } from './parts.js';
 import { CALL_TIMEOUT_MS, LoginRefused } from './provider.js';
 import type { Login, Session } from './sessions.js';
 
+/** Beyond this many at once, a login keeps its old tokens, and gets 503 when they expire. */
 const MAX_REFRESHES = 256;
 export const RETRY_AFTER_MS = 3000;
 const MAX_FAILURES_REMEMBERED = 1000;
@@ -18,7 +19,7 @@ const SAVE_PAUSE_MS = 500;
 /** Refreshes each login's tokens once among all replicas: an issuer may end a login whose refresh token comes twice. */
 export class Refresher {
   readonly #parts: LoginParts;
-  readonly #running = new Background<Session | undefined>();
+  readonly #running = new BackgroundTasks<Session | undefined>();
   readonly #failures = new LRUCache<string, { error: unknown; until: number }>({
     max: MAX_FAILURES_REMEMBERED,
   });

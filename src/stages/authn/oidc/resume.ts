@@ -7,7 +7,7 @@ import type { Revocations } from '../../../stores/records/index.js';
 import { type Resumed, unavailable } from '../authenticator.js';
 import { failurePage, isNavigation, waitingPage } from './browser.js';
 import { returnPath } from './cookies.js';
-import { type LoginParts, patienceOf } from './parts.js';
+import { type LoginParts, maxWaitOf } from './parts.js';
 import type { Refresher } from './refresh.js';
 import type { Session } from './sessions.js';
 
@@ -53,7 +53,7 @@ export function resumer(
   };
 
   const inTime = async (work: Promise<Resumed>, context: Context): Promise<Resumed> => {
-    if (!(await endsWithin(work, patienceOf(context))))
+    if (!(await endsWithin(work, maxWaitOf(context))))
       return outage(context, 'the login is still being read or refreshed', true);
     return work.catch((error: unknown) =>
       outage(context, `cannot read or refresh the login: ${messageOf(error)}`, false),

@@ -92,7 +92,7 @@ export class Sessions {
 
   /** Gives the new login's id. It is listed first, so that no login exists which a logout cannot find. */
   async create(login: Login, { identity, issuedAt = 0 }: TokenFacts): Promise<string> {
-    const { values, keyring, idleMs, lifetimeMs } = this.#options;
+    const { values, idleMs, lifetimeMs } = this.#options;
     const id = randomId();
     const key = this.#keyOf('id', id);
     for (const claim of ['sub', 'sid']) {
@@ -103,19 +103,14 @@ export class Sessions {
         await values.join(this.#keyOf(claim, value), { key, rank: issuedAt / 1000 }, limits),
       );
     }
-    await values.write(key, keyring.encrypt(JSON.stringify([FORMAT_VERSION, login]), key).ciphertext, idleMs);
+    await values.write(key, this.#encrypt(login, key), idleMs);
     return id;
   }
 
   /** Writes nothing if the login has ended meanwhile. */
   async update({ id, key, version }: Session, login: Login): Promise<Session | undefined> {
-    const { values, keyring, idleMs } = this.#options;
-    await values.write(
-      key,
-      keyring.encrypt(JSON.stringify([FORMAT_VERSION, login]), key).ciphertext,
-      idleMs,
-      version,
-    );
+    const { values, idleMs } = this.#options;
+    await values.write(key, this.#encrypt(login, key), idleMs, version);
     return this.read(id);
   }
 
@@ -135,6 +130,10 @@ export class Sessions {
     for (const session of this.#cache.values()) if (ended.has(session.key)) session.readAt = -Infinity;
   }
 
+  #encrypt(login: Login, key: string): string {
+    return this.#options.keyring.encrypt(JSON.stringify([FORMAT_VERSION, login]), key).ciphertext;
+  }
+
   #keyOf(kind: string, value: string): string {
     return `${kind}:${counterKey(this.#options.scope, value)}`;
   }
@@ -143,7 +142,7 @@ export class Sessions {
     return now >= began + this.#options.lifetimeMs || (refreshToken === undefined && now >= tokensExpire);
   }
 
-  /** Undefined if its key has been retired, or its ID token does not meet today's settings. */
+  /** Undefined if its key has been retired, or its ID token does not meet the current settings. */
   #open(id: string, key: string, stored: string): Session | undefined {
     const { keyring, tokens } = this.#options;
     try {

@@ -9,9 +9,10 @@ import { counterKey } from '../../../stores/counters/index.js';
 import { versionOf } from '../../../stores/counters/shared-values.js';
 import { failurePage, isNavigation, redirect, waitingPage } from './browser.js';
 import { ATTEMPT_LIFETIME_MS, type Attempt, returnPath } from './cookies.js';
-import { Background, LOCK_MS, type LoginParts, POLL_MS, patienceOf, timesOf } from './parts.js';
+import { BackgroundTasks, LOCK_MS, type LoginParts, maxWaitOf, POLL_MS, timesOf } from './parts.js';
 import { LoginRefused } from './provider.js';
 
+/** Beyond this many at once, a browser gets the waiting page, and asks again. */
 const MAX_EXCHANGES = 64;
 export const MAX_LOST_LOGINS = 3;
 /** How long an outcome waits for its browser. */
@@ -31,7 +32,7 @@ const REPEATED: Failure = { code: 'invalid_token', reason: 'the callback has bee
 
 export class SignIn {
   readonly #parts: LoginParts;
-  readonly #exchanges = new Background<void>();
+  readonly #exchanges = new BackgroundTasks<void>();
 
   constructor(parts: LoginParts) {
     this.#parts = parts;
@@ -65,16 +66,16 @@ export class SignIn {
     return redirect(302, provider.authorizationUrl(attempt), headers);
   }
 
-  /** The exchange may outlast the proxy's patience. The browser then asks again, and any replica can answer. */
+  /** The exchange may outlast the proxy's timeout. The browser then asks again, and any replica can answer. */
   async finish(context: Context): Promise<Refusal> {
     const { name, origin, cookies, lifetimeMs } = this.#parts;
     const attempt = cookies.attempt(context, context.query.get('state') ?? '');
     if (!attempt) return this.#failure(context, NOT_BEGUN);
     const key = `exchange:${counterKey(attempt.verifier)}`;
-    const patienceMs = patienceOf(context);
+    const maxWaitMs = maxWaitOf(context);
     try {
-      const waiting = this.#outcome(key, attempt, context, performance.now() + patienceMs);
-      const stored = (await endsWithin(waiting, patienceMs)) ? await waiting : undefined;
+      const waiting = this.#outcome(key, attempt, context, performance.now() + maxWaitMs);
+      const stored = (await endsWithin(waiting, maxWaitMs)) ? await waiting : undefined;
       // An outcome is delivered once, so it must not go to a browser that has left.
       if (stored === undefined || context.cancellation?.cancelled)
         return { reason: `${name}: the code is being exchanged`, response: waitingPage(200) };

@@ -39,7 +39,7 @@ export function compileAdmission(settings: TokenSettings, definition: Setting, p
   if (settings.binding === 'dpop')
     warnOfEviction(parts.counters, parts.build, 'a used DPoP proof is accepted again');
   if (settings.binding === 'dpop' && settings.from?.some((source) => source.in !== 'bearer')) {
-    definition.at('from').mistake('a DPoP token travels only in the Authorization header; remove `from`');
+    definition.at('from').mistake('a DPoP token is sent only in the Authorization header; remove `from`');
   }
   return admission(settings.clockSkew ?? 0, parts.records?.revocations, bindingCheckOf(settings, parts));
 }

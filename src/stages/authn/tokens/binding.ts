@@ -3,8 +3,8 @@ import { isMap } from '../../../common/values.js';
 import type { Context } from '../../../core/context.js';
 import type { Denial } from '../../../core/denial.js';
 import { invalidToken } from '../authenticator.js';
-import { certificateThumbprint, NO_CERTIFICATE } from '../certificates.js';
 import type { Credential } from '../credential.js';
+import { certificateThumbprint, NO_CERTIFICATE } from '../hashes.js';
 
 type Binding = 'dpop' | 'certificate';
 
@@ -41,7 +41,7 @@ export const checkUnbound: BindingCheck = (confirmation, credential) => {
   if (confirmation === undefined) return credential.dpop ? WRONG_SCHEME : undefined;
   const needed = (['dpop', 'certificate'] as const).find((binding) => suitsBinding(confirmation, binding));
   const fix = needed ? `set binding: ${needed}` : 'postern cannot check that kind of binding';
-  return invalidToken(`the token has a cnf claim, so it is no bearer token; ${fix}`);
+  return invalidToken(`the token has a cnf claim, so it is not a bearer token; ${fix}`);
 };
 
 /** RFC 8705. */

@@ -1,5 +1,4 @@
 // Proofs of possession, as RFC 9449 section 4.3 checks them.
-import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { messageOf } from '../../../common/errors.js';
 import { jwkThumbprint } from '../../../common/jwk.js';
@@ -10,6 +9,7 @@ import type { Denial } from '../../../core/denial.js';
 import type { Counters } from '../../../stores/counters/index.js';
 import { type Claims, invalidToken, unavailable } from '../authenticator.js';
 import { dpopChallenge } from '../challenge.js';
+import { sha256 } from '../hashes.js';
 import { parseJwt } from '../jwt/parse.js';
 import { isSignedBy, TOO_MANY_CHECKS } from '../jwt/signature.js';
 import { keyFromJwk, type VerificationKey } from '../key-sets/key.js';
@@ -19,8 +19,6 @@ import { EARLY_TOLERANCE_MS, inSeconds } from './lifetime.js';
 const MAX_PROOF_LENGTH = 8 * 1024;
 const MAX_PROOF_AGE_MS = 60_000;
 const MAX_CACHED_PROOF_KEYS = 500;
-
-const sha256 = (text: string): string => createHash('sha256').update(text).digest('base64url');
 
 /** These mean something else when they are escaped. Envoy may escape or unescape any other character. */
 const RESERVED = /[%:/?#[\]@!$&'()*+,;=\\]/;

@@ -1,5 +1,6 @@
 import { isMap, quoted } from '../../../common/values.js';
 import type { Denial } from '../../../core/denial.js';
+import { isSameIssuer } from '../../../stores/records/index.js';
 import { type Claims, invalidToken, type Outcome } from '../authenticator.js';
 import { claimAt, claimText, identityMaker } from '../claims.js';
 import type { TokenSettings } from '../schema.js';
@@ -30,15 +31,8 @@ function shown(value: unknown): string {
   return (texts.join(', ') || 'empty') + (items.length > MAX_VALUES_SHOWN ? ', …' : '');
 }
 
-function holdsAny(value: unknown, accepted: readonly unknown[]): boolean {
+function includesAny(value: unknown, accepted: readonly unknown[]): boolean {
   return Array.isArray(value) ? value.some((item) => accepted.includes(item)) : accepted.includes(value);
-}
-
-function looseSpelling(issuer: string): string {
-  return issuer
-    .toLowerCase()
-    .replace(/^https?:\/\//, '')
-    .replace(/\/$/, '');
 }
 
 function millisecondsOf(seconds: unknown): number | undefined {
@@ -73,12 +67,12 @@ export class TokenRules {
     this.#issuers !== undefined && claims !== undefined && this.acceptsIssuer(claims);
 
   acceptsAudience(claims: Claims): boolean {
-    return !this.#audiences || holdsAny(claimAt(claims, this.#audienceClaim), this.#audiences);
+    return !this.#audiences || includesAny(claimAt(claims, this.#audienceClaim), this.#audiences);
   }
 
-  /** The first of `requiredClaims` that does not hold. */
+  /** The first of `requiredClaims` that the token does not meet. */
   unmetRequirement(claims: Claims): readonly [string, readonly unknown[]] | undefined {
-    return this.#required.find(([claim, accepted]) => !holdsAny(claimAt(claims, [claim]), accepted));
+    return this.#required.find(([claim, accepted]) => !includesAny(claimAt(claims, [claim]), accepted));
   }
 
   read(claims: Claims): TokenFacts | Denial {
@@ -126,7 +120,7 @@ export class TokenRules {
   #wrongIssuer(iss: unknown): string {
     const mismatch = `the token's iss is ${shown(iss)}, but issuer is ${shown(this.#issuers)}`;
     if (typeof iss !== 'string') return `${mismatch}; for tokens without one, set issuer: false`;
-    return this.#issuers?.some((issuer) => looseSpelling(issuer) === looseSpelling(iss))
+    return this.#issuers?.some((issuer) => isSameIssuer(issuer, iss))
       ? `${mismatch}; they differ only in scheme, case or a trailing slash: add the token's spelling to issuer`
       : mismatch;
   }

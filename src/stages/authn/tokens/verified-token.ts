@@ -7,13 +7,13 @@ const MAX_CACHED_BYTES = 8 * 1024 * 1024;
 /** The objects around one entry's text and claims. */
 const ENTRY_OVERHEAD_BYTES = 1400;
 
-/** What vouches for a token: the key that signed it, or the issuer's answer. */
+/** What vouches for a token: the key that signed it, or the issuer's response. */
 export interface Trust {
   /** Milliseconds since 1970. A key set moves it at each refresh, and clears it when the key goes. */
   readonly trustedUntil: number;
 }
 
-/** What holds of a token whatever the request. Times are milliseconds since 1970, without any tolerance. */
+/** What is true of a token for every request. Times are milliseconds since 1970, without any tolerance. */
 export interface TokenFacts extends Revocable {
   readonly identity: Identity;
   /** Infinite for a token without `exp`. */

@@ -30,7 +30,7 @@ export function warnOfMappedClaims(mapping: ClaimMappingSettings = {}, setting: 
         setting
           .at(part)
           .warn(
-            `holds the roles in the project of whichever client asked; use ${ZITADEL_PROJECT}:PROJECT_ID:roles`,
+            `contains the roles in the project of whichever client asked; use ${ZITADEL_PROJECT}:PROJECT_ID:roles`,
           );
       } else if (EDITABLE_CLAIM.test(claim)) {
         setting

@@ -5,7 +5,7 @@ export interface Rows {
   readonly changed: number;
 }
 
-export interface LinkOptions {
+export interface ConnectionOptions {
   /** For one statement. */
   readonly timeoutMs: number;
   /** Whether a read fails on a server that takes no writes, whose rows may be out of date. */
@@ -13,7 +13,7 @@ export interface LinkOptions {
 }
 
 /** One open connection. It runs one statement at a time, and never waits without a bound. */
-export interface Link {
+export interface Connection {
   /** Runs a statement inside a transaction. */
   query(sql: string, parameters: readonly unknown[]): Promise<Rows>;
   /** Runs a statement outside any transaction. */
@@ -28,7 +28,7 @@ export interface Link {
 /** All that differs between SQLite and PostgreSQL. */
 export interface Engine extends Omit<Dialect, 'createDriver'> {
   readonly name: 'postgres' | 'sqlite';
-  connect(options: LinkOptions): Promise<Link>;
+  connect(options: ConnectionOptions): Promise<Connection>;
   /** Starts a transaction that is going to write. */
   readonly begin: string;
   /** After `begin`, these make other processes wait to migrate, and allow statements that take long. */

@@ -1,7 +1,7 @@
 import { PostgresAdapter, PostgresIntrospector, PostgresQueryCompiler } from 'kysely';
 import pg from 'pg';
 import { endsWithin } from '../../../common/maybe-promise.js';
-import type { Engine, Link, LinkOptions, Rows } from './engine.js';
+import type { Connection, ConnectionOptions, Engine, Rows } from './engine.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const GOODBYE_TIMEOUT_MS = 500;
@@ -19,7 +19,7 @@ const types: pg.CustomTypesConfig = {
   getTypeParser: (oid: number) => (oid === INT8 || oid === NUMERIC ? Number : pg.types.getTypeParser(oid)),
 };
 
-async function connect(url: string, { timeoutMs, primaryOnly }: LinkOptions): Promise<Link> {
+async function connect(url: string, { timeoutMs, primaryOnly }: ConnectionOptions): Promise<Connection> {
   const client = new pg.Client({
     connectionString: url,
     fallback_application_name: 'postern',

@@ -61,7 +61,7 @@ async function checkRoom(tx: Tx, service: string): Promise<void> {
     .executeTakeFirstOrThrow();
   if (count < MAX_REVOCATIONS) return;
   throw new ConflictError(
-    `${service} has ${MAX_REVOCATIONS} revocations, the most that replicas hold; delete those of tokens that have expired from postern_revocations`,
+    `${service} has ${MAX_REVOCATIONS} revocations, which is the maximum; delete those of tokens that have expired from postern_revocations`,
   );
 }
 

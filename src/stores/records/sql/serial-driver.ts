@@ -1,13 +1,13 @@
 import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely';
 import { messageOf } from '../../../common/errors.js';
 import { StoreError } from '../errors.js';
-import type { Engine, Link, LinkOptions } from './engine.js';
+import type { Connection, ConnectionOptions, Engine } from './engine.js';
 
 const MAX_WAITING = 64;
 /** The database's name may have moved to another server, while the former primary still runs. */
 const MAX_CONNECTION_AGE_MS = 60_000;
 
-export interface SerialDriverOptions extends LinkOptions {
+export interface SerialDriverOptions extends ConnectionOptions {
   /** The database, for messages. */
   readonly label: string;
   /** How long an unused connection to a server stays open. */
@@ -25,7 +25,7 @@ export class SerialDriver implements Driver {
   readonly #engine: Engine;
   readonly #options: SerialDriverOptions;
   readonly #waiting = new Set<() => void>();
-  #link: Link | undefined;
+  #connection: Connection | undefined;
   #openedAt = 0;
   #inTransaction = false;
   #taken = false;
@@ -44,13 +44,13 @@ export class SerialDriver implements Driver {
   async acquireConnection(): Promise<DatabaseConnection> {
     await this.#reported(this.#takeTurn());
     clearTimeout(this.#idleTimer);
-    const link = await this.#reported(this.#open()).catch((error: unknown) => {
+    const connection = await this.#reported(this.#open()).catch((error: unknown) => {
       this.#passTurn();
       throw error;
     });
     return {
       executeQuery: async <Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> => {
-        const running = link[this.#inTransaction ? 'query' : 'read'](sql, parameters.map(storable));
+        const running = connection[this.#inTransaction ? 'query' : 'read'](sql, parameters.map(storable));
         const { rows, changed } = await this.#reported(running);
         return { rows: rows as Row[], numAffectedRows: BigInt(changed) };
       },
@@ -69,14 +69,14 @@ export class SerialDriver implements Driver {
     return this.#run('commit');
   }
 
-  /** Closing a broken link rolls back too. A failure here must not hide the one that caused it. */
+  /** Closing a broken connection rolls back too. A failure here must not hide the one that caused it. */
   async rollbackTransaction(): Promise<void> {
-    if (!this.#link?.broken) await this.#run('rollback').catch(() => undefined);
+    if (!this.#connection?.broken) await this.#run('rollback').catch(() => undefined);
   }
 
   async releaseConnection(): Promise<void> {
     this.#inTransaction = false;
-    if (this.#link?.broken) await this.#drop();
+    if (this.#connection?.broken) await this.#drop();
     this.#passTurn();
   }
 
@@ -87,25 +87,25 @@ export class SerialDriver implements Driver {
   }
 
   #run(sql: string): Promise<void> {
-    return this.#reported(this.#link?.run(sql) ?? Promise.reject(new Error('it is closed')));
+    return this.#reported(this.#connection?.run(sql) ?? Promise.reject(new Error('it is closed')));
   }
 
-  async #open(): Promise<Link> {
+  async #open(): Promise<Connection> {
     const isOld = this.#engine.remote && performance.now() - this.#openedAt > MAX_CONNECTION_AGE_MS;
-    if (this.#link?.broken || isOld) await this.#drop();
-    if (!this.#closed && !this.#link) {
-      this.#link = await this.#engine.connect(this.#options);
+    if (this.#connection?.broken || isOld) await this.#drop();
+    if (!this.#closed && !this.#connection) {
+      this.#connection = await this.#engine.connect(this.#options);
       this.#openedAt = performance.now();
     }
-    if (this.#link && !this.#closed) return this.#link;
+    if (this.#connection && !this.#closed) return this.#connection;
     await this.#drop();
     throw new Error('it is closed');
   }
 
   async #drop(): Promise<void> {
-    const link = this.#link;
-    this.#link = undefined;
-    await link?.close();
+    const connection = this.#connection;
+    this.#connection = undefined;
+    await connection?.close();
   }
 
   #takeTurn(): Promise<void> {

@@ -11,7 +11,7 @@ const STUCK_MARGIN_MS = 5000;
 
 export interface Command {
   /** Names a connection, which the first command for it opens. */
-  readonly link: number;
+  readonly connection: number;
   readonly action: 'query' | 'run' | 'close';
   readonly sql?: string;
   readonly parameters?: readonly unknown[];
@@ -24,17 +24,17 @@ const PROGRAM = `
   const { parentPort, workerData } = require('node:worker_threads');
   const { statSync } = require('node:fs');
   const Database = require(workerData.libsql);
-  const links = new Map();
+  const connections = new Map();
 
-  function perform({ link, action, sql, parameters }) {
+  function perform({ connection, action, sql, parameters }) {
     if (action === 'close') {
-      links.get(link)?.database.close();
-      links.delete(link);
+      connections.get(connection)?.database.close();
+      connections.delete(connection);
       return {};
     }
     const inode = statSync(workerData.file, { bigint: true, throwIfNoEntry: false })?.ino;
-    if (!links.has(link)) links.set(link, { database: new Database(workerData.file), prepared: new Map(), inode });
-    const { database, prepared, inode: opened } = links.get(link);
+    if (!connections.has(connection)) connections.set(connection, { database: new Database(workerData.file), prepared: new Map(), inode });
+    const { database, prepared, inode: opened } = connections.get(connection);
     if (opened !== undefined && inode !== opened && sql !== 'rollback') throw new Error('the file has been replaced');
     if (action === 'run') {
       database.exec(sql);

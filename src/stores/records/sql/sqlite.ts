@@ -2,7 +2,7 @@ import { access, constants, mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from 'kysely';
 import { systemCodeOf } from '../../../common/errors.js';
-import type { Engine, Link, Rows } from './engine.js';
+import type { Connection, Engine, Rows } from './engine.js';
 import { type Command, SqliteThread } from './sqlite-thread.js';
 
 // The write-ahead log lets replicas and commands read while one writes; `full` syncs it before a commit returns.
@@ -18,16 +18,20 @@ async function prepareFile(file: string): Promise<void> {
   await access(file, constants.R_OK | constants.W_OK);
 }
 
-async function openLink(thread: SqliteThread, link: number, timeoutMs: number): Promise<Link> {
+async function openConnection(
+  thread: SqliteThread,
+  connection: number,
+  timeoutMs: number,
+): Promise<Connection> {
   let failed = false;
-  const send = (command: Omit<Command, 'link'>): Promise<Rows> =>
-    thread.send({ ...command, link }, timeoutMs);
-  const use = (command: Omit<Command, 'link'>): Promise<Rows> =>
+  const send = (command: Omit<Command, 'connection'>): Promise<Rows> =>
+    thread.send({ ...command, connection }, timeoutMs);
+  const use = (command: Omit<Command, 'connection'>): Promise<Rows> =>
     send(command).catch((error: unknown) => {
       failed = true;
       throw error;
     });
-  const query: Link['query'] = (sql, parameters) => use({ action: 'query', sql, parameters });
+  const query: Connection['query'] = (sql, parameters) => use({ action: 'query', sql, parameters });
   const close = async (): Promise<void> => {
     // A connection lingers until its statements are collected, and must hold no lock meanwhile.
     if (failed) await send({ action: 'run', sql: 'rollback' }).catch(() => undefined);
@@ -52,13 +56,13 @@ async function openLink(thread: SqliteThread, link: number, timeoutMs: number): 
 
 export function sqliteEngine(file: string): Engine {
   let thread: SqliteThread | undefined;
-  let links = 0;
+  let connections = 0;
   return {
     name: 'sqlite',
     async connect({ timeoutMs }) {
       await prepareFile(file);
       if (!thread || thread.ended) thread = new SqliteThread(file);
-      return openLink(thread, ++links, timeoutMs);
+      return openConnection(thread, ++connections, timeoutMs);
     },
     begin: 'begin immediate',
     beginMigration: [],

@@ -263,7 +263,7 @@ it.each([
   [{ redirectUrl: 'http://shop.example.com/callback' }, 'must be https'],
   [{ redirectUrl: `${SITE}/` }, 'a path of its own'],
   [{ clientSecret: undefined }, 'one of clientSecret and privateKey'],
-  [{ clientSecret: undefined, privateKey: new SigningKey().publicPem }, 'holds no private key'],
+  [{ clientSecret: undefined, privateKey: new SigningKey().publicPem }, 'contains no private key'],
   [{ privateKeyId: 'k' }, 'applies only with privateKey'],
   [{ sessionKeys: 'c2hvcnQ=' }, 'must be 32 bytes'],
   [{ parameters: { state: 'x' } }, 'is set by postern'],

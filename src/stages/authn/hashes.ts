@@ -1,10 +1,14 @@
-import { createHash } from 'node:crypto';
+import { createHash, hash } from 'node:crypto';
 
 const BEGIN = '-----BEGIN CERTIFICATE-----';
 const END = '-----END CERTIFICATE-----';
 
 export const NO_CERTIFICATE =
   'Envoy sent no client certificate; set include_peer_certificate on its ext_authz filter';
+
+export function sha256(text: string): string {
+  return hash('sha256', text, 'base64url');
+}
 
 /** The SHA-256 of the first certificate in `pem`. */
 export function certificateThumbprint(
