@@ -39,7 +39,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "postern in {{ $labels.namespace }}/{{ $labels.pod }} could not load its changed configuration."
-          description: The last good one is in force, but a new pod would not start. The log lists the mistakes.
+          description: The last valid configuration is still in use, but a new pod would not start. The log lists the errors.
 
       - alert: PosternNotEnforcing
         expr: postern_enforcing == 0
@@ -73,7 +73,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "postern in {{ $labels.namespace }} cannot fetch the keys for {{ $labels.authenticator }}."
-          description: Known keys hold until `keys.maxStale`, but a new pod has none.
+          description: Known keys are used until `keys.maxStale`, but a new pod has none.
 
       - alert: PosternAuditEventsDropped
         expr: increase(postern_audit_events_total{result="dropped"}[10m]) > 0 or increase(postern_alerts_dropped_total[10m]) > 0
@@ -94,7 +94,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "postern in {{ $labels.namespace }}/{{ $labels.pod }} has no room to count every caller."
-          description: Some share a limit, or escape anomaly detection. Expect a flood from many addresses.
+          description: Some callers share a limit, or escape anomaly detection. The likely cause is a flood from many addresses.
 
       - alert: PosternWebhookFailing
         expr: increase(postern_webhooks_total{result="dropped"}[15m]) > 0

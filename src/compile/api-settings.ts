@@ -15,11 +15,13 @@ const host = z
   .transform(normalizeHost);
 
 const listenerShape = {
-  listen: listenAddress.prefault('127.0.0.1:9193').describe('HOST:PORT or unix:PATH.'),
+  listen: listenAddress
+    .prefault('127.0.0.1:9193')
+    .describe('Where it listens, with plain HTTP: HOST:PORT or unix:PATH.'),
   hosts: oneOrMany(host)
     .optional()
     .describe(
-      'The names that it answers to, beside localhost and IP addresses. Off loopback the default is any.',
+      'Host names to accept in addition to localhost and IP addresses. This prevents DNS rebinding. The default is none on loopback, and otherwise any.',
     ),
 };
 
@@ -28,8 +30,10 @@ export const API_ROLES = ['viewer', 'responder', 'admin'] as const;
 export type ApiRole = (typeof API_ROLES)[number];
 
 const grantShape = {
-  role: z.enum(API_ROLES).describe('It stands for a set of `postern:` scopes.'),
-  services: oneOrMany(name).optional().describe('The services in which it holds. The default is all.'),
+  role: z.enum(API_ROLES).describe('The role, which stands for a set of `postern:` scopes.'),
+  services: oneOrMany(name)
+    .optional()
+    .describe('The services in which the role applies. The default is all.'),
 };
 
 const grantSchema = z.strictObject({
@@ -41,9 +45,9 @@ export const apiSchema = z
   .strictObject({
     ...listenerShape,
     authenticate: oneOrMany(name).describe(
-      'Who may call it. Each operation also needs its own `postern:` scope.',
+      'The authenticators that verify its callers. Each operation also needs its own `postern:` scope.',
     ),
-    require: requireSchema.optional().describe('Policies that must hold for every call.'),
+    require: requireSchema.optional().describe('Policies that every call must pass.'),
     grants: z.array(grantSchema).optional().describe('Gives roles to operators, in some services or in all.'),
   })
   .describe('The HTTP API and the console. They inherit nothing from `defaults`.');

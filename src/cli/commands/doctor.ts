@@ -31,14 +31,22 @@ export function register(program: Command): void {
   program
     .command('doctor')
     .description(
-      'say whether a proxy asks postern as it should; with -c, also for what that configuration needs',
+      'check that a proxy asks postern on every port; with -c, also that it sends what that configuration needs',
     )
     .argument(
       '<file>',
       "the output of `istioctl proxy-config all POD -o json` or Envoy's /config_dump; - for stdin",
     )
-    .option('--skip-port <port>', 'a port that is meant to be unchecked; may repeat', portOption)
-    .option('--cluster <name>', "postern's cluster, if its host is not named postern; may repeat", collect)
+    .option(
+      '--skip-port <port>',
+      'accept that this port is unchecked (9192 of a sidecar needs no option); may repeat',
+      portOption,
+    )
+    .option(
+      '--cluster <name>',
+      "postern's cluster, if its host name lacks the word postern; may repeat",
+      collect,
+    )
     .option('--strict', 'exit 1 on warnings too')
     .option('--json', 'print one JSON value')
     .action(doctor);

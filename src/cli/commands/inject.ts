@@ -45,7 +45,7 @@ function countOption(text: string): number {
 
 /** An unset shell variable arrives as empty text, and must not be taken for a choice. */
 function wordOption(text: string): string {
-  if (!/^\S+$/.test(text)) throw new InvalidArgumentError('It cannot be empty or hold spaces.');
+  if (!/^\S+$/.test(text)) throw new InvalidArgumentError('It cannot be empty or contain spaces.');
   return text;
 }
 
@@ -122,40 +122,56 @@ export function register(program: Command): void {
     .description(
       'print manifests with postern and its Istio resources; -c adds the configuration as a ConfigMap',
     )
-    .argument('<file>', `Kubernetes manifests, or ${STDIN} for stdin`)
-    .option('--include <file>', 'another file for the ConfigMap, such as a key file; may repeat', collect)
+    .argument('<file>', `Kubernetes manifests in any YAML or JSON that kubectl reads, or ${STDIN} for stdin`)
+    .option(
+      '--include <file>',
+      'add a file that the configuration or baseline names, such as a plugin; may repeat',
+      collect,
+    )
     .option('--image <image>', `postern's image (default: ${DEFAULT_IMAGE})`, wordOption)
     .option('--only <name>', 'protect only this workload; may repeat', collect)
-    .option('--skip-port <port>', 'leave this container port open and unchecked; may repeat', portOption)
+    .option(
+      '--skip-port <port>',
+      'leave this container port open and unchecked; may repeat, and replaces the earlier list',
+      portOption,
+    )
     .option('--access-log <provider>', 'an Istio access-log provider to keep, or none; may repeat', collect)
     .option(
       '--max-checks <count>',
-      `the most Checks that a proxy keeps in flight (default: ${DEFAULT_MAX_CHECKS})`,
+      `the maximum number of Checks that a proxy has in flight (default: ${DEFAULT_MAX_CHECKS})`,
       countOption,
     )
-    .option('--body', 'have the proxy send request bodies')
+    .option('--body', 'make the proxy send the first 64 KiB of each request body')
     .option('--no-body', 'undo an earlier --body')
     .option(
       '--waypoint <name>',
-      'write a shared postern for this ambient waypoint, in place of sidecars',
+      'write a shared postern for this ambient waypoint, instead of sidecars',
       waypointOption,
     )
     .addOption(
-      new Option('--gateway <name>', 'the same for this Gateway API gateway: NAME or NAMESPACE/NAME')
+      new Option(
+        '--gateway <name>',
+        'write a shared postern for this Gateway API gateway: NAME or NAMESPACE/NAME',
+      )
         .argParser(gatewayOption)
         .conflicts('waypoint'),
     )
     .option(
       '--provider <name>',
-      `the mesh's name for a shared postern (default: ${SHARED_PROVIDER})`,
+      `the name of a shared postern's provider (default: ${SHARED_PROVIDER})`,
       providerOption,
     )
     .addOption(
-      new Option('--mesh', "add postern's providers to Istio's own ConfigMap instead").conflicts(
-        forWorkloads,
-      ),
+      new Option(
+        '--mesh',
+        "add postern's providers to Istio's ConfigMap, instead of protecting workloads",
+      ).conflicts(forWorkloads),
     )
-    .option('--shared <host>', "with --mesh, add providers for a shared Deployment's Service too", wordOption)
+    .option(
+      '--shared <host>',
+      'with --mesh, also add providers for the shared postern at this host',
+      wordOption,
+    )
     .option('--json', 'print one Kubernetes List')
     .action(inject);
 }

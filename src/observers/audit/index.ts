@@ -36,7 +36,7 @@ export const auditSchema = z
       .union([z.array(decisionKind), decisionKind.transform((one) => [one])])
       .optional()
       .describe(
-        'Which decisions become events: `failures` (the default; shadow denials too), `successes`, both, or none as `[]`.',
+        'Which decisions are stored and exported: `failures`, `successes`, both, or `[]` for none. The default is `failures`, which includes shadow denials. Changes are always kept.',
       ),
     retention: duration({ min: 1000 })
       .optional()

@@ -2,11 +2,15 @@ import * as z from 'zod';
 import { flag, headerName, oneOrMany, text } from '../../config/schemas.js';
 
 const replayValues = z.strictObject({
-  headers: oneOrMany(headerName).optional().describe('Headers to log beside those that are read today.'),
-  query: oneOrMany(text).optional().describe('Query parameters to log beside those that are read today.'),
+  headers: oneOrMany(headerName)
+    .optional()
+    .describe('Headers to log in addition to those that the configuration reads.'),
+  query: oneOrMany(text)
+    .optional()
+    .describe('Query parameters to log in addition to those that the configuration reads.'),
   resource: oneOrMany(text)
     .optional()
-    .describe("A resource's top-level fields to log beside those that are read today."),
+    .describe("A resource's top-level fields to log in addition to those that the configuration reads."),
 });
 
 export const logSchema = z
@@ -14,7 +18,7 @@ export const logSchema = z
     level: z
       .enum(['debug', 'info', 'warn', 'error'])
       .default('info')
-      .describe('For messages other than decisions.'),
+      .describe('The lowest level that is logged. It does not apply to decisions.'),
     decisions: z
       .enum(['all', 'denied', 'none'])
       .default('all')
@@ -25,7 +29,9 @@ export const logSchema = z
       .describe('Adds to each decision line the inputs that `postern replay` needs, without credentials.'),
     mask: oneOrMany(text)
       .default([])
-      .describe('Field names to hide, beside email addresses, card and phone numbers.'),
+      .describe(
+        'Names of fields to hide. Email addresses, card numbers and phone numbers are always masked.',
+      ),
   })
   .prefault({})
   .describe('The JSON log on stdout.');

@@ -33,8 +33,10 @@ const moment = parsed((written): Moment | undefined => {
 }, 'a time such as 2027-03-29T07:30:00Z, or a duration before now such as 1h');
 
 export const rangeShape = {
-  since: moment.optional().describe('From this time on: ISO 8601, or a duration before now, such as `1h`.'),
-  until: moment.optional().describe('Before this time.'),
+  since: moment
+    .optional()
+    .describe('The start of the time range: an ISO 8601 time, or a duration before now, such as `1h`.'),
+  until: moment.optional().describe('The end of the time range, which is not included.'),
 };
 
 export function rangeOf(
@@ -48,15 +50,23 @@ export function rangeOf(
 }
 
 export const pageShape = {
-  limit: z.coerce.number().int().min(1).max(MAX_PAGE_SIZE).default(100).describe('The most items on a page.'),
-  cursor: text.optional().describe("A page's `next`. Give the same filters and order as for that page."),
-  order: z.enum(['newest', 'oldest']).default('newest').describe('Which come first.'),
+  limit: z.coerce
+    .number()
+    .int()
+    .min(1)
+    .max(MAX_PAGE_SIZE)
+    .default(100)
+    .describe('The maximum number of items on a page.'),
+  cursor: text
+    .optional()
+    .describe('The `next` of the previous page. Send the same filters and order as for that page.'),
+  order: z.enum(['newest', 'oldest']).default('newest').describe('Which items come first.'),
 };
 
 /** A caller whom the API's own caller vouches for. */
 export const statedIdentity = z.strictObject({
   subject: text,
-  authenticator: text.optional().describe('Policies that name `authenticators` need it.'),
+  authenticator: text.optional().describe('Needed for policies that name `authenticators`.'),
   client: text.optional(),
   roles: z.array(text).default([]),
   scopes: z.array(text).default([]),

@@ -1,4 +1,4 @@
-// What the API answers with. Each schema takes postern's own value and gives the JSON; the console shares the types.
+// The API's responses. Each schema takes postern's own value and gives the JSON; the console shares the types.
 import * as z from 'zod';
 import { formatInstant } from '../../common/instants.js';
 import { limitTermsSchema } from '../../stages/limits/terms.js';
@@ -15,7 +15,7 @@ const object = z.record(z.string(), z.unknown());
 const headers = z.record(z.string(), z.string());
 const subjectHash = maybeText.describe('Tells apart subjects that look alike once masked.');
 const inService = { service: z.string() };
-const countedSince = time.optional().describe('Present if the range held too many events to count them all.');
+const countedSince = time.optional().describe('Present if the range has too many events to count them all.');
 const counts = z.partialRecord(z.enum(EVENT_TYPES), z.number());
 const authenticators = z.array(z.object({ name: z.string(), type: z.string() }));
 
@@ -43,7 +43,9 @@ export const session = z.object({
   enforce: z.boolean(),
   subject: maybeText,
   authenticator: z.string(),
-  scopes: texts.describe("The caller's `postern:` scopes. On the console, those that hold in every service."),
+  scopes: texts.describe(
+    "The caller's `postern:` scopes. On the console, those that apply in every service.",
+  ),
   authenticators,
   console: z.boolean().describe('Whether this is `postern console`, which serves every service.'),
 });
@@ -170,7 +172,7 @@ export const key = z.object({
   replacedBy: maybeText,
 });
 
-export const issuedKey = key.extend({ key: z.string().describe('The secret. It cannot be had again.') });
+export const issuedKey = key.extend({ key: z.string().describe('The secret. It is shown only once.') });
 
 export const revocation = z.object({
   ...inService,
@@ -194,9 +196,9 @@ export const usage = z.object({
   limit: z.string(),
   who: maybeText,
   authenticator: maybeText,
-  kind: z.enum(COUNT_KINDS).describe('What `who` was taken for.'),
+  kind: z.enum(COUNT_KINDS).describe('How `who` was interpreted.'),
   used: z.number(),
-  quota: z.number().describe('Of the tier that the last counted request was in.'),
+  quota: z.number().describe('The quota of the tier of the last counted request.'),
   remaining: z.number(),
   resets: time.optional().describe('When `remaining` next grows, if that is known.'),
   warnings: texts,
@@ -218,7 +220,7 @@ export const explanation = z.object({
   status: z.int(),
   code: z.string().nullable(),
   reason: maybeText,
-  shadow: maybeText.describe('The code that it would have got, but for shadow mode.'),
+  shadow: maybeText.describe('The denial code that shadow mode suppressed.'),
   route: maybeText,
   subject: maybeText,
   upstreamHeaders: headers,

@@ -14,10 +14,15 @@ export const requestShape = {
     .string()
     .regex(/^[A-Za-z-]{1,32}$/, 'must be an HTTP method')
     .toUpperCase()
-    .default('GET'),
+    .default('GET')
+    .describe('The HTTP method.'),
   url: z.string().min(1).max(MAX_URL_LENGTH).describe('`https://host/path?query`, or a path alone.'),
-  headers: z.record(z.string(), z.string()).default({}),
-  address: address.optional().describe("The client's address. Without it, no `networks` rule holds."),
+  headers: z.record(z.string(), z.string()).default({}).describe('The request headers, by name.'),
+  address: address
+    .optional()
+    .describe(
+      "The client's address, which `networks` rules need. If `headers` has `x-forwarded-for`, it is the proxy's address.",
+    ),
   peer: text.optional().describe("The name in the connection's certificate, such as a SPIFFE id."),
 };
 

@@ -17,22 +17,22 @@ const lifetime = z
   .optional();
 
 export const keyRequestSchema = z.strictObject({
-  subject: label,
-  name: label.optional(),
-  roles: z.array(label).default([]),
-  scopes: z.array(label).default([]),
-  claims: z.record(label, z.unknown()).default({}),
-  rateLimit: z.int().min(0).optional(),
+  subject: label.describe('Who owns the key.'),
+  name: label.optional().describe('A label for people.'),
+  roles: z.array(label).default([]).describe("The key's roles."),
+  scopes: z.array(label).default([]).describe("The key's scopes."),
+  claims: z.record(label, z.unknown()).default({}).describe("The key's claims, by name."),
+  rateLimit: z.int().min(0).optional().describe('The claim `rate_limit`, for a tier to read.'),
   expiresInMs: lifetime,
 });
 
 /** What is absent stays as it is, and `null` removes. Lists are replaced whole, and claims one by one. */
 export const keyUpdateSchema = z.strictObject({
-  name: label.nullable().optional(),
-  roles: z.array(label).optional(),
-  scopes: z.array(label).optional(),
-  claims: z.record(label, z.unknown()).optional(),
-  rateLimit: z.int().min(0).nullable().optional(),
+  name: label.nullable().optional().describe('A label for people.'),
+  roles: z.array(label).optional().describe('Replaces all roles.'),
+  scopes: z.array(label).optional().describe('Replaces all scopes.'),
+  claims: z.record(label, z.unknown()).optional().describe('Sets these claims, and keeps the others.'),
+  rateLimit: z.int().min(0).nullable().optional().describe('The claim `rate_limit`, for a tier to read.'),
   expiresInMs: lifetime.nullable(),
 });
 

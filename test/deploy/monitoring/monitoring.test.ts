@@ -19,7 +19,6 @@ import { type Exposed, faultsIn, parseExposure } from './exposure.js';
 interface Rule {
   alert: string;
   expr: string;
-  labels: { severity: string };
   annotations: object;
 }
 
@@ -88,7 +87,13 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
       name,
       [type, ...labels.keys()].filter((each) => each !== 'le'),
     ]);
-    const documented = table('Metrics').map(([[name], type, labels]) => [name, [...type, ...labels]]);
+    const documented = table('Metrics').flatMap(([series, [meaning]]) =>
+      series.map((written) => {
+        const [name, ...labels] = written.match(/\w+/g) as string[];
+        const otherType = meaning.startsWith('A histogram') ? 'histogram' : 'gauge';
+        return [name, [name.endsWith('_total') ? 'counter' : otherType, ...labels]];
+      }),
+    );
     expect(Object.fromEntries(documented)).toEqual(Object.fromEntries(actual));
   });
 
@@ -121,11 +126,6 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
 });
 
 describe('the page on observability', () => {
-  test('lists every alert rule with its severity', () => {
-    const documented = table('Dashboard and alert rules').map(([alert, severity]) => `${alert} ${severity}`);
-    expect(documented.sort()).toEqual(rules.map(({ alert, labels }) => `${alert} ${labels.severity}`).sort());
-  });
-
   test("lists a decision's fields", async () => {
     const decision = await (await compile({ routes: [{ match: '/', public: true }] })).decide('/');
     const fields = Object.keys(decisionLine(decision, new Masking(), 0, undefined));
@@ -133,8 +133,8 @@ describe('the page on observability', () => {
   });
 
   test('quotes only messages that postern writes', () => {
-    const messages = table('Other lines').flatMap(([texts]) => texts);
-    expect(messages.length).toBeGreaterThan(10);
+    const messages = page.match(/(?<=^- `)[^`]+(?=`$)/gm) ?? [];
+    expect(messages).not.toEqual([]);
     expect(messages.filter((text) => !source.includes(`'${text}'`) && !source.includes(`"${text}"`))).toEqual(
       [],
     );

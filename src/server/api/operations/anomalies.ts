@@ -48,7 +48,7 @@ export const anomalyOperations = [
       status: z.enum(ALERT_STATUSES).optional(),
       severity: z.enum(ALERT_SEVERITIES).optional(),
       kind,
-      block: text.optional().describe("A block's id, for the alerts about its caller."),
+      block: text.optional().describe("A block's id, to find the alerts about its caller."),
       ...rangeShape,
       ...pageShape,
     }),
@@ -102,7 +102,7 @@ export const anomalyOperations = [
     path: '/v1/blocks',
     scope: 'postern:blocks.read',
     perService: true,
-    summary: 'List the blocks in force',
+    summary: 'List the active blocks',
     query: z.strictObject({ type: shapes.block.shape.type.optional(), kind, ...pageShape }),
     response: shapes.pageOf(shapes.block),
     async run({ services, query }) {

@@ -19,7 +19,7 @@ const issueToken = operation({
   method: 'POST',
   path: '/v1/tokens',
   scope: 'postern:token',
-  summary: 'Get a token that names this service to another',
+  summary: 'Get a service token with which this service calls another',
   body: z.strictObject({ audience: text.describe('One of `signing.audiences`.') }),
   response: z.object({ token: z.string(), expires: shapes.time, expiresIn: z.int().describe('In seconds.') }),
   async run({ configuration, now, body: { audience } }) {
@@ -36,22 +36,24 @@ const authorize = operation({
   method: 'POST',
   path: '/v1/authorize',
   scope: 'postern:authorize',
-  summary: 'Ask whether a named policy holds for an identity and a resource',
+  summary: 'Evaluate a named policy for an identity and a resource',
   body: z.strictObject({
-    policy: text,
-    identity: statedIdentity,
-    resource: jsonObject.optional(),
-    params: z.record(z.string(), z.string()).default({}),
+    policy: text.describe('A name from `policies`.'),
+    identity: statedIdentity.describe(
+      'The caller: `subject`, and optionally `authenticator`, `client`, `roles`, `scopes` and `claims`.',
+    ),
+    resource: jsonObject.optional().describe('What expressions read as `resource`.'),
+    params: z.record(z.string(), z.string()).default({}).describe('What expressions read as `params`.'),
     request: z
       .strictObject({ ...requestShape, url: requestShape.url.default('/') })
       .prefault({})
-      .describe('For policies that read `request`, `networks` or `peers`.'),
+      .describe('The `method`, `url`, `headers`, `address` and `peer`, for policies that read the request.'),
     explain: z.boolean().default(false).describe('Adds each rule and the values that it saw.'),
   }),
   response: z.object({
     allowed: z
       .boolean()
-      .describe('False too if the policy cannot be evaluated, or has `mode: shadow` and fails.'),
+      .describe('It is also false if the policy cannot be evaluated, or fails in shadow mode.'),
     reason: z.string().optional(),
     decisionId: z.string(),
     explanation: z.array(shapes.step).optional(),
@@ -78,7 +80,7 @@ const authorize = operation({
       audit.record({
         type: 'authorization_failure',
         actor: { subject, authenticator, address: context.client.ip },
-        details: result.reason ?? 'the policy does not hold',
+        details: result.reason ?? 'the policy does not pass',
         code: 'forbidden',
         route: 'api:authorize',
         decisionId,
@@ -97,14 +99,14 @@ const recordDataAccess = operation({
   summary: 'Record a data_access event',
   body: z.strictObject({
     subject: text.describe('Who accessed the data.'),
-    authenticator: text.optional(),
-    action: text.describe('Such as `read` or `export`.'),
-    resource: text.describe('Such as `customers/42`.'),
-    address: address.optional(),
-    userAgent: text.optional(),
-    decisionId: text.optional(),
-    traceId: text.optional(),
-    metadata: jsonObject.optional().describe('Masked before it is stored, under `metadata.data`.'),
+    authenticator: text.optional().describe('The authenticator that verified the subject.'),
+    action: text.describe('What was done, such as `read` or `export`.'),
+    resource: text.describe('What was accessed, such as `customers/42`.'),
+    address: address.optional().describe("The client's IP address."),
+    userAgent: text.optional().describe("The client's user agent."),
+    decisionId: text.optional().describe('The decision that allowed the request.'),
+    traceId: text.optional().describe("The request's trace."),
+    metadata: jsonObject.optional().describe('Any other data. It is masked, and stored as `metadata.data`.'),
   }),
   status: 202,
   response: z.object({ id: z.string() }),
@@ -131,8 +133,15 @@ const mask = operation({
   scope: 'postern:mask',
   summary: 'Mask the personal data in a JSON value',
   body: z.strictObject({
-    value: z.unknown().refine((value) => value !== undefined, 'is required'),
-    fields: z.array(text).max(MAX_EXTRA_FIELDS).default([]).describe('Hidden beside those in `log.mask`.'),
+    value: z
+      .unknown()
+      .refine((value) => value !== undefined, 'is required')
+      .describe('Any JSON value.'),
+    fields: z
+      .array(text)
+      .max(MAX_EXTRA_FIELDS)
+      .default([])
+      .describe('Names of fields to hide, in addition to those in `log.mask`.'),
   }),
   response: z.object({ value: z.unknown() }),
   run: ({ configuration, body: { value, fields } }) => ({

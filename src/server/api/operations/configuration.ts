@@ -12,7 +12,7 @@ export const configurationOperations = [
     path: '/v1/session',
     scope: SCOPES,
     perService: true,
-    summary: 'Say who the caller is, and which service this is',
+    summary: 'Show the caller, its scopes, and the name of this service',
     response: shapes.session,
     run({ configuration: { name, enforce, authenticators }, identity, rights, isConsole }) {
       const mayKnowOwn = rights.in(name).length > 0;
@@ -58,7 +58,7 @@ export const configurationOperations = [
     path: '/v1/routes',
     scope: 'postern:routes.read',
     perService: true,
-    summary: 'List the routes in force, in the order of the file',
+    summary: 'List the current routes, in the order of the file',
     query: z.strictObject({
       search: text
         .optional()
@@ -68,7 +68,7 @@ export const configurationOperations = [
         .string()
         .regex(/^\d{1,9}$/, 'is not one that an earlier page gave')
         .optional()
-        .describe("A page's `next`."),
+        .describe('The `next` of the previous page.'),
     }),
     response: shapes.pageOf(shapes.route),
     async run({ service, query: { search = '', limit, cursor = '0' } }) {

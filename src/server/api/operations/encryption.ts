@@ -15,8 +15,10 @@ const unicode = z.string().refine((text) => text.isWellFormed(), 'must be valid 
 const context = unicode
   .max(MAX_CONTEXT_LENGTH)
   .optional()
-  .describe('Such as `customers/42/ssn`. It is not stored, and must be the same to decrypt.');
-const sealed = z.strictObject({ ciphertext: z.string(), context });
+  .describe(
+    'Where the value belongs, such as `customers/42/ssn`. It is not stored. Decrypting needs the same context.',
+  );
+const sealed = z.strictObject({ ciphertext: z.string().describe('The result of `/v1/encrypt`.'), context });
 
 const keyringOf = ({ configuration }: Call): Keyring => configured(configuration.encryption, 'encryption');
 
@@ -28,10 +30,12 @@ export const encryptionOperations = [
     scope: 'postern:encrypt',
     summary: 'Encrypt a field',
     body: z.strictObject({
-      plaintext: unicode.refine(
-        (text) => Buffer.byteLength(text) <= MAX_PLAINTEXT_BYTES,
-        `must be at most ${formatSize(MAX_PLAINTEXT_BYTES)}`,
-      ),
+      plaintext: unicode
+        .refine(
+          (text) => Buffer.byteLength(text) <= MAX_PLAINTEXT_BYTES,
+          `must be at most ${formatSize(MAX_PLAINTEXT_BYTES)}`,
+        )
+        .describe(`The text to encrypt, at most ${formatSize(MAX_PLAINTEXT_BYTES)}.`),
       context,
     }),
     response: encrypted,
@@ -47,7 +51,9 @@ export const encryptionOperations = [
     response: z.object({
       plaintext: z.string(),
       keyId: z.string(),
-      stale: z.boolean().describe('Its key no longer encrypts: encrypt it again before that key is removed.'),
+      stale: z
+        .boolean()
+        .describe('Whether it was encrypted with an old key. Encrypt it again before you remove that key.'),
     }),
     run: (call) => keyringOf(call).decrypt(call.body.ciphertext, call.body.context),
   }),

@@ -12,16 +12,18 @@ import * as shapes from '../shapes.js';
 
 const filters = z.strictObject({
   ...rangeShape,
-  type: oneOrMany(z.enum(EVENT_TYPES)).optional().describe('May repeat, for any of several.'),
-  subject: text.optional().describe('Unmasked, and exactly as its credential spells it.'),
-  subjectHash: text.optional().describe("An event's `subjectHash`, for the others of that subject."),
-  authenticator: text.optional(),
-  address: address.optional(),
+  type: oneOrMany(z.enum(EVENT_TYPES))
+    .optional()
+    .describe('Only events of this type. Repeat it for several types.'),
+  subject: text.optional().describe('The real subject, exactly as its credential spells it.'),
+  subjectHash: text.optional().describe("An event's `subjectHash`, to find other events of that subject."),
+  authenticator: text.optional().describe('The authenticator that verified the caller.'),
+  address: address.optional().describe("The client's IP address."),
   code: z.enum(Object.keys(DENIALS)).optional().describe('A denial code.'),
-  route: text.optional(),
-  decisionId: text.optional(),
-  traceId: text.optional(),
-  shadow: z.literal('true').optional().describe('Only allowed requests that enforcing would have refused.'),
+  route: text.optional().describe("The route's name."),
+  decisionId: text.optional().describe('The id from a denial or a log line.'),
+  traceId: text.optional().describe('The id of a trace.'),
+  shadow: z.literal('true').optional().describe('`true` lists only shadow denials.'),
   search: text.optional().describe('A decision id, a trace id, a real subject, or any text in the event.'),
 });
 

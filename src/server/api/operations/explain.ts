@@ -55,8 +55,12 @@ export const explainOperation = operation({
   summary: 'Decide a request stage by stage, without counting it against any limit',
   body: z.strictObject({
     ...requestShape,
-    body: z.string().optional(),
-    identity: statedIdentity.optional().describe('Assumes this caller, in place of checking a credential.'),
+    body: z.string().optional().describe('The request body.'),
+    identity: statedIdentity
+      .optional()
+      .describe(
+        'A caller to assume, instead of checking a credential. It has the same fields as in `/v1/authorize`.',
+      ),
   }),
   response: shapes.explanation,
   async run({ configuration, actor, body: { url, identity, address = '', ...details } }) {

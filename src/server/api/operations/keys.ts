@@ -14,8 +14,8 @@ import * as shapes from '../shapes.js';
 
 const authenticator = text
   .optional()
-  .describe('Needed only where several `apiKey` authenticators could be meant.');
-const warnings = z.array(z.string()).describe('Why the key may not work as was meant.');
+  .describe('The `apiKey` authenticator. It is needed only if there are several.');
+const warnings = z.array(z.string()).describe('Reasons why the key may not work as intended.');
 const keySelector = z.strictObject({ authenticator });
 
 /** The one that is named, or else all. */
@@ -67,7 +67,11 @@ export const keyOperations = [
     scope: 'postern:keys.read',
     perService: true,
     summary: 'List API keys',
-    query: z.strictObject({ authenticator: text.optional(), subject: text.optional(), ...pageShape }),
+    query: z.strictObject({
+      authenticator: text.optional().describe('Only keys of this authenticator.'),
+      subject: text.optional().describe('Only keys of this subject.'),
+      ...pageShape,
+    }),
     response: shapes.pageOf(shapes.key),
     async run({ services, query }) {
       const { authenticator: named, subject } = query;
@@ -98,7 +102,9 @@ export const keyOperations = [
     summary: 'Create an API key, with no more rights on this API than the caller has',
     body: keyRequestSchema.omit({ expiresInMs: true }).extend({
       authenticator,
-      expiresIn: duration.optional().describe('Such as `90d`. The default is never.'),
+      expiresIn: duration
+        .optional()
+        .describe('How long the key works, such as `90d`. By default, it never expires.'),
     }),
     status: 201,
     response: shapes.issuedKey.extend({ warnings }),
@@ -134,12 +140,14 @@ export const keyOperations = [
     path: '/v1/keys/{id}',
     scope: 'postern:keys.write',
     perService: true,
-    summary: "Change an API key's name, rights, limit or expiry",
+    summary: 'Change an API key. An absent field is kept, and `null` removes a value or a claim',
     query: keySelector,
     body: keyUpdateSchema
       .omit({ expiresInMs: true })
-      .extend({ expiresIn: duration.nullable().optional().describe('From now, such as `90d`.') })
-      .describe('What is absent stays, and `null` removes. Lists are replaced whole, and claims one by one.'),
+      .extend({
+        expiresIn: duration.nullable().optional().describe('How long the key works from now, such as `90d`.'),
+      })
+      .describe('Lists are replaced as a whole, and claims one by one.'),
     response: shapes.key.extend({ warnings }),
     async run(call) {
       const { manager, service } = await findKey(call);
@@ -160,8 +168,10 @@ export const keyOperations = [
     summary: 'Replace an API key by one with the same rights',
     query: keySelector,
     body: z.strictObject({
-      overlap: duration.optional().describe('How long the old key works on. The default is `1d`.'),
-      expiresIn: duration.optional().describe("The default is the old key's lifetime."),
+      overlap: duration.optional().describe('How long the old key still works. The default is `1d`.'),
+      expiresIn: duration
+        .optional()
+        .describe("How long the new key works. The default is the old key's lifetime."),
     }),
     status: 201,
     response: shapes.issuedKey,

@@ -9,8 +9,10 @@ import * as shapes from '../shapes.js';
 const countSelector = z.strictObject({
   who: text
     .optional()
-    .describe("The subject, address, peer or expression's value. A `global` limit takes none."),
-  authenticator: text.optional().describe('Takes `who` as a subject of this authenticator.'),
+    .describe(
+      'The subject, address, peer or expression value that the limit counts by. Omit it for a `global` limit.',
+    ),
+  authenticator: text.optional().describe('Treats `who` as a subject of this authenticator.'),
 });
 
 function limitsOf({ name, summary }: ManagedService): UsageParts['limits'] {
@@ -76,7 +78,7 @@ export const limitOperations = [
     perService: true,
     summary: 'Set one count of a limit to zero, on every replica',
     body: countSelector,
-    response: shapes.usage.extend({ cleared: z.number().describe('What the count was.') }),
+    response: shapes.usage.extend({ cleared: z.number().describe('The count before the reset.') }),
     async run(call) {
       const service = await call.service();
       const parts = partsOf(service, call);

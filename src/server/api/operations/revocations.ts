@@ -45,7 +45,7 @@ export const revocationOperations = [
     query: z.strictObject({
       kind: z.enum(['token', 'subject']).optional(),
       value: text.optional().describe("The token's id, or the subject."),
-      authenticator: text.optional(),
+      authenticator: text.optional().describe('Only revocations for this authenticator.'),
       ...pageShape,
     }),
     response: shapes.pageOf(shapes.revocation),
@@ -71,24 +71,30 @@ export const revocationOperations = [
     path: '/v1/revocations',
     scope: 'postern:revocations.write',
     perService: true,
-    summary: "Refuse a token, or a subject's keys and tokens issued until now",
+    summary: 'Revoke a token, or all keys and tokens that a subject has received until now',
     body: z.strictObject({
-      jti: text.optional().describe("The token's id. Give this, `subject`, `event` or `alert`."),
-      subject: text.optional(),
-      event: text.optional().describe("An event's id, for its subject, which stays masked."),
-      alert: text.optional().describe("An alert's id, likewise."),
-      issuer: text.optional().describe('Only tokens with this `iss`, and no API keys.'),
+      jti: text
+        .optional()
+        .describe("The token's id. Send exactly one of `jti`, `subject`, `event` and `alert`."),
+      subject: text.optional().describe('The subject, exactly as its credentials spell it.'),
+      event: text.optional().describe("An event's id, to revoke its subject. The subject stays masked."),
+      alert: text.optional().describe("An alert's id, to revoke its subject."),
+      issuer: text.optional().describe('Revokes only tokens with this `iss`, and no API keys.'),
       allServices: z
         .boolean()
         .default(false)
-        .describe('In every service, now or later. Only on `postern console`.'),
-      authenticator: text.optional().describe('The default is all of them.'),
-      expiresIn: duration.optional().describe('With `jti`: the longest that the token can still be valid.'),
-      reason: text.optional(),
+        .describe(
+          'Revokes in every service, including future ones. It needs `postern console`, and the scope in all services.',
+        ),
+      authenticator: text.optional().describe('Revokes only credentials of this authenticator.'),
+      expiresIn: duration
+        .optional()
+        .describe('With `jti`, the longest time for which the token can still be valid.'),
+      reason: text.optional().describe('A note for the audit trail.'),
     }),
     status: 201,
     response: shapes.revocation.extend({
-      warnings: z.array(z.string()).describe('Why it may not stop what it was meant to.'),
+      warnings: z.array(z.string()).describe('Reasons why the revocation may not work as intended.'),
     }),
     async run(call) {
       const { configuration, actor } = call;

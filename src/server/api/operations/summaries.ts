@@ -91,7 +91,7 @@ export const summaryOperations = [
     ...common,
     name: 'getShadowDenials',
     path: '/v1/shadow-denials',
-    summary: 'Count the allowed requests that enforcing would have refused, by route and reason',
+    summary: 'Count shadow denials by route and reason',
     response: shapes.shadowDenials,
     async run(call) {
       const [denials, starts] = [[], []] as [z.input<typeof shapes.shadowDenials>['denials'], number[]];
