@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
@@ -51,6 +52,8 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
     const broken = await startHttpServer((_request, response) => response.writeHead(500).end());
     const api = `127.0.0.1:${await freePort()}`;
     const postern = await startPostern({
+      files: { 'platform.yaml': { version: 1, authorizers: { pdp: { type: 'authzen', url: broken.url } } } },
+      args: ['--baseline', 'platform.yaml'],
       config: {
         counters: { url: redis.url },
         records: {},
@@ -59,6 +62,14 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
         authenticators: {
           users: issuer.authenticator,
           down: { type: 'jwt', issuer: broken.url, audience: 'shop' },
+          web: {
+            type: 'oidc',
+            issuer: broken.url,
+            clientId: 'shop',
+            clientSecret: 'unused',
+            redirectUrl: 'http://localhost/oauth2/callback',
+            sessionKeys: randomBytes(32).toString('base64'),
+          },
         },
         limits: { api: { requests: 9, per: '1m' } },
         routes: [
