@@ -1,3 +1,4 @@
+/** Beyond this, the label values of new series become `other`. */
 export const MAX_SERIES_PER_METRIC = 20_000;
 
 interface Series {

@@ -5,6 +5,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { callHttp } from '../../src/common/http-client.js';
 import { proxyFor } from '../../src/common/proxy.js';
 import { logExporting, traceExporting } from '../../src/observers/telemetry/otlp-exporters.js';
+import { Browser, LoginIssuer } from '../stages/authn/oidc/harness.js';
 import { onCleanup } from '../support/cleanup.js';
 import { compile, mistakesIn } from '../support/compile.js';
 import { eventually } from '../support/eventually.js';
@@ -12,6 +13,8 @@ import { pki } from '../support/pki.js';
 import { lacks } from '../support/programs.js';
 import { nowInSeconds, SigningKey } from '../support/tokens.js';
 import { startHttpServer } from '../support/upstream.js';
+
+const DISCOVERY = '/.well-known/openid-configuration';
 
 function setProxies(variables: Record<string, string>): void {
   for (const name of ['http_proxy', 'https_proxy', 'all_proxy', 'no_proxy', 'grpc_proxy', 'no_grpc_proxy'])
@@ -123,16 +126,23 @@ describe.skipIf(lacks('openssl'))('an outbound call', () => {
     );
   });
 
-  it('takes the proxy and a client certificate for keys, introspection, resources, webhooks and OTLP', async () => {
+  it('takes the proxy and a client certificate for keys, introspection, logins, resources, webhooks and OTLP', async () => {
     const signer = new SigningKey('ES256');
     const claims = { active: true, iss: 'idp', aud: 'api', sub: 'u', exp: nowInSeconds() + 600 };
     const { url, port, seen } = await tlsServer(
-      (path) => (path === '/keys' ? { keys: [signer.jwk] } : claims),
+      (path) => ({ '/keys': { keys: [signer.jwk] }, [DISCOVERY]: endpoints })[path] ?? claims,
       {
         requestCert: true,
         ca: pki().root.cert,
       },
     );
+    const endpoints = {
+      issuer: url,
+      jwks_uri: `${url}/keys`,
+      authorization_endpoint: url,
+      token_endpoint: `${url}/token`,
+    };
+    const issuer = Object.assign(new LoginIssuer(), { url });
     const asked = await startProxy(port);
     const { certFile, keyFile, key } = pki().peer('web');
     const tls = { ca: pki().root.certFile, cert: certFile, key };
@@ -140,6 +150,7 @@ describe.skipIf(lacks('openssl'))('an outbound call', () => {
       {
         authenticators: {
           users: { type: 'jwt', issuer: 'idp', audience: 'api', keys: { url: `${url}/keys`, ...tls } },
+          web: { ...issuer.authenticator, ...tls },
           opaque: {
             type: 'introspection',
             url: `${url}/introspect`,
@@ -151,6 +162,7 @@ describe.skipIf(lacks('openssl'))('an outbound call', () => {
         },
         anomalies: { webhook: { url: `${url}/hook`, ...tls } },
         routes: [
+          { match: '/page', authenticate: 'web' },
           {
             match: '/',
             authenticate: ['users', 'opaque'],
@@ -162,6 +174,7 @@ describe.skipIf(lacks('openssl'))('an outbound call', () => {
     );
     for (const token of [signer.sign(claims), 'opaque'])
       expect(await postern.outcome('/', { token })).toBe('allowed');
+    await new Browser(postern, issuer).signIn('/page');
     for (let failures = 0; failures < 6; failures++) {
       const decision = await postern.decide('/', { token: 'pst_wrong', address: '192.0.2.1' });
       for (const observe of postern.configuration.observers) observe(decision, undefined);
@@ -172,7 +185,9 @@ describe.skipIf(lacks('openssl'))('an outbound call', () => {
     await new Promise((resolve) => traceExporting().traceExporter.export([], resolve));
 
     await eventually(() =>
-      expect(new Set(seen)).toEqual(new Set(['/keys', '/introspect', '/resource', '/hook', '/v1/traces'])),
+      expect(new Set(seen)).toEqual(
+        new Set(['/keys', DISCOVERY, '/token', '/introspect', '/resource', '/hook', '/v1/traces']),
+      ),
     );
     expect(asked.length).toBeGreaterThanOrEqual(5);
   });

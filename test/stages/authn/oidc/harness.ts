@@ -3,7 +3,7 @@ import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { FakeClock } from '../../../support/clock.js';
 import { type CompileOptions, compile, headerMap, type InProcess } from '../../../support/compile.js';
 import { nowInSeconds, SigningKey } from '../../../support/tokens.js';
-import { startUpstream } from '../../../support/upstream.js';
+import { type Seen, startUpstream } from '../../../support/upstream.js';
 
 export const SITE = 'https://shop.example.com';
 export const PAGE = { 'sec-fetch-mode': 'navigate', accept: 'text/html' };
@@ -14,6 +14,7 @@ const key = new SigningKey('RS256');
 
 export class LoginIssuer {
   url = '';
+  requests: Seen[] = [];
   /** Laid over the claims of each ID token, over each token response and over the discovery document. */
   claims = {};
   response = {};
@@ -97,12 +98,11 @@ export class LoginIssuer {
 
 export async function startLoginIssuer(): Promise<LoginIssuer> {
   const issuer = new LoginIssuer();
-  const { url } = await startUpstream(async ({ path, body }, response) => {
+  const { url, requests } = await startUpstream(async ({ path, body }, response) => {
     const [status, json] = await issuer.answer(path, Object.fromEntries(new URLSearchParams(String(body))));
     response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(json));
   });
-  issuer.url = url;
-  return issuer;
+  return Object.assign(issuer, { url, requests });
 }
 
 export class Browser {

@@ -32,6 +32,21 @@ describe('signing in', () => {
     expect([[...browser.jar.keys()], await browser.who()]).toEqual([[SESSION], 'alice']);
   });
 
+  it.each([
+    { listed: undefined, setting: undefined, sent: 'basic' },
+    { listed: ['client_secret_post'], setting: undefined, sent: 'post' },
+    { listed: ['client_secret_post'], setting: 'basic', sent: 'basic' },
+  ])('sends its secret by $sent if the issuer lists $listed', async ({ listed, setting, sent }) => {
+    const { issuer, browser, replica } = await login({ clientAuthentication: setting });
+    issuer.metadata = { token_endpoint_auth_methods_supported: listed };
+    browser.postern = await replica();
+    await browser.signIn();
+    const { headers, body } = issuer.requests.find(({ path }) => path === '/token');
+    expect([headers.authorization, new URLSearchParams(String(body)).get('client_secret')]).toEqual(
+      sent === 'basic' ? [`Basic ${btoa('shop:s')}`, null] : [undefined, 's'],
+    );
+  });
+
   it('redirects only a page navigation', async () => {
     const { browser } = await login();
     const statusOf = async (target, headers) => (await browser.visit(target, headers)).status;
