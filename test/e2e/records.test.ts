@@ -50,7 +50,9 @@ describe.skipIf(lacksPod)('stored keys, revocations and events behind Envoy', ()
     expect((await pod.postern.cli('revoke', '--jti', 't1', '--reason', 'leaked')).code).toBe(0);
     await eventually(() => pod.denied('revoked', '/', { token: stolen }));
     await pod.allowed('/', { token: other });
-    expect((await pod.postern.cli('revoke', '--list')).stdout).toMatch(/token +t1 +all +- +olga +leaked/);
+    expect((await pod.postern.cli('revoke', '--list')).stdout).toMatch(
+      /token +t1 +all +all +this +- +olga +leaked/,
+    );
   });
 
   it('has every refusal and change in the audit trail after SIGTERM', async () => {
