@@ -17,6 +17,7 @@ test("Istio's rules", async () => {
   const admin = as({ groups: ['staff', 'admins'] });
   const cases = [
     ['/orders/7/lines', as(), 'allowed'],
+    ['/orders', as(), 'allowed'],
     ['/orders/7', {}, 'missing_credentials'],
     ['POST /orders/7', as(), 'no_route'],
     ['POST /payments', from('shop/sa/web'), 'allowed'],

@@ -49,7 +49,6 @@ describe.skipIf(lacksPod)('through Envoy', () => {
     pod = await startPod({
       config,
       files: {
-        'package.json': { type: 'module' },
         'plugins/webhook.js': textOf('examples/plugins/webhook.js'),
         'secrets/webhook-secret': `whsec_${key.toString('base64')}\n`,
       },

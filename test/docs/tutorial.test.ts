@@ -40,7 +40,7 @@ test.skipIf(lacks('curl'))('the tutorial prints what it shows', async () => {
     // A busy machine can take longer than the default.
     .replace('resource: { url:', 'resource: { timeout: 20s, url:');
   const { stdout } = await run('bash', ['-c', `PATH='${bin.dir}'; exec 2>&1\n${script}`], {
-    cwd: tempFolder().dir,
+    cwd: tempFolder({ 'clone/README.md': '' }).path('clone'),
     env: { NO_COLOR: '1' },
   });
 
