@@ -83,7 +83,7 @@ test.skipIf(lacks('redis-server'))(
       files: { 'schema.json': { required: ['sku'], type: 'object' }, 'order.json': { sku: 'tea' } },
     });
     const { code, stdout } = await postern.cli('check', '-d', '@order.json', '/');
-    expect([code, stdout]).toEqual([0, expect.stringMatching(/once: 0 left.*none is used up/s)]);
+    expect([code, stdout]).toEqual([0, expect.stringMatching(/once: 0 left.*was not counted/s)]);
     const ask = checker(postern.grpcAddress);
     const order = { method: 'POST', body: '{"sku":1}' };
     expect([(await ask('/', order)).status, (await ask('/', order)).status]).toEqual([200, 429]);
