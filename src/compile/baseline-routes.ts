@@ -11,19 +11,29 @@ import { readTemplate } from '../stages/routing/schema.js';
 import { CONSTRAINTS, ROOT_TEMPLATE, type Segment, type Template } from '../stages/routing/template.js';
 
 const alwaysShape = {
-  require: requireSchema.optional().describe('Policies for every route that is not public.'),
-  limits: oneOrMany(name).optional().describe('Limits for every route.'),
+  require: requireSchema
+    .optional()
+    .describe(
+      "Policies for every route that is not public, checked before the route's own. They cannot read `params`, `resource` or `mcp`, which each service defines.",
+    ),
+  limits: oneOrMany(name)
+    .optional()
+    .describe(
+      'Limits for every route. They do not count the paths that postern serves itself, for login and MCP metadata.',
+    ),
   public: z
     .union([text, z.array(text)])
     .optional()
-    .describe('The only routes that may be public, each written as a `match`. Without it, any may.'),
+    .describe(
+      'The only routes that may be public, each written as a `match`. A public route must lie within one of them, with all its methods, and also takes their HEAD requests and CORS preflights. A route for `anonymous` callers must be listed too, unless `require` lists its `authenticators`. `[]` allows no public route, and the default allows any.',
+    ),
 };
 
 export const baselineShape = {
   always: z
     .strictObject(alwaysShape)
     .optional()
-    .describe("In a baseline: the rules of every service's routes."),
+    .describe('Only in a baseline: the rules for the routes of every service.'),
   permit: permitSchema,
 };
 

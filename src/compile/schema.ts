@@ -39,16 +39,30 @@ export const inheritedShape = {
 /** What a route does not inherit. */
 export const ownShape = {
   ...matchShape,
-  name: text.max(200).optional().describe('Names the route in logs and metrics. The default is its `match`.'),
-  public: flag.optional().describe('Lets anyone in: credentials and `defaults.require` are ignored.'),
-  mode: mode.optional(),
+  name: text
+    .max(200)
+    .optional()
+    .describe("The route's name in logs and metrics, of up to 200 characters. The default is its `match`."),
+  public: flag
+    .optional()
+    .describe('`true` allows everyone. postern ignores credentials and `defaults.require`.'),
+  mode: mode
+    .optional()
+    .describe("`shadow` only logs what the route's own `require` would refuse. The default is `enforce`."),
   mcp: mcpSchemaWith(entrySchemaWith(requireSchema)).optional(),
 };
 
 export const topShape = {
-  version: parsedText((written) => (written === '1' ? 1 : undefined), 'must be 1, the only version so far'),
-  name: name.describe('Scopes counters, keys and audit events in shared stores.'),
-  enforce: flag.default(true).describe('`false` logs every decision but allows, for onboarding.'),
+  version: parsedText(
+    (written) => (written === '1' ? 1 : undefined),
+    'must be 1, the only version so far',
+  ).describe('The version of the file format: 1.'),
+  name: name.describe(
+    "The service's name, required except in a baseline. Replicas with the same name share counts, API keys, revocations and audit events.",
+  ),
+  enforce: flag
+    .default(true)
+    .describe('`false` allows every request, and only logs what postern would refuse.'),
 };
 
 export const sectionShape = {
@@ -91,12 +105,14 @@ export function publishedSchema(): unknown {
         return z
           .array(route)
           .optional()
-          .describe('Makes this a group: a prefix and settings for these routes.');
+          .describe(
+            'Makes this entry a group. Its `match` is a prefix for these routes, and they inherit its settings.',
+          );
       },
     })
     .meta({ id: 'route' });
   const file = z.strictObject({
-    $schema: z.string().optional(),
+    $schema: z.string().optional().describe('The JSON Schema that an editor uses for this file.'),
     ...topShape,
     name: topShape.name.optional(),
     ...baselineShape,
@@ -107,7 +123,7 @@ export function publishedSchema(): unknown {
       .union([z.array(route), route])
       .optional()
       .describe(
-        "The most specific route wins; no route means deny. Only the console's file and a baseline have none.",
+        'The most specific route wins, and a request without a route is refused. Only a baseline and the file of `postern console` have no routes.',
       ),
   });
   // A baseline has no name.

@@ -31,22 +31,30 @@ export function resolveListenAddress(setting: Setting, address: ListenAddress): 
 const tlsSchema = z.strictObject({
   cert: text.describe('A PEM file with the certificate chain.'),
   key: text.describe('A PEM file with the private key.'),
-  clientCa: text.optional().describe('A PEM file. If set, callers must show a certificate that it signed.'),
+  clientCa: text
+    .optional()
+    .describe(
+      'A PEM file with a certificate authority. If it is set, callers need a client certificate from that authority.',
+    ),
 });
 
 export const serverSchema = z
   .strictObject({
-    grpc: listenAddress.prefault('127.0.0.1:9191').describe('Where Envoy asks: HOST:PORT or unix:PATH.'),
+    grpc: listenAddress
+      .prefault('127.0.0.1:9191')
+      .describe(
+        'Where postern serves Checks, access logs, gRPC health and reflection: HOST:PORT, :PORT for every address, or unix:PATH.',
+      ),
     health: listenAddress
       .prefault('127.0.0.1:9192')
-      .describe('Where /healthz, /readyz, /metrics and /.well-known/jwks.json are served.'),
+      .describe('Where postern serves /healthz, /readyz, /metrics and /.well-known/jwks.json.'),
     drain: duration({ max: 3_600_000 })
       .prefault('10s')
-      .describe('How long to keep answering after SIGTERM, at most.'),
+      .describe('The longest time that postern keeps serving after SIGTERM, up to 1h.'),
     tls: tlsSchema.optional().describe('TLS for the gRPC listener.'),
   })
   .prefault({})
-  .describe('The listeners. A changed address takes a restart.');
+  .describe('The listeners. A changed address needs a restart.');
 
 /** PEM texts. */
 export interface TlsMaterial {

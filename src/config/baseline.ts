@@ -42,7 +42,9 @@ const RESERVED: Readonly<Record<string, Reserved>> = {
 
 export const permitSchema = oneOrMany(z.enum([...Object.keys(RESERVED), 'authenticators']))
   .optional()
-  .describe("In a baseline: what a service may set, though it could weaken the baseline's rules with it.");
+  .describe(
+    "Only in a baseline: the settings that a service may write, although they can weaken the baseline's rules.",
+  );
 
 /** The keys that only a baseline may have. */
 export const BASELINE_KEYS = ['always', 'permit'];

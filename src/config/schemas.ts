@@ -88,4 +88,4 @@ export const headerValue = z
 
 export const mode = z
   .enum(['enforce', 'shadow'])
-  .describe('`shadow` logs what would have been refused, and goes on.');
+  .describe('`shadow` only logs what would be refused. The default is `enforce`.');

@@ -32,17 +32,23 @@ export const corsSchema = z.strictObject({
   origins: oneOrMany(origin)
     .optional()
     .describe(
-      'Origins whose pages may call: exact, `https://*.example.com` for any subdomain, `http://localhost:*` for any port, or `*`.',
+      'The origins whose pages may call the route, which a route must have. Write an exact origin, `https://*.example.com` for subdomains at any depth, `http://localhost:*` for any port, or `*`.',
     ),
   methods: orFalse(oneOrMany(method))
     .optional()
-    .describe('What a preflight allows; by default any method that has a route.'),
+    .describe('The methods that a preflight allows. The default is any method that has a route.'),
   headers: orFalse(oneOrMany(headerName))
     .optional()
-    .describe('Request headers that a preflight allows; by default any.'),
-  expose: orFalse(oneOrMany(headerName)).optional().describe('Response headers that a page may read.'),
-  credentials: flag.default(false).describe('Whether pages may send cookies.'),
-  maxAge: orFalse(duration()).optional().describe('How long a browser may keep the answer to a preflight.'),
+    .describe('The request headers that a preflight allows. The default is any.'),
+  expose: orFalse(oneOrMany(headerName))
+    .optional()
+    .describe('The response headers that a page may read, such as `retry-after`.'),
+  credentials: flag
+    .default(false)
+    .describe('Whether pages may send cookies. The origin `*` is then an error. The default is false.'),
+  maxAge: orFalse(duration())
+    .optional()
+    .describe('How long a browser may cache the response to a preflight.'),
 });
 
 export const securityHeadersSchema = z.union([
@@ -58,26 +64,42 @@ export const httpsSchema = orFalse(z.enum(['require', 'redirect']));
 export const inputSchema = z.strictObject({
   maxBody: orFalse(size)
     .optional()
-    .describe('The largest body, by its Content-Length or what the proxy sends of it.'),
-  contentTypes: orFalse(oneOrMany(mediaType)).optional().describe('The types that a body may have.'),
+    .describe(
+      'The maximum size of a body, judged by its Content-Length or by the part that the proxy sends. A larger body gets 413.',
+    ),
+  contentTypes: orFalse(oneOrMany(mediaType))
+    .optional()
+    .describe(
+      'The allowed content types, such as `application/json`, `image/*` or `application/*+json`. Letter case and parameters are ignored. Other types get 415.',
+    ),
   suspicious: orFalse(z.enum(['off', 'report', 'deny']))
     .optional()
-    .describe('What to do about script markers in the query and headers; `off` by default.'),
+    .describe(
+      'What to do with script markup in the query and headers. `report` logs a shadow denial, and `deny` responds with 400. The default is `off`.',
+    ),
   schema: orFalse(text)
     .optional()
-    .describe('A JSON Schema file for the body, which the proxy must then send.'),
+    .describe(
+      'A JSON Schema file for the body, which the proxy must then send. An unknown keyword or format is an error, except `example` and `x-…`.',
+    ),
   requireLength: flag
     .optional()
-    .describe('Refuses a body that has no Content-Length. By default true with a `schema`, and else false.'),
+    .describe(
+      '`true` refuses a body that has no Content-Length. The default is true with `schema` or MCP rules, and false otherwise.',
+    ),
 });
 
 export const guardRouteShape = {
   cors: orFalse(corsSchema).optional().describe('Which other origins may call from a browser.'),
   securityHeaders: securityHeadersSchema
     .optional()
-    .describe('`true` adds the usual security headers; a map changes them, and `false` in it drops one.'),
+    .describe(
+      '`true` adds the usual security headers. A map adds them with changes, and `false` in the map drops one header.',
+    ),
   https: httpsSchema
     .optional()
-    .describe('Refuses or redirects a request that the client did not make over HTTPS.'),
+    .describe(
+      'What a request over plain HTTP gets. `require` responds with 403. `redirect` responds with 308, to the same URL over HTTPS on the default port.',
+    ),
   input: orFalse(inputSchema).optional().describe('Checks on the body, query and headers.'),
 };

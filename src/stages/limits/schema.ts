@@ -15,61 +15,87 @@ export const tierSchema = z.strictObject({
   if: z
     .union([name, z.looseObject({})])
     .optional()
-    .describe("A policy's name, or a policy written in place. The tier applies where it holds."),
-  requests: requests.optional().describe("Replaces the limit's `requests`."),
+    .describe('A policy, by name or inline. The tier applies to requests that pass it. It cannot `ask`.'),
+  requests: requests.optional().describe("Replaces the limit's `requests`. It needs `if`."),
   claim: z
-    .union([text, z.strictObject({ path: z.array(text).min(1).describe('Names, from the outside in.') })])
+    .union([
+      text,
+      z.strictObject({ path: z.array(text).min(1).describe('The keys that lead to a nested claim.') }),
+    ])
     .optional()
     .describe(
-      "The claim whose number replaces the limit's `requests`. The tier applies to callers that have it.",
+      "The claim that replaces the limit's `requests`. The tier applies if the claim is a whole number, or a string of digits. 0 refuses every request.",
     ),
-  burst: requests.optional().describe("Replaces a token bucket's `burst`."),
+  burst: requests
+    .optional()
+    .describe(
+      "Replaces a token bucket's `burst`. Without any `burst`, the bucket's size is the tier's quota.",
+    ),
 });
 
 export const limitSchema = z
   .strictObject({
-    algorithm: z.enum(ALGORITHMS).optional().describe('How to count; `slidingWindow` by default.'),
-    requests: requests.describe('How many requests in each `per`; for `concurrency`, how many at once.'),
+    algorithm: z
+      .enum(ALGORITHMS)
+      .optional()
+      .describe('How requests are counted. The default is `slidingWindow`.'),
+    requests: requests.describe(
+      `The number of requests in each \`per\`, up to ${MAX_REQUESTS}. For \`concurrency\`, the number at the same time, up to ${MAX_CONCURRENCY}.`,
+    ),
     per: z
       .union([duration({ min: 1 }), z.enum(CALENDAR_UNITS)])
       .optional()
       .describe(
-        'The period: a duration, or for `calendar` one of day, week and month. `concurrency` has none.',
+        'The period, required except for `concurrency`. It is a duration, or for `calendar` one of `day`, `week` (from Monday) and `month`.',
       ),
     zone: timeZone
       .optional()
       .describe(
-        'Whose midnight ends a `calendar` period: an IANA time zone or a fixed offset; UTC by default.',
+        'The IANA time zone or fixed offset in which a `calendar` period ends at midnight. After a change, existing counts still end at the old time. The default is `UTC`.',
       ),
     count: z
       .enum(['all', 'allowed'])
       .optional()
-      .describe('`allowed` gives back a request that a later stage refuses; `all` by default.'),
-    segments: integer(1, MAX_SEGMENTS).optional().describe('The parts of a sliding window; 10 by default.'),
-    burst: requests.optional().describe('How many tokens a bucket holds; `requests` by default.'),
+      .describe(
+        '`allowed` refunds a request that a policy, a plugin or another later stage refuses. It does not work with `concurrency`. The default is `all`.',
+      ),
+    segments: integer(1, MAX_SEGMENTS)
+      .optional()
+      .describe(
+        `The number of parts in a sliding window, up to ${MAX_SEGMENTS}. A request can count for up to one part longer than \`per\`. The default is 10.`,
+      ),
+    burst: requests.optional().describe('The size of a token bucket. The default is `requests`.'),
     lease: duration({ min: 1 })
       .optional()
-      .describe("When a concurrency slot comes back if its request's end is not reported; 60s by default."),
+      .describe(
+        "The time after which a `concurrency` slot is freed if Envoy does not report the request's end. Set it above your longest request. The default is `60s`.",
+      ),
     by: z
       .union([
         z.enum(['caller', 'ip', 'peer', 'global']),
-        z.strictObject({ expr: text.describe('CEL that gives the text to count by.') }),
+        z.strictObject({ expr: text.describe('A CEL expression that gives the value to count by.') }),
       ])
       .optional()
-      .describe('What has a count of its own; `caller` by default.'),
-    tiers: oneOrMany(tierSchema).optional().describe('The first that applies replaces `requests`.'),
+      .describe('Who has a separate count. The default is `caller`.'),
+    tiers: oneOrMany(tierSchema)
+      .optional()
+      .describe('Other quotas for some callers. The first tier that applies replaces `requests`.'),
     queue: z
       .strictObject({
-        size: integer(1, MAX_QUEUED).describe('How many requests may wait for one count, in each replica.'),
-        maxWait: duration({ min: 1, max: MAX_WAIT_MS }).describe("Keep it below Envoy's ext_authz timeout."),
+        size: integer(1, MAX_QUEUED).describe(
+          `The number of requests that may wait for one count in each replica, up to ${MAX_QUEUED}.`,
+        ),
+        maxWait: duration({ min: 1, max: MAX_WAIT_MS }).describe(
+          "The longest wait, up to 60s. Keep it below Envoy's ext_authz timeout.",
+        ),
       })
       .optional()
-      .describe('Holds requests that are over the limit, oldest first, until there is room.'),
+      .describe('Lets requests that are over the limit wait until it allows them.'),
     onError: z
       .enum(ON_ERROR)
       .optional()
       .describe(
-        'While Redis is out of reach: count in this process (`local`, the default), `allow` or `deny`.',
+        "What happens while Redis is unreachable. `local` counts in each replica's memory, `allow` ignores the limit, and `deny` responds with 503. The default is `local`.",
       ),
     mode: mode.optional(),
   })
@@ -80,6 +106,10 @@ export type LimitSettings = z.output<typeof limitSchema>;
 export const limitNames = orFalse(oneOrMany(name));
 
 export const limitRouteShape = {
-  limits: limitNames.optional().describe('Limits to apply, beside those inherited; `false` clears those.'),
-  skipLimits: limitNames.optional().describe('Inherited limits to leave out.'),
+  limits: limitNames
+    .optional()
+    .describe('The limits to apply, in addition to the inherited ones. `false` clears the inherited ones.'),
+  skipLimits: limitNames
+    .optional()
+    .describe('Inherited limits to leave out. A route can name a limit again that its group skips.'),
 };

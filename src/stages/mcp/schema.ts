@@ -21,16 +21,18 @@ export const scope = z.string().regex(/^[!#-[\]-~]+$/, 'must be one scope, witho
 /** The policy stage parses `require`, so its schema comes from outside. */
 export function entrySchemaWith(require: z.ZodType) {
   return z.strictObject({
-    require: require.optional().describe("Policies that a call must pass, beside the route's."),
+    require: require.optional().describe("Policies that a call must pass, in addition to the route's."),
     mode: mode.optional(),
-    limits: oneOrMany(name).optional().describe("Limits that a call counts against, beside the route's."),
+    limits: oneOrMany(name).optional().describe("Limits that count a call, in addition to the route's."),
     logArguments: oneOrMany(text)
       .refine(
         (names) => names.length <= MAX_LOGGED_ARGUMENTS,
         `must have at most ${MAX_LOGGED_ARGUMENTS} names`,
       )
       .optional()
-      .describe('The arguments to show in the log, spans, audit events and explanations. None by default.'),
+      .describe(
+        `Up to ${MAX_LOGGED_ARGUMENTS} arguments to show in the log, spans, audit events and explanations. They are masked like other values.`,
+      ),
   });
 }
 
@@ -39,21 +41,29 @@ export function mcpSchemaWith(entry: z.ZodType) {
     z
       .record(z.string(), entry)
       .optional()
-      .describe(`The ${what} that may be used; a key that ends in * is a prefix. Without it, any may.`);
+      .describe(
+        `The allowed ${what}. A key that ends in \`*\` is a prefix. Without this setting, all are allowed.`,
+      );
   return z
     .strictObject({
       resource: resourceUrl
         .optional()
-        .describe("The server's URL as clients write it. postern publishes its metadata."),
+        .describe("The MCP server's URL, exactly as clients write it. postern publishes its metadata."),
       issuers: oneOrMany(httpUrl)
         .optional()
-        .describe("Where clients sign in. By default, the issuers of the route's authenticators."),
+        .describe(
+          "Where clients sign in. The default is the `issuer` of the route's `jwt` and `introspection` authenticators.",
+        ),
       scopes: oneOrMany(scope)
         .optional()
-        .describe("The scopes that clients ask for at first. By default, those in the route's `require`."),
+        .describe(
+          "The scopes that clients ask for at first. The default is the fewest scopes that pass the route's `require`.",
+        ),
       tools: section('tools'),
       prompts: section('prompts'),
-      resources: section('resources, by URI,'),
+      resources: section('resources, by URI'),
     })
-    .describe('Makes the route an MCP server, with discovery for clients and rules for each tool.');
+    .describe(
+      'Makes the route an MCP server, with discovery for clients and rules for each tool. postern reads the body only if `tools`, `prompts` or `resources` is set.',
+    );
 }

@@ -12,19 +12,24 @@ import { loadPlugin } from './modules.js';
 import { readOnly } from './views.js';
 
 export const pluginSchema = z.strictObject({
-  module: text.describe('A JavaScript file whose default export is `(context, next)`.'),
-  at: z.enum(PLUGIN_PLACES).default('beforePolicy').describe('Where among the stages it runs.'),
+  module: text.describe('An ES or CommonJS module whose default export is a function of `(context, next)`.'),
+  at: z
+    .enum(PLUGIN_PLACES)
+    .default('beforePolicy')
+    .describe('The stage before or after which the plugin runs.'),
   timeout: duration({ min: 1, max: 60_000 })
     .prefault(`${DEFAULT_TIMEOUT_MS}ms`)
-    .describe('How long it may take, not counting the stages after it.'),
+    .describe("The plugin's maximum time, up to 60s. The time of `next()` does not count."),
   options: z
     .record(z.string(), z.unknown())
     .default({})
-    .describe('The plugin reads it as `context.options`.'),
+    .describe('Any values, which the plugin reads as `context.options`.'),
 });
 
 export const pluginRouteShape = {
-  plugins: orFalse(oneOrMany(name)).optional().describe('Plugins to run, in order, after those inherited.'),
+  plugins: orFalse(oneOrMany(name))
+    .optional()
+    .describe('The plugins to run, in order, after the inherited ones.'),
 };
 
 export interface Plugins {

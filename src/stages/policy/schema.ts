@@ -24,13 +24,21 @@ const timeOfDay = parsedText((written) => {
   return value <= 24 * 60 ? value : undefined;
 }, 'must be a time of day from "00:00" to "24:00"');
 
-const zone = timeZone.default('UTC').describe('An IANA time zone, or a fixed offset.');
+const zone = timeZone
+  .default('UTC')
+  .describe('An IANA time zone, whose daylight saving applies, or a fixed offset.');
 
 const hours = z
   .strictObject({
-    days: oneOrMany(z.enum(DAYS)).optional().describe('The days on which the span starts; by default all.'),
-    from: timeOfDay.optional().describe('The first minute inside the span; by default 00:00.'),
-    to: timeOfDay.optional().describe('The first minute outside it. Before `from`, it is on the next day.'),
+    days: oneOrMany(z.enum(DAYS))
+      .optional()
+      .describe('The days on which the period starts. The default is every day.'),
+    from: timeOfDay.optional().describe('The first minute inside the period. The default is 00:00.'),
+    to: timeOfDay
+      .optional()
+      .describe(
+        'The first minute after the period. If it is before `from`, it is on the next day. The default is 24:00.',
+      ),
     zone,
   })
   .refine(({ days, from, to }) => (days ?? from ?? to) !== undefined, 'needs `days`, `from` or `to`')
@@ -38,10 +46,14 @@ const hours = z
 
 const minimumAge = z.strictObject({
   claim: z
-    .union([text, z.strictObject({ path: texts })])
+    .union([text, z.strictObject({ path: texts.describe('The keys that lead to a nested claim.') })])
     .default('birthdate')
-    .describe('The claim that holds the date of birth, as YYYY-MM-DD.'),
-  years: integer(1, 150).describe('The age that the caller must have reached.'),
+    .describe(
+      'The claim with the date of birth, as YYYY-MM-DD. A year alone passes once all of that year is long enough ago.',
+    ),
+  years: integer(1, 150).describe(
+    'The minimum age. A caller reaches it at midnight in `zone`, and on 1 March if born on 29 February.',
+  ),
   zone,
 });
 
@@ -53,16 +65,26 @@ export const expressionSchema = z.union([text, z.boolean(), z.number()]).transfo
 
 const ruleShape = {
   authenticators: oneOrMany(name).optional().describe('One of these authenticators verified the caller.'),
-  roles: selection.optional().describe('The caller has any of these roles.'),
+  roles: selection.optional().describe('The caller has any of these roles. Letter case matters.'),
   scopes: selection.optional().describe('The caller has all of these scopes.'),
-  claims: claims.optional().describe('Each claim equals one of its values, or is a list that holds one.'),
+  claims: claims
+    .optional()
+    .describe(
+      'A map from top-level claim names to values. Each claim equals one of its values, or is a list that contains one. Values are compared as text, so `true` matches the string `true`. Use `when` for nested claims.',
+    ),
   peers: texts
     .optional()
-    .describe('The mTLS peer is one of these; `*` stays inside one segment, and `**` spans several.'),
+    .describe(
+      'The mTLS peer matches one of these patterns. `*` stays inside one segment, and `**` spans several.',
+    ),
   networks: oneOrMany(network).optional().describe('The client address is in one of these networks.'),
-  hours: hours.optional().describe('The request comes inside these hours.'),
+  hours: hours.optional().describe('The request arrives within these hours.'),
   minimumAge: minimumAge.optional().describe('The caller has reached an age.'),
-  when: expressionSchema.optional().describe('CEL over `identity`, `params`, `resource` and `request`.'),
+  when: expressionSchema
+    .optional()
+    .describe(
+      'This CEL expression is true. It can read `identity`, `params`, `resource`, `mcp` and `request`.',
+    ),
   ask: askSchema.optional().describe('An authorizer says yes to this question.'),
   mode: mode.optional(),
 };
@@ -80,12 +102,12 @@ const policyReferenceSchema: z.ZodType = z.lazy(() => z.union([name, policySchem
 export const policySchema: z.ZodType = z
   .strictObject({
     ...ruleShape,
-    anyOf: oneOrMany(policyReferenceSchema).optional().describe('At least one of these policies holds.'),
-    allOf: oneOrMany(policyReferenceSchema).optional().describe('Each of these policies holds.'),
-    not: policyReferenceSchema.optional().describe('This policy can be evaluated, and does not hold.'),
+    anyOf: oneOrMany(policyReferenceSchema).optional().describe('At least one of these policies passes.'),
+    allOf: oneOrMany(policyReferenceSchema).optional().describe('All of these policies pass.'),
+    not: policyReferenceSchema.optional().describe('This policy can be evaluated, and does not pass.'),
   })
-  .describe('Every key must hold.');
+  .describe('A policy. Each key is a rule, and every rule must pass.');
 
 export const requireSchema = oneOrMany(policyReferenceSchema).describe(
-  'Policies that must all hold, by name or written in place. They add to those inherited.',
+  'Policies that must all pass, by name or inline. They add to the inherited ones.',
 );

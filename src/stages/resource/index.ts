@@ -15,14 +15,27 @@ import { fillTemplate, paramsIn, templateFaults } from './url-template.js';
 const optionsSchema = z.strictObject({
   url: text
     .optional()
-    .describe("Where to GET the resource as JSON. `{id}` is the route's parameter, escaped."),
-  headers: z.record(headerName, orFalse(headerValue)).optional().describe('Headers to send with the call.'),
-  cache: orFalse(duration()).optional().describe('How long a reply is reused; by default it is not.'),
-  timeout: duration({ min: 1, max: 60_000 }).prefault('500ms').describe('How long the whole call may take.'),
+    .describe(
+      "The URL from which postern gets the resource as JSON, which a route must have. `{id}` becomes the route's parameter, escaped, and `{**rest}` keeps its slashes.",
+    ),
+  headers: z
+    .record(headerName, orFalse(headerValue))
+    .optional()
+    .describe("Headers to send with the call. postern sends none of the caller's headers."),
+  cache: orFalse(duration())
+    .optional()
+    .describe(
+      'How long postern reuses a response, for all callers, and so how long a change of owner can take to apply. The default is no cache.',
+    ),
+  timeout: duration({ min: 1, max: 60_000 })
+    .prefault('500ms')
+    .describe("The maximum time for the call, up to 60s. Keep it below Envoy's ext_authz timeout."),
   ...clientTlsShape,
 });
 
-export const resourceSchema = orFalse(optionsSchema).describe('Fetches what policies see as `resource`.');
+export const resourceSchema = orFalse(optionsSchema).describe(
+  'Fetches the object that policies read as `resource`.',
+);
 
 const UNNAMED: Denial = {
   code: 'forbidden',

@@ -10,17 +10,25 @@ const MAX_FORWARDED_ENTRIES = 64;
 
 export const trustedProxiesSchema = z
   .strictObject({
-    peers: oneOrMany(text).optional().describe('Peer names of the proxies. If set, only these are trusted.'),
+    peers: oneOrMany(text)
+      .optional()
+      .describe('The mTLS peer names of the proxies. If this is set, only these peers are trusted.'),
     networks: oneOrMany(network)
       .optional()
-      .describe("The proxies' addresses, which are also skipped in X-Forwarded-For."),
+      .describe(
+        "The proxies' addresses, which postern skips in X-Forwarded-For. Without `peers`, connections from these addresses are trusted.",
+      ),
     hops: integer(0, 16)
       .default(0)
-      .describe('Load balancers in front of the proxy, whose entries are skipped.'),
+      .describe(
+        'The number of load balancers in front of the proxy, up to 16. postern skips their X-Forwarded-For entries. The default is 0.',
+      ),
   })
   .refine(({ peers, networks }) => peers || networks, 'needs `peers` or `networks`')
   .optional()
-  .describe('The only peers whose X-Forwarded-For and X-Forwarded-Proto count.');
+  .describe(
+    'The only proxies whose X-Forwarded-For and X-Forwarded-Proto headers count. Once this is set, a request from any other peer counts as plain HTTP.',
+  );
 
 /** Some load balancers add the port. */
 function entryAddress(entry: string): string | undefined {

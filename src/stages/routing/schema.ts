@@ -13,26 +13,28 @@ export const pathsSchema = z
     case: z
       .enum(['either', 'insensitive', 'sensitive'])
       .default('either')
-      .describe('How the upstream treats letter case. `either` refuses a path whose route depends on it.'),
+      .describe(
+        'How the upstream treats letter case. `either` refuses a path whose route depends on it. `insensitive` always ignores case, and `sensitive` never does.',
+      ),
     overrides: z
       .enum(['reject', 'keep'])
       .default('reject')
-      .describe('`keep` lets method- and URL-override headers, and `_method`, pass.'),
+      .describe('`keep` allows the headers that override the method or URL, and `_method` in the query.'),
     encodedSlashes: z
       .enum(['reject', 'keep'])
       .default('reject')
-      .describe('`keep` leaves %2F inside its segment.'),
+      .describe('`keep` allows %2F, as part of its segment.'),
     oddCharacters: z
       .enum(['reject', 'keep'])
       .default('reject')
       .describe(
-        '`keep` accepts %5C, and broken or non-UTF-8 escapes, unless they could lead to another route.',
+        '`keep` allows %5C, and escapes that are broken or not UTF-8, unless they could lead to another route. Overlong escapes, %u escapes and odd characters in a path with `;` are always refused.',
       ),
     trailingSlash: z
       .enum(['ignore', 'either'])
       .default('ignore')
       .describe(
-        '`either` refuses a path whose route depends on a trailing slash, for an upstream that minds one.',
+        '`either` refuses a path whose route depends on a trailing slash. Set it if the upstream treats /a/ and /a as different paths.',
       ),
   })
   .prefault({})
@@ -64,13 +66,17 @@ const matchSchema = text.describe(
 );
 
 export const patternShape = {
-  hosts: orFalse(oneOrMany(host)).optional().describe('Hosts to match; `*.example.com` is any subdomain.'),
+  hosts: orFalse(oneOrMany(host))
+    .optional()
+    .describe(
+      'The hosts to match, ignoring port, letter case and a trailing dot. `*.example.com` is any subdomain, at any depth.',
+    ),
   headers: orFalse(z.record(headerName, conditionValues))
     .optional()
-    .describe('Headers that must have these values.'),
+    .describe('Headers that a request must have, each with its exact value or a list of values.'),
   query: orFalse(z.record(text, conditionValues))
     .optional()
-    .describe('Query parameters that must have these values.'),
+    .describe('Query parameters that a request must have, each with its exact value or a list of values.'),
 };
 
 export const matchShape = { match: matchSchema };

@@ -46,20 +46,22 @@ export const countersSchema = z
       `must be "memory" or ${URL_FORM}`,
     )
       .optional()
-      .describe('`memory` (the default), or a redis:// or rediss:// URL.'),
+      .describe(
+        '`memory` (the default), or a redis:// or rediss:// URL. Percent-encode special characters in its password.',
+      ),
     cluster: nodes(REDIS_PORT).optional().describe('Some nodes of a Redis Cluster, in place of `url`.'),
     sentinel: z
       .strictObject({
         master: text.describe('The name under which the sentinels watch the master.'),
-        nodes: nodes(SENTINEL_PORT).describe('The sentinels.'),
+        nodes: nodes(SENTINEL_PORT).describe('The addresses of the sentinels.'),
         username: text.optional().describe("The sentinels' own ACL user."),
         password: text.optional().describe("The sentinels' own password."),
-        database: integer(0, 99_999).optional().describe("The master's database; 0 by default."),
+        database: integer(0, 99_999).optional().describe("The master's database. The default is 0."),
       })
       .optional()
       .describe('Finds the master through Redis Sentinel, in place of `url`.'),
     username: text.optional().describe('The ACL user, in place of one in a URL.'),
-    password: text.optional().describe('The password, in place of one in a URL.'),
+    password: text.optional().describe('The password, without encoding, in place of one in a URL.'),
     tls: z
       .strictObject({
         ca: text.optional().describe("A PEM file of authorities to trust in place of the system's."),
@@ -68,10 +70,10 @@ export const countersSchema = z
         serverName: text.optional().describe("The name in the server's certificate, if it is not the host."),
       })
       .optional()
-      .describe('Turns TLS on, as rediss:// does, and says what to trust.'),
+      .describe('Turns TLS on, as rediss:// does, also for sentinels.'),
     timeout: duration({ min: 1, max: 60_000 })
       .optional()
-      .describe('The longest that a request waits for Redis; 50ms by default.'),
+      .describe('The maximum time that a request waits for Redis, up to 60s. The default is `50ms`.'),
   })
   .describe('Where short-lived state is kept: rate limits, anomaly counts and blocks.');
 
