@@ -89,6 +89,14 @@ export const catalogShape = {
   plugins: pluginSchema,
 };
 
+const CATALOG_DESCRIPTIONS: Record<keyof typeof catalogShape, string> = {
+  authenticators: 'The ways in which callers prove who they are. Routes name them in `authenticate`.',
+  authorizers: 'The servers that `ask` rules can call.',
+  policies: 'Named policies, for `require`. Each key of a policy is a rule, and every rule must pass.',
+  limits: 'Rate limits, quotas and concurrency limits. All routes that name a limit share its counts.',
+  plugins: 'Your own middleware. A plugin runs on the routes that name it.',
+};
+
 /** The same keys with another schema each. */
 export function mapShape(shape: z.ZodRawShape, change: (schema: z.ZodType) => z.ZodType): z.ZodRawShape {
   return Object.fromEntries(Object.entries(shape).map(([key, schema]) => [key, change(schema as z.ZodType)]));
@@ -111,13 +119,20 @@ export function publishedSchema(): unknown {
       },
     })
     .meta({ id: 'route' });
+  const catalogs = Object.entries(catalogShape).map(([key, schema]) => [
+    key,
+    z
+      .record(name, schema)
+      .optional()
+      .describe(CATALOG_DESCRIPTIONS[key as keyof typeof catalogShape]),
+  ]);
   const file = z.strictObject({
     $schema: z.string().optional().describe('The JSON Schema that an editor uses for this file.'),
     ...topShape,
     name: topShape.name.optional(),
     ...baselineShape,
     ...mapShape(sectionShape, (schema) => schema.optional()),
-    ...mapShape(catalogShape, (schema) => z.record(name, schema).optional()),
+    ...Object.fromEntries(catalogs),
     defaults: z.strictObject(inherited).optional().describe('Settings for every route.'),
     routes: z
       .union([z.array(route), route])

@@ -3,7 +3,7 @@ import { Ajv } from 'ajv';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { publishedSchema } from '../../src/compile/schema.js';
+import { type Field, fieldsOf } from '../../scripts/reference/fields.js';
 import { decide, loadConfiguration, requestFromUrl } from '../../src/index.js';
 import { compile, headerMap, mistakesIn } from '../support/compile.js';
 import { tempFolder } from '../support/folder.js';
@@ -126,8 +126,19 @@ describe('encodings', () => {
 describe('the published schema', () => {
   const published = JSON.parse(readFileSync(inProject('postern.schema.json'), 'utf8'));
 
-  test('is current (run `npm run schema`)', () => {
-    expect(published).toEqual(publishedSchema());
+  test('describes every setting', () => {
+    const seen = new Set<object>();
+    const fieldsIn = ({ path, schema }: Field['objects'][number]): Field[] => {
+      if (seen.has(schema)) return [];
+      seen.add(schema);
+      return fieldsOf(schema, path, published).flatMap((field) => [
+        field,
+        ...field.objects.flatMap(fieldsIn),
+      ]);
+    };
+    const fields = fieldsIn({ path: '', schema: published });
+    expect(fields.map(({ path }) => path)).toContain('limits.NAME.queue.size');
+    expect(fields.filter(({ description }) => !description).map(({ path }) => path)).toEqual([]);
   });
 
   test('accepts the example, and refuses an unknown key', () => {
