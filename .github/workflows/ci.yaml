@@ -22,4 +22,5 @@ jobs:
         with:
           node-version: ${{ matrix.node }}
           cache: npm
+      - uses: mamba-org/setup-micromamba@v2 # for actionlint
       - run: .ci/run
