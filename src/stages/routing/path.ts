@@ -77,6 +77,7 @@ function splitCarefully(written: Reading, slashMatters: boolean, rules: PathRule
     (reading) => (reading.includes('') ? [reading.filter(Boolean), reading] : [reading]),
   );
   if (slashMatters) readings.push(...readings.map((reading) => [...reading, '']));
+  const last = bare.findLast(Boolean) ?? '';
   return {
     segments: readings[0] as Reading,
     otherReadings: readings.slice(1),
@@ -84,7 +85,7 @@ function splitCarefully(written: Reading, slashMatters: boolean, rules: PathRule
     uncertain: written
       .map((segment, index) => segment !== bare[index] || texts[index]?.length !== 1)
       .filter((_, index) => bare[index]),
-    escapedColon: /%3a/i.test((bare.findLast(Boolean) ?? '').replace(/.*:/s, '')),
+    escapedColon: /%3a/i.test(last.slice(last.lastIndexOf(':') + 1)),
   };
 }
 
