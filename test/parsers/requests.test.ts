@@ -79,6 +79,7 @@ test('property: an origin matches only if a URL parser finds a listed host in it
 test('property: a peer pattern matches as the regular expression that it stands for', () => {
   const holds = (pattern, peer) => {
     const segments = pattern.split('/').map((segment) => {
+      if (segment === '**') return '.*';
       const pieces = segment.replaceAll('.', '\\.').replace(/\*+/g, '[^/]*');
       return segment.includes('*') ? `(?=[^/])${pieces}` : pieces;
     });

@@ -106,9 +106,10 @@ test('property: a reply says what was decided, and no refusal has status OK', ()
       body: text,
     }),
   );
+  const request = { headers: new Map() };
   const holds = (decision) => {
     const { id, route, identity, code: _code, ...sent } = decision;
-    const read = remoteDecisionOf(plain.responseDeserialize(buildReply(decision)));
+    const read = remoteDecisionOf(plain.responseDeserialize(buildReply({ ...decision, request })));
     expect(read).toMatchObject(sent);
     expect(read.metadata).toEqual({ decisionId: id, route, subject: identity.subject });
   };
