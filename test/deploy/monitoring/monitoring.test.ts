@@ -52,11 +52,12 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
     const broken = await startHttpServer((_request, response) => response.writeHead(500).end());
     const api = `127.0.0.1:${await freePort()}`;
     const postern = await startPostern({
-      files: { 'platform.yaml': { version: 1, authorizers: { pdp: { type: 'authzen', url: broken.url } } } },
+      files: { 'platform.yaml': { version: 1, permit: ['api', 'counters', 'records'] } },
       args: ['--baseline', 'platform.yaml'],
       config: {
         counters: { url: redis.url },
         records: {},
+        authorizers: { pdp: { type: 'authzen', url: broken.url } },
         api: { listen: api, authenticate: 'users' },
         anomalies: { block: '1m', webhook: { url: broken.url } },
         authenticators: {
