@@ -1,5 +1,6 @@
 import type { Context } from '../../core/context.js';
 import type { Denial } from '../../core/denial.js';
+import type { RouteLimits } from '../../core/snapshot.js';
 import { COUNTED_BY } from '../../stages/limits/counted-by.js';
 import { type Counters, createMeter, type Expiring, ExpiringMap } from '../../stores/counters/index.js';
 
@@ -16,10 +17,15 @@ const meter = createMeter('@api-failures', { algorithm: 'slidingWindow', periodM
 export class FailureLimit {
   readonly #exceeded = new ExpiringMap<Expiring>(MAX_FAILING_CALLERS);
 
-  isExceeded(context: Context): boolean {
-    return (
-      this.#exceeded.size > 0 && this.#exceeded.get(COUNTED_BY.caller.key(context), context.now) !== undefined
-    );
+  /** As a route's limits, which count its failed authentications. */
+  forRoute(counters: Counters, isCounted = (_context: Context): boolean => true): RouteLimits {
+    return {
+      charge: () => undefined,
+      chargeFailure: (context) => (isCounted(context) ? this.charge(counters, context) : undefined),
+      hasFailedTooOften: (context) =>
+        this.#exceeded.size > 0 &&
+        this.#exceeded.get(COUNTED_BY.caller.key(context), context.now) !== undefined,
+    };
   }
 
   /** Gives a denial once the caller is past the limit. */

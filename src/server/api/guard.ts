@@ -13,7 +13,6 @@ import type { FailureLimit } from './failures.js';
 import type { Operation } from './operation.js';
 import { Rights } from './rights.js';
 
-const pass: Stage = () => undefined;
 const ownOriginOnly = csrfGuard(undefined);
 
 /** It does not depend on whether the service exists, which a caller without rights in it must not learn. */
@@ -43,29 +42,30 @@ function permittedServices(
   rights: Rights,
   { configuration, directory }: GuardParts,
 ): Admission['permitted'] {
-  const held = rights.servicesWith([operation.scope].flat());
+  const allowed = rights.servicesWith([operation.scope].flat());
   const wanted = named ?? (operation.perService && directory.isConsole ? undefined : configuration.name);
-  if (wanted === undefined) return held;
-  return held === 'all' || held.includes(wanted) ? [wanted] : [];
+  if (wanted === undefined) return allowed;
+  return allowed === 'all' || allowed.includes(wanted) ? [wanted] : [];
 }
 
 function routeOf({ name }: Operation, policy: Stage, { configuration, api, failures }: GuardParts): Route {
-  const { counters } = configuration;
   return {
     name: `api:${name}`,
     guards: { afterAuthentication: ownOriginOnly, answersPreflights: false },
     authentication: api.authentication,
-    limits: {
-      charge: pass,
-      chargeFailure: (context) => failures.charge(counters, context),
-      hasFailedTooOften: (context) => failures.isExceeded(context),
-    },
+    limits: failures.forRoute(configuration.counters),
     resource: undefined,
     policy,
     plugins: { beforeAuthentication: [], beforePolicy: [], afterPolicy: [] },
-    forward: pass,
+    forward: () => undefined,
     deny: new Map(),
   };
+}
+
+/** `enforce: false` and `peerFrom` apply only to what the proxy asks about, and never to the API. */
+export async function decideOn(route: Route, request: Request, configuration: Compiled): Promise<Decision> {
+  const strict = { ...configuration, enforce: true, withPeer: undefined };
+  return decide({ ...strict, findRoute: () => route, fallback: route }, request);
 }
 
 /** `named` is the call's `service` parameter. */
@@ -86,9 +86,6 @@ export async function admit(
     const limited = denial && (await failures.charge(configuration.counters, context));
     return limited ? { ...limited, reason: `${limited.reason}; ${denial.reason}` } : denial;
   };
-  const route = routeOf(operation, policy, parts);
-  // `enforce: false` and `peerFrom` are for what the proxy asks about. They must not open this door.
-  const strict = { ...configuration, enforce: true, withPeer: undefined };
-  const decision = await decide({ ...strict, findRoute: () => route, fallback: route }, request);
+  const decision = await decideOn(routeOf(operation, policy, parts), request, configuration);
   return { decision, rights, permitted };
 }

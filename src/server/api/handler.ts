@@ -41,14 +41,15 @@ export async function handle(request: IncomingMessage, state: ServerState): Prom
   if (file) return { status: 200, headers: { 'content-type': file.type }, body: await readConsoleFile(file) };
   if (path === OPENAPI_PATH) return jsonReply(openApiDocument(api, configuration.authenticators));
 
-  const login = await answerLogin(path, request, configuration, api);
+  const parts = { configuration, api, failures, directory };
+  const login = await answerLogin(path, request, parts);
   if (login) return login;
 
   const matches = operationsAt(path, OPERATIONS);
   const match = matches.find(({ operation }) => operation.method === method);
   if (match)
     return {
-      ...(await perform(match, request, { configuration, api, failures, directory })),
+      ...(await perform(match, request, parts)),
       operation: match.operation.name,
     };
   if (matches.length > 0) return notAllowed(matches.map(({ operation }) => operation.method));

@@ -1,19 +1,17 @@
 // Signs operators in to the console, where `api.authenticate` names an `oidc` authenticator.
 import type { IncomingMessage } from 'node:http';
-import type { ApiSettings } from '../../compile/api-settings.js';
-import type { Compiled } from '../../compile/compile.js';
-import { decide } from '../../core/decide.js';
+import type { Context } from '../../core/context.js';
 import type { Answer } from '../../core/denial.js';
 import type { Route } from '../../core/snapshot.js';
-import type { Authenticators } from '../../stages/authn/index.js';
 import { loginRoute } from '../../stages/authn/login-routes.js';
 import { report, requestOf } from './call.js';
+import { decideOn, type GuardParts } from './guard.js';
 import { readBytes } from './input.js';
 import { Problem } from './problems.js';
 import { problemReply, type Reply, refusalReply } from './reply.js';
 
 /** A browser that opens it is signed in, and sent to the console. */
-export const LOGIN_PATH = '/login';
+const LOGIN_PATH = '/login';
 
 const TO_CONSOLE: Answer = {
   reason: 'the operator is signed in',
@@ -21,19 +19,22 @@ const TO_CONSOLE: Answer = {
 };
 const NO_DEFAULTS = { guards: { answersPreflights: false }, forward: () => undefined, deny: new Map() };
 
+/** Starting a login is not counted: operators can share an address, and a stranger could lock them out. */
+const sentKeyOrToken = ({ credential }: Context): boolean => (credential?.holds ?? 'session') !== 'session';
+
 function routeAt(
   path: string,
-  { authentication }: ApiSettings,
-  authenticators: Authenticators,
+  { api: { authentication }, configuration, failures }: GuardParts,
 ): Route | undefined {
+  const { authenticators, counters } = configuration;
   const endpoints = authentication.names.flatMap((name) => authenticators.all.get(name)?.endpoints ?? []);
   const endpoint = endpoints.find(({ url }) => url.pathname === path);
   if (endpoint) return loginRoute(endpoint, NO_DEFAULTS);
   if (path !== LOGIN_PATH || endpoints.length === 0) return undefined;
-  const answering = loginRoute({ name: 'api:login', answer: () => TO_CONSOLE }, NO_DEFAULTS);
   return {
-    ...answering,
+    ...loginRoute({ name: 'api:login', answer: () => TO_CONSOLE }, NO_DEFAULTS),
     authentication,
+    limits: failures.forRoute(counters, sentKeyOrToken),
     guards: { afterAuthentication: () => TO_CONSOLE, answersPreflights: false },
   };
 }
@@ -42,24 +43,16 @@ function routeAt(
 export async function answerLogin(
   path: string,
   request: IncomingMessage,
-  configuration: Compiled,
-  api: ApiSettings,
+  parts: GuardParts,
 ): Promise<Reply | undefined> {
-  const route = routeAt(path, api, configuration.authenticators);
+  const route = routeAt(path, parts);
   if (!route) return undefined;
   const body = await readBytes(request).catch((error: unknown) =>
     error instanceof Problem ? error : Promise.reject(error),
   );
   if (body instanceof Problem) return problemReply(body);
-  const snapshot = {
-    ...configuration,
-    enforce: true,
-    withPeer: undefined,
-    findRoute: () => route,
-    fallback: route,
-  };
-  const decision = await decide(snapshot, { ...requestOf(request), body });
-  if (decision.allowed) throw new Error('a step of a login gave no answer');
-  if (decision.code !== undefined) report(decision, configuration);
+  const decision = await decideOn(route, { ...requestOf(request), body }, parts.configuration);
+  if (decision.allowed) throw new Error('a step of a login gave no response');
+  if (decision.code !== undefined) report(decision, parts.configuration);
   return refusalReply(decision);
 }

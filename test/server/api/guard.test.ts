@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { MAX_FAILURES_PER_MINUTE } from '../../../src/server/api/failures.js';
 import { compile, mistakesIn } from '../../support/compile.js';
 import { freePort } from '../../support/ports.js';
-import { API, startApi } from './harness.js';
+import { API, newDataKey, startApi } from './harness.js';
 
 describe("the HTTP API's guard", () => {
   it('inherits nothing from defaults, and has its own require', async () => {
@@ -59,6 +59,28 @@ describe("the HTTP API's guard", () => {
     expect(JSON.stringify([await api.events(), api.postern.logs])).not.toContain(unscoped);
     api.postern.clock.advance(70_000);
     expect((await api.call('/v1/keys', { token: 'guess' })).status).toBe(401);
+  });
+
+  it('limits guesses at /login too, and still lets that address start a login', async () => {
+    const api = await startApi(({ authenticator, url }) => ({
+      authenticators: {
+        users: authenticator,
+        partners: { type: 'apiKey' },
+        staff: {
+          type: 'oidc',
+          issuer: `${url}/missing`,
+          clientId: 'console',
+          clientSecret: 'unused',
+          redirectUrl: 'http://localhost/oauth2/callback',
+          sessionKeys: newDataKey(),
+        },
+      },
+      api: { ...API, authenticate: ['users', 'staff'] },
+    }));
+    const codeFor = async (token?: string) => (await api.call('/login', { token })).json.code;
+    for (let attempt = 0; attempt < MAX_FAILURES_PER_MINUTE; attempt++)
+      expect(await codeFor('guess')).toBe('invalid_token');
+    expect([await codeFor('guess'), await codeFor()]).toEqual(['rate_limited', 'missing_credentials']);
   });
 
   it('takes a change that a cookie authenticates only from its own origin', async () => {
