@@ -7,6 +7,7 @@ import type { Fields, Resource } from './resource.js';
 
 interface Needs {
   readonly countsInMemory: boolean;
+  readonly loginsInMemory: boolean;
   readonly usesSqlite: boolean;
   /** The setting that reads request bodies, if one does. */
   readonly body: string | undefined;
@@ -36,8 +37,10 @@ function needsOf(files: readonly Fields[]): Needs {
     Boolean(setting('limits') || setting('anomalies')) ||
     authenticators.some((each) => each?.binding === 'dpop');
   const isShared = Boolean(setting('counters', 'cluster') || setting('counters', 'sentinel'));
+  const inMemory = !isShared && (setting('counters', 'url') ?? 'memory') === 'memory';
   return {
-    countsInMemory: counts && !isShared && (setting('counters', 'url') ?? 'memory') === 'memory',
+    countsInMemory: inMemory && counts,
+    loginsInMemory: inMemory && authenticators.some((each) => each?.type === 'oidc'),
     usesSqlite:
       Boolean(setting('records')) && String(setting('records', 'url') ?? 'sqlite:').startsWith('sqlite:'),
     body: bodySettingIn(files),
@@ -72,6 +75,11 @@ export function noteUnmetNeeds(
   if (needs.countsInMemory && several) {
     notes.add(
       `${workload.title} has several replicas, and with counters in memory each one counts alone, so a limit admits a multiple of its number. Set counters.url to a Redis.`,
+    );
+  }
+  if (needs.loginsInMemory && several) {
+    notes.add(
+      `${workload.title} has several replicas, and with counters in memory a browser's login works on only one of them. Set counters.url to a Redis.`,
     );
   }
   if (needs.usesSqlite && several) {

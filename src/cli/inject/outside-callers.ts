@@ -1,5 +1,6 @@
 // Callers without a mesh identity, which the policies cut off.
 import { isMap } from '../../common/values.js';
+import type { Bundle } from './bundle.js';
 import { containersOf, hasLabels, POD_LABELS, portsOf } from './pod.js';
 import type { Port } from './ports.js';
 import type { Resource } from './resource.js';
@@ -22,13 +23,31 @@ function namesService(value: unknown, service: Resource): boolean {
   return [...named, value.serviceName].includes(service.name) || namesService(Object.values(value), service);
 }
 
-function* waysIn({ bundle, workload }: Scope, services: readonly Resource[]): Generator<string> {
+/** The Gateways in the file that are not Istio's, and that a route leads from to this Service. */
+function otherGatewaysOf(bundle: Bundle, service: Resource): Resource[] {
+  const leadsToService = (route: Resource): boolean =>
+    route
+      .list(['spec', 'rules'])
+      .flatMap((_rule, index) => route.list(['spec', 'rules', index, 'backendRefs']))
+      .some(({ name }) => name === service.name);
+  const parents = ['HTTPRoute', 'GRPCRoute']
+    .flatMap((kind) => bundle.near(service, kind).filter(leadsToService))
+    .flatMap((route) => route.list(['spec', 'parentRefs']).map(({ name }) => name));
+  return bundle.resources.filter(
+    (other) =>
+      other.kind === 'Gateway' &&
+      parents.includes(other.name) &&
+      !String(other.get(['spec', 'gatewayClassName']) ?? 'istio').startsWith('istio'),
+  );
+}
+
+function* outsideCallers({ bundle, workload }: Scope, services: readonly Resource[]): Generator<string> {
   const scrapes = (kind: string, labels: Record<string, unknown>): string[] =>
     bundle.resources
       .filter(
         (other) => other.kind === kind && hasLabels(labels, other.map(['spec', 'selector', 'matchLabels'])),
       )
-      .map((monitor) => `${monitor.title} has Prometheus call it`);
+      .map((monitor) => `${monitor.title} makes Prometheus call it`);
   for (const service of services) {
     const type = service.get(['spec', 'type']);
     if (type === 'LoadBalancer' || type === 'NodePort') yield `${service.title} is a ${type}`;
@@ -36,8 +55,10 @@ function* waysIn({ bundle, workload }: Scope, services: readonly Resource[]): Ge
     for (const other of bundle.resources) {
       const isElsewhere = other.namespace && service.namespace && other.namespace !== service.namespace;
       if (Object.hasOwn(CALLERS, other.kind) && !isElsewhere && namesService(other.get([]), service))
-        yield `${other.title} has ${CALLERS[other.kind]} call ${service.title}`;
+        yield `${other.title} makes ${CALLERS[other.kind]} call ${service.title}`;
     }
+    for (const { title } of otherGatewaysOf(bundle, service))
+      yield `${title} is not Istio's, and calls ${service.title}`;
     yield* scrapes('ServiceMonitor', service.map(['metadata', 'labels']));
   }
   yield* scrapes('PodMonitor', workload.map(POD_LABELS));
@@ -47,9 +68,9 @@ function* waysIn({ bundle, workload }: Scope, services: readonly Resource[]): Ge
 
 export function noteOutsideCallers(scope: Scope, ports: readonly Port[], remedy: string): void {
   const services = new Set(ports.flatMap(({ service }) => service ?? []));
-  const ways = [...waysIn(scope, [...services])];
-  if (ways.length > 0)
+  const callers = [...outsideCallers(scope, [...services])];
+  if (callers.length > 0)
     scope.bundle.notes.add(
-      `${scope.title} will refuse callers from outside the mesh, but ${ways.join(', and ')}. ${remedy}`,
+      `${scope.title} will refuse callers from outside the mesh, but ${callers.join(', and ')}. ${remedy}`,
     );
 }

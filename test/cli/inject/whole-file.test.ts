@@ -74,11 +74,21 @@ describe('callers from outside the mesh', () => {
     webhooks: [{ clientConfig: { service: { name: 'shop' } } }],
   };
 
+  const behindGateway = (gatewayClassName: string): Manifest[] => [
+    service([HTTP]),
+    object('Gateway', 'edge', { gatewayClassName }),
+    object('HTTPRoute', 'web', {
+      parentRefs: [{ name: 'edge' }],
+      rules: [{ backendRefs: [{ name: 'shop' }] }],
+    }),
+  ];
+
   test.each([
+    ["Gateway edge is not Istio's", behindGateway('eg')],
     ['is a NodePort', [service([HTTP], { type: 'NodePort' })]],
     ['has externalIPs', [service([HTTP], { externalIPs: ['192.0.2.1'] })]],
     [
-      'Ingress web has its controller call Service shop',
+      'Ingress web makes its controller call Service shop',
       [service([HTTP]), object('Ingress', 'web', backend('shop'))],
     ],
     ["OpenShift's router", [service([HTTP]), object('Route', 'web', { to: { name: 'shop' } })]],
@@ -97,6 +107,7 @@ describe('callers from outside the mesh', () => {
     for (const others of [
       [service([HTTP]), object('Ingress', 'web', backend('other'))],
       [service([HTTP], { type: 'LoadBalancer' }), permissive],
+      behindGateway('istio'),
     ])
       expect(inject([shop(), ...others]).notes).not.toContain('outside the mesh');
   });
@@ -178,6 +189,7 @@ describe('what the configuration needs', () => {
   test.each([
     [[shop({ replicas: 2 })], [LIMITS], 'counts alone'],
     [[shop(), scaler], [LIMITS, { counters: { url: 'memory' } }], 'counts alone'],
+    [[shop({ replicas: 2 })], [{ authenticators: { web: { type: 'oidc' } } }], 'login works on only one'],
     [[{ ...shop(), kind: 'DaemonSet' }], [{ records: {} }], 'its own keys and revocations'],
     [[shop()], [{ records: { url: 'sqlite:a.db' } }], 'read-only'],
     [
