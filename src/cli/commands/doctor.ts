@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { UsageError } from '../../common/errors.js';
 import { Dump } from '../doctor/dump.js';
 import { examine } from '../doctor/index.js';
 import { readNeeds } from '../doctor/needs.js';
@@ -11,6 +12,7 @@ const MAX_DUMP_BYTES = 256 * 1024 * 1024;
 
 interface Options {
   readonly config?: string[];
+  readonly baseline?: string;
   readonly skipPort?: number[];
   readonly cluster?: string[];
   readonly strict?: boolean;
@@ -18,7 +20,8 @@ interface Options {
 }
 
 async function doctor(file: string, _options: Options, command: Command): Promise<void> {
-  const { config, skipPort, cluster, strict, json } = command.optsWithGlobals<Options>();
+  const { config, baseline, skipPort, cluster, strict, json } = command.optsWithGlobals<Options>();
+  if (baseline && !config) throw new UsageError('--baseline has no effect without -c');
   const needs = config && (await readNeeds(config));
   const dump = new Dump(await readInput(file, MAX_DUMP_BYTES));
   const report = examine(dump, { skipPorts: skipPort, clusters: cluster, needs });

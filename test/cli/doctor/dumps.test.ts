@@ -250,3 +250,14 @@ test('the command reads 50 MB, and --strict fails on a warning', async () => {
   ]);
   expect([code, stdout]).toEqual([1, expect.stringMatching(/The proxy is sound: 0 errors, 1 warning\.\n$/)]);
 });
+
+test('the command checks what a baseline needs, and refuses one without -c', async () => {
+  const limits = { few: { algorithm: 'concurrency', requests: 1 } };
+  const baseline = folder.write('platform.yaml', { version: 1, limits, always: { limits: 'few' } });
+  const args = ['doctor', folder.write('sidecar.json', sidecar), '--baseline', baseline];
+  const config = writeConfig(folder, { routes: [{ match: '/', public: true }] });
+  expect(await Promise.all([runCli([...args, '-c', config]), runCli(args)])).toMatchObject([
+    { code: 1, stdout: expect.stringContaining('no-access-log') },
+    { code: 2, stderr: expect.stringContaining('without -c') },
+  ]);
+});
