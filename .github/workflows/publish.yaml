@@ -13,8 +13,6 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v6
-        with:
-          fetch-depth: 0 # the upgrade tests build the released commit
       - uses: actions/setup-node@v6
         with:
           node-version: "26"

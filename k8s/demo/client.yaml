@@ -1,4 +1,4 @@
-# A caller inside the mesh. `kubectl port-forward` is no test: it goes round the proxy, and so round postern.
+# A caller inside the mesh. `kubectl port-forward` is no test: it bypasses the proxy and postern.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

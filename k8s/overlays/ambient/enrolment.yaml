@@ -13,7 +13,7 @@ metadata:
   name: shop
   labels:
     istio.io/use-waypoint: waypoint
-    # An ingress gateway would otherwise go round the waypoint, and be refused.
+    # An ingress gateway would otherwise bypass the waypoint, and be refused.
     istio.io/ingress-use-waypoint: "true"
 ---
 apiVersion: apps/v1

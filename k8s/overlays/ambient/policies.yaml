@@ -50,7 +50,7 @@ spec:
       to:
         - operation: { notPorts: ["9192"] }
 ---
-# The service has no check of its own here, so nobody may go round the waypoint.
+# The service has no check of its own here, so nobody may bypass the waypoint.
 apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy
 metadata:

@@ -34,7 +34,7 @@ spec:
     - ports:
         - port: 9192
 ---
-# The service has no check of its own here, so nobody may go round the gateway.
+# The service has no check of its own here, so nobody may bypass the gateway.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:

@@ -49,7 +49,7 @@ spec:
       to:
         - operation: { notPorts: ["9192"] }
 ---
-# The service has no check of its own here, so nobody may go round the gateway.
+# The service has no check of its own here, so nobody may bypass the gateway.
 apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy
 metadata:

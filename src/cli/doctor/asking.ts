@@ -39,7 +39,7 @@ const isExtAuthz = ({ type }: Filter): boolean => type.endsWith('.ext_authz.v3.E
 const isRbac = ({ type }: Filter): boolean => type.endsWith('.rbac.v3.RBAC');
 
 /** By the first label of its host, since another authorizer may run in a namespace that is named after postern. */
-export function isPostern(service: GrpcService | undefined, clusters: readonly string[]): boolean {
+function isPostern(service: GrpcService | undefined, clusters: readonly string[]): boolean {
   const { cluster_name = '', authority = '' } = service?.envoy_grpc ?? {};
   if (clusters.length > 0) return clusters.includes(cluster_name);
   const target = service?.google_grpc?.target_uri.replace(/^dns:\/*/, '') ?? '';
@@ -73,7 +73,7 @@ function authzOf({ fields, override, enabled }: Filter): { authz: ExtAuthz; enab
 
 /** Istio puts a shadow RBAC filter before ext_authz, whose match switches ext_authz on. */
 function portsSwitchedOn({ authz, earlier }: Asker): [Ports, Problem] {
-  const { filter_enabled: share, filter_enabled_metadata: gate } = authz;
+  const { filter_enabled: share, filter_enabled_metadata: metadata } = authz;
   const off = (message: string): [Ports, Problem] => [NO_PORTS, { code: 'conditional', message }];
   if (share && share.default_value.numerator < (DENOMINATORS[share.default_value.denominator] ?? Infinity))
     return off('filter_enabled asks postern about only a share of the requests');
@@ -82,18 +82,18 @@ function portsSwitchedOn({ authz, earlier }: Asker): [Ports, Problem] {
     code: 'policy-gap',
     message: 'the policy that switches ext_authz on leaves out requests',
   };
-  if (!gate) return [ALL_PORTS, partly];
+  if (!metadata) return [ALL_PORTS, partly];
 
-  const key = gate.path.map((step) => step.key).join('.');
-  const wanted = gate.value.string_match;
+  const key = metadata.path.map((step) => step.key).join('.');
+  const wanted = metadata.value.string_match;
   const index = earlier.findLastIndex(
     (filter) =>
       isRbac(filter) &&
-      filter.type.startsWith(`${gate.filter.replace('envoy.', 'envoy.extensions.')}.`) &&
+      filter.type.startsWith(`${metadata.filter.replace('envoy.', 'envoy.extensions.')}.`) &&
       `${rbacOf(filter).shadow_rules_stat_prefix}shadow_effective_policy_id` === key,
   );
   const rbac = earlier[index];
-  if (!rbac || !wanted || gate.invert)
+  if (!rbac || !wanted || metadata.invert)
     return off('ext_authz waits for metadata that no RBAC filter before it sets');
   const between = earlier.slice(index + 1).find((filter) => !isRbac(filter) && !isExtAuthz(filter));
   if (between)

@@ -82,14 +82,14 @@ export function* askerProblems(
   if (authz.failure_mode_allow)
     yield {
       code: 'fails-open',
-      message: 'ext_authz fails open: while postern is down or slow, every request gets in',
+      message: 'ext_authz fails open: while postern is down or slow, every request is allowed',
     };
   if (authz.shadow_mode)
     yield { code: 'fails-open', message: "ext_authz is in shadow mode, and ignores postern's denials" };
   if (earlier.some(({ type }) => /\.filters\.http\.(?:cache|cache_v2|file_server)\./.test(type)))
     yield {
       code: 'cache-first',
-      message: 'a cache or file filter before ext_authz answers requests by itself, unchecked',
+      message: 'a cache or file filter before ext_authz responds to requests that postern has not checked',
     };
   const cluster = authz.grpc_service?.envoy_grpc?.cluster_name;
   if (cluster !== undefined) yield* clusterProblems(cluster, dump.cluster(cluster));

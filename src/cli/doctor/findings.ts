@@ -1,3 +1,5 @@
+import { DEFAULT_MAX_CHECKS } from '../inject/names.js';
+
 const error = (fix: string) => ({ severity: 'error', fix }) as const;
 const warning = (fix: string) => ({ severity: 'warning', fix }) as const;
 
@@ -45,7 +47,7 @@ export const KINDS = {
   ),
   'forged-peer': error('Remove `peerFrom: xfcc`, or set forward_client_cert_details to SANITIZE.'),
   'no-cap': warning(
-    "Run `postern inject` again, or set connectionPool.http.http2MaxRequests and http1MaxPendingRequests to 256 in the one DestinationRule for postern's host. In plain Envoy, set max_requests on the cluster.",
+    `Run \`postern inject\` again, or set connectionPool.http.http2MaxRequests and http1MaxPendingRequests to ${DEFAULT_MAX_CHECKS} in the one DestinationRule for postern's host. In plain Envoy, set max_requests on the cluster.`,
   ),
   timeout: warning(
     "Set the provider's timeout to 0.5s, or to more than the longest wait in the configuration.",
@@ -73,7 +75,7 @@ export type Code = keyof typeof KINDS;
 
 export interface Problem {
   readonly code: Code;
-  /** Of the dump's text it may hold only names. */
+  /** It may quote only names from the dump, which contains secrets. */
   readonly message: string;
   /** Where the kind's own severity does not fit. */
   readonly severity?: 'warning' | undefined;

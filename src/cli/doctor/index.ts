@@ -1,4 +1,5 @@
 // Follows each way into a proxy, and reports those on which postern is not asked as it should be.
+import { HEALTH_PORT } from '../inject/names.js';
 import { type Asker, askingOf } from './asking.js';
 import { askerProblems, customCodeProblems } from './check-settings.js';
 import type { Dump } from './dump.js';
@@ -34,8 +35,6 @@ export interface Report {
   readonly findings: readonly Finding[];
 }
 
-/** The policy of a sidecar leaves out the port of postern's probes and metrics. */
-const HEALTH_PORT = portsOf([9192]);
 /** Where the bootstraps of Istio and Envoy Gateway send the proxy's own probes and metrics. */
 const PROXY_CLUSTERS = ['agent', 'prometheus_stats'];
 
@@ -128,8 +127,9 @@ class Examination {
   ): { status: Status; askers: readonly Asker[] } {
     const { skipPorts = [], needs } = this.#options;
     const { askers, asked, refused, why, hasBadProvider } = this.#asking(filters);
-    const meantOpen =
-      portsOf(skipPorts) | (askers.some((asker) => this.#isSidecar(asker)) ? HEALTH_PORT : NO_PORTS);
+    // The policy of a sidecar leaves out the port of postern's probes and metrics.
+    const hasSidecar = askers.some((asker) => this.#isSidecar(asker));
+    const meantOpen = portsOf(hasSidecar ? [...skipPorts, HEALTH_PORT] : skipPorts);
     const open: Ports = ports & ~asked & ~refused & ~meantOpen;
     const problems = [
       ...askers.flatMap((asker) => [...askerProblems(asker, this.#dump, needs)]),
@@ -143,7 +143,8 @@ class Examination {
     if (protocol === 'TCP' && !isCatchAll && ports & (asked | refused) & ~meantOpen)
       problems.push({
         code: 'tcp-port',
-        message: 'TCP is refused only at its first byte, so what the server says first gets out',
+        message:
+          "TCP is refused only at the client's first byte, so a server that speaks first is still heard",
       });
     for (const problem of problems) this.#findings.add(problem, place);
 

@@ -1,4 +1,4 @@
-// Holds what a configuration needs against what the proxy's HTTP filters send.
+// Compares what a configuration needs with what the proxy's HTTP filters send.
 import { valueAt } from '../../common/values.js';
 import { XFCC } from '../../stages/routing/peer.js';
 import type { Asker } from './asking.js';

@@ -1,4 +1,4 @@
-// Protects workloads with a shared postern that a gateway or waypoint asks, and leaves no way round that proxy.
+// Protects workloads with a shared postern that a gateway or waypoint asks, and lets no caller bypass that proxy.
 import { addAccessLog } from './access-log.js';
 import { addBaseline } from './baseline.js';
 import type { Bundle } from './bundle.js';

@@ -63,7 +63,7 @@ export class Bundle {
     const items = this.#manifests.flatMap(resourcesIn).map((resource) => resource.toObject());
     const exactly = (_key: string, value: unknown): unknown => {
       if (typeof value !== 'bigint') return value;
-      throw new UsageError(`${this.file} holds ${value}, which --json would round; leave out --json`);
+      throw new UsageError(`${this.file} contains ${value}, which --json would round; leave out --json`);
     };
     return `${JSON.stringify({ apiVersion: 'v1', kind: 'List', items }, exactly, 2)}\n`;
   }

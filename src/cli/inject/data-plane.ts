@@ -7,14 +7,14 @@ export const ISTIO_INJECT = 'sidecar.istio.io/inject';
 export const NATIVE_PROXY = 'sidecar.istio.io/nativeSidecar';
 export const DATA_PLANE = 'istio.io/dataplane-mode';
 
-/** Istio's injector passes these over. */
+/** Istio's injector skips these. */
 const SYSTEM_NAMESPACES = ['kube-system', 'kube-public', 'kube-node-lease', 'local-path-storage'];
 const NO_PROXY = 'without a proxy nothing would ask postern';
 
-/** A pod's label or annotation, the values that rule something out, and why. */
-export type HostileMark = readonly [key: string, values: RegExp, why: string];
+/** A pod's label or annotation, the values with which it cannot be protected, and why. */
+export type Conflict = readonly [key: string, values: RegExp, why: string];
 
-const AGAINST_PROXY: readonly HostileMark[] = [
+const PROXY_CONFLICTS: readonly Conflict[] = [
   [ISTIO_INJECT, /^false$/, NO_PROXY],
   ['sidecar.istio.io/interceptionMode', /^NONE$/, 'requests would not pass through the proxy'],
   [
@@ -25,9 +25,9 @@ const AGAINST_PROXY: readonly HostileMark[] = [
   ['inject.istio.io/templates', /\bgateway\b/, 'a gateway asks a shared postern; leave it out with --only'],
 ];
 
-export function refuseMarks(workload: Resource, hostile: readonly HostileMark[]): void {
+export function refuseConflicts(workload: Resource, conflicts: readonly Conflict[]): void {
   for (const marks of [workload.map(POD_LABELS), workload.map(POD_ANNOTATIONS)]) {
-    const [key, , why] = hostile.find(([key, values]) => values.test(String(marks[key]))) ?? [];
+    const [key, , why] = conflicts.find(([key, values]) => values.test(String(marks[key]))) ?? [];
     if (key) throw workload.error(`its pods have ${key}: "${marks[key]}", and ${why}`);
   }
 }
@@ -46,15 +46,15 @@ export function isAmbient(bundle: Bundle, workload: Resource): boolean {
   return mode === 'ambient';
 }
 
-function refuseUnmeshable(workload: Resource): void {
+function checkCanJoinMesh(workload: Resource): void {
   if (workload.list(CONTAINERS).length === 0) throw workload.error('it has no spec.template.spec.containers');
   if (workload.get([...POD, 'spec', 'hostNetwork']))
     throw workload.error('Istio gives no proxy to a pod with hostNetwork');
 }
 
 export function joinWithProxy(bundle: Bundle, workload: Resource): void {
-  refuseUnmeshable(workload);
-  refuseMarks(workload, AGAINST_PROXY);
+  checkCanJoinMesh(workload);
+  refuseConflicts(workload, PROXY_CONFLICTS);
   if (SYSTEM_NAMESPACES.includes(workload.namespace ?? ''))
     throw workload.error(`Istio injects no pod in ${workload.namespace}, and ${NO_PROXY}`);
   if (namespaceLabels(bundle, workload.namespace)['istio-injection'] === 'disabled')
@@ -64,16 +64,14 @@ export function joinWithProxy(bundle: Bundle, workload: Resource): void {
   const annotations = workload.map(POD_ANNOTATIONS);
   for (const key of ['exclude', 'include'].map((verb) => `traffic.sidecar.istio.io/${verb}InboundPorts`)) {
     if (key in annotations && !(key.includes('include') && annotations[key] === '*'))
-      bundle.notes.add(
-        `${workload.title} has ${key}: a port that goes round the proxy goes round postern too.`,
-      );
+      bundle.notes.add(`${workload.title} has ${key}: a port that bypasses the proxy bypasses postern too.`);
   }
 }
 
 export function joinAmbient(workload: Resource): void {
-  refuseUnmeshable(workload);
-  refuseMarks(workload, [
-    [DATA_PLANE, /^none$/, 'outside the mesh nothing keeps callers from going round postern'],
+  checkCanJoinMesh(workload);
+  refuseConflicts(workload, [
+    [DATA_PLANE, /^none$/, 'outside the mesh nothing keeps callers from bypassing postern'],
   ]);
   workload.set([...POD_LABELS, DATA_PLANE], 'ambient');
 }

@@ -57,11 +57,11 @@ function namespaceOf(
 export function findGateway(bundle: Bundle, choice: GatewayChoice, workloads: readonly Resource[]): Gateway {
   const { role, name } = choice;
   const namespace = namespaceOf(bundle, choice, workloads);
-  const namesakes = bundle.resources.filter(
+  const sameName = bundle.resources.filter(
     (other) =>
       other.kind === 'Gateway' && other.name === name && (other.namespace ?? namespace) === namespace,
   );
-  let resource = namesakes.find((other) => other.get(CLASS_NAME)) ?? namesakes[0];
+  let resource = sameName.find((other) => other.get(CLASS_NAME)) ?? sameName[0];
   if (role === 'waypoint' && workloads[0]) {
     const spec = {
       gatewayClassName: WAYPOINT_CLASS,
@@ -114,7 +114,7 @@ export function routeThroughWaypoint(
     const label = (key: string, value: string): void => service.set(['metadata', 'labels', key], value);
     label(USE_WAYPOINT, left.length === own.length ? 'none' : waypoint);
     if (left.length === own.length) continue;
-    // An ingress gateway would otherwise go round the waypoint, and be refused.
+    // An ingress gateway would otherwise bypass the waypoint, and be refused.
     label('istio.io/ingress-use-waypoint', 'true');
     for (const { number } of left)
       notes.add(
@@ -122,7 +122,7 @@ export function routeThroughWaypoint(
       );
     if (service.get(['spec', 'clusterIP']) === 'None') {
       notes.add(
-        `${service.title} is headless, so its callers go round the waypoint and are refused. Label the pods ${USE_WAYPOINT}=${waypoint}, and the Gateway istio.io/waypoint-for=all.`,
+        `${service.title} is headless, so its callers bypass the waypoint and are refused. Label the pods ${USE_WAYPOINT}=${waypoint}, and the Gateway istio.io/waypoint-for=all.`,
       );
     }
   }

@@ -77,13 +77,13 @@ export function readPodFiles(
       throw new UsageError(`${file} is outside the configuration's folder, ${root}`);
     if (isSecretPath(path)) throw new UsageError(`${file} belongs in a Secret, not in a ConfigMap`);
     if (!/^[\w./-]+$/.test(path))
-      throw new UsageError(`${file}: a ConfigMap's file names may hold only A-Z a-z 0-9 . _ -`);
+      throw new UsageError(`${file}: a ConfigMap's file names may contain only A-Z a-z 0-9 . _ -`);
     const text = readTextFile(file, MAX_CONFIG_MAP_BYTES);
     if ((contents.get(path) ?? text) !== text) throw new UsageError(`${file} would replace another ${path}`);
     contents.set(path, text);
   }
   if (Buffer.byteLength([...contents.values()].join('')) > MAX_CONFIG_MAP_BYTES) {
-    throw new UsageError('the files are larger than the 1MiB that a ConfigMap holds');
+    throw new UsageError('the files are larger than 1MiB, the maximum for a ConfigMap');
   }
 
   const variables = new Set<string>();

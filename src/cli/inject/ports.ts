@@ -104,7 +104,7 @@ export function closeTcpPorts(scope: Scope, ports: readonly Port[], skipped: rea
   }
   for (const number of notSkipped(numbersOf(ports, 'unproxied'))) {
     notes.add(
-      `Port ${number} of ${scope.title} is UDP or SCTP, which goes round the mesh and so round postern. Limit it with a NetworkPolicy.`,
+      `Port ${number} of ${scope.title} is UDP or SCTP, which bypasses the mesh and postern. Limit it with a NetworkPolicy.`,
     );
   }
 }

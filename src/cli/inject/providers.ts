@@ -66,10 +66,10 @@ export function registerProviders(
       ...providersFor(PROVIDER, `${configMap.namespace}/${LOOPBACK_HOST}`),
       ...(sharedService ? providersFor(sharedName, sharedService) : []),
     ];
-    const namesake = sharedService && present.find(({ name }) => name === sharedName);
+    const sameName = sharedService && present.find(({ name }) => name === sharedName);
     // A provider may write its service as namespace/host.
     const hostOf = (service: unknown): string => String(service).replace(/^.*\//, '');
-    if (namesake && hostOf(authorizerSetting(namesake, 'service')) !== hostOf(sharedService))
+    if (sameName && hostOf(authorizerSetting(sameName, 'service')) !== hostOf(sharedService))
       throw configMap.error(
         `the provider ${sharedName} names another host; give this one a name with --provider`,
       );
@@ -78,7 +78,7 @@ export function registerProviders(
       if (!existing) mesh.append(PROVIDERS, provider);
       else if (authorizerSetting(existing, 'failOpen'))
         bundle.notes.add(
-          `The provider ${provider.name} has failOpen, which lets every request in while postern is down.`,
+          `The provider ${provider.name} has failOpen, which allows every request while postern is down.`,
         );
       else if (!isDeepStrictEqual(existing, provider)) {
         bundle.notes.add(`The provider ${provider.name} exists with other settings, and was left as it is.`);

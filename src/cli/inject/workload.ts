@@ -1,6 +1,6 @@
 // Adds the sidecar to a pod template, or says why it cannot work there.
 import type { Bundle } from './bundle.js';
-import { DATA_PLANE, type HostileMark, joinWithProxy, NATIVE_PROXY, refuseMarks } from './data-plane.js';
+import { type Conflict, DATA_PLANE, joinWithProxy, NATIVE_PROXY, refuseConflicts } from './data-plane.js';
 import { CONTAINER, DEFAULT_IMAGE, GRPC_PORT, HEALTH_PORT, SIDECAR_LABEL } from './names.js';
 import {
   CONTAINERS,
@@ -17,7 +17,7 @@ import { METRICS_ANNOTATIONS, sidecarContainer, sidecarVolumes } from './sidecar
 
 const MAX_LABEL_LENGTH = 63;
 
-const AGAINST_SIDECAR: readonly HostileMark[] = [
+const SIDECAR_CONFLICTS: readonly Conflict[] = [
   [DATA_PLANE, /^ambient$/, 'an ambient pod has no proxy of its own; use --waypoint'],
   [NATIVE_PROXY, /^false$/, "postern's startup probe would wait for a proxy that starts after it"],
   ['sidecar.istio.io/rewriteAppHTTPProbers', /^false$/, "STRICT mTLS would refuse postern's probes"],
@@ -72,7 +72,7 @@ function exposeMetrics(bundle: Bundle, workload: Resource): void {
 export function addSidecar(bundle: Bundle, workload: Resource, image: string | undefined): string {
   const present = SIDECAR_LABEL in workload.map(POD_LABELS) ? posternPath(workload) : undefined;
   const name = labelPods(workload, SIDECAR_LABEL);
-  refuseMarks(workload, AGAINST_SIDECAR);
+  refuseConflicts(workload, SIDECAR_CONFLICTS);
   joinWithProxy(bundle, workload);
   if (hasLateProxy(workload)) {
     throw workload.error(

@@ -7,7 +7,7 @@ import { counterKey } from '../../stores/counters/index.js';
 /** `proxy` stands for all the clients whose own address is unknown, and is never blocked. */
 export type CallerType = 'identity' | 'address' | 'proxy';
 
-/** Whom a refusal is held against. */
+/** Whom a refusal counts against. */
 export interface Caller {
   readonly type: CallerType;
   /** A hash, which is also the id of the caller's block. */

@@ -52,8 +52,8 @@ const USUAL_SEVERITY: Readonly<Record<AnomalyKind, AlertSeverity>> = {
   other_refusal: 'low',
 };
 
-/** One step above the kind's own for each aggravation that holds. */
-export function severityOf(kind: AnomalyKind, aggravations: readonly boolean[]): AlertSeverity {
-  const rank = ALERT_SEVERITIES.indexOf(USUAL_SEVERITY[kind]) + aggravations.filter(Boolean).length;
+/** One step above the kind's own for each of `escalations` that is true. */
+export function severityOf(kind: AnomalyKind, escalations: readonly boolean[]): AlertSeverity {
+  const rank = ALERT_SEVERITIES.indexOf(USUAL_SEVERITY[kind]) + escalations.filter(Boolean).length;
   return ALERT_SEVERITIES[rank] ?? 'critical';
 }

@@ -27,7 +27,6 @@ interface OperationParts {
   readonly store: AnomalyStore | undefined;
   readonly records: Records | undefined;
   readonly audit: Trail;
-
   readonly clock: Clock;
 }
 

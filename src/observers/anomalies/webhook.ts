@@ -31,7 +31,7 @@ interface Delivery {
 
 interface Failure {
   readonly problem: string;
-  readonly mayPass: boolean;
+  readonly isTemporary: boolean;
 }
 
 /** Sends alerts to one URL. The URL may hold a token, so it is never logged. */
@@ -96,7 +96,7 @@ export class Webhook implements Service {
       if (!failure) {
         this.#unsent.delete(next);
         this.#results.delivered.add();
-      } else if (failure.mayPass && !isLast) this.#retry(next);
+      } else if (failure.isTemporary && !isLast) this.#retry(next);
       else this.#drop(next, failure.problem);
     }
     this.#calls--;
@@ -124,11 +124,11 @@ export class Webhook implements Service {
       const { status } = await callHttp(url, call);
       if (status >= 200 && status < 300) return undefined;
       return {
-        problem: `the receiver answered ${status}`,
-        mayPass: status >= 500 || [408, 429].includes(status),
+        problem: `the receiver responded with ${status}`,
+        isTemporary: status >= 500 || [408, 429].includes(status),
       };
     } catch (error) {
-      return { problem: messageOf(error), mayPass: true };
+      return { problem: messageOf(error), isTemporary: true };
     }
   }
 

@@ -57,7 +57,11 @@ export class EventWriter implements Service {
     { clock, log, metrics, serving }: Pick<Build, 'clock' | 'log' | 'metrics' | 'serving'>,
     masking: Masking,
   ) {
-    const events = metrics.counter('postern_audit_events_total', 'Audit events, by their fate.', ['result']);
+    const events = metrics.counter(
+      'postern_audit_events_total',
+      'Audit events that were written or dropped.',
+      ['result'],
+    );
     this.#store = store;
     this.#feed = feed;
     this.#clock = clock;

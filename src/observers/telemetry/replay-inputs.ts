@@ -61,7 +61,7 @@ function loggableIn(place: Place, source: ReplaySource): ReadonlySet<string> {
   ];
   const locations = [...authenticators.all.values()].flatMap((each) => each.locations);
   const carriers = locations.map(({ source }) => carrierOf(source)).filter((carrier) => carrier.in === place);
-  const hidden = masking.hidesField('ip') ? ['x-forwarded-for'] : [];
+  const hidden = masking.hidesAddress ? ['x-forwarded-for'] : [];
   return loggableNames(wanted, [...carriers.map(({ name }) => name), ...hidden]);
 }
 
@@ -107,7 +107,6 @@ class Recorder {
         : request.headers.get(carrier.name);
     };
     const described = identity && credential && this.#caller(identity, carried(credential.source) ?? '');
-    const hidesAddress = masking.hidesField('ip') || masking.hidesField('address');
     const copier =
       decision.resourceSource &&
       new Copier(masking, identity?.subject, (credential && carried(credential.source)) ?? '');
@@ -122,7 +121,7 @@ class Recorder {
       v: REPLAY_VERSION,
       at: decision.time,
       scheme: request.scheme.toLowerCase() === 'https' ? 'https' : 'http',
-      address: hidesAddress ? undefined : request.address,
+      address: masking.hidesAddress ? undefined : request.address,
       authority: request.host === decision.host ? undefined : request.host,
       headers,
       query: query.length > 0 ? query : undefined,

@@ -101,7 +101,7 @@ async function run(
   const { configuration, api, directory } = parts;
   const { decision, rights } = admission;
   const { identity, client } = decision;
-  if (!identity) throw new Error('a call was let in without an identity');
+  if (!identity) throw new Error('a call was allowed without an identity');
   const { subject, authenticator } = identity;
   const call: Call = {
     ...findersOf(operation, namedService(request), admission, parts),

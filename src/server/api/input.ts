@@ -32,7 +32,7 @@ function checked(schema: z.ZodType, value: unknown, part: 'query' | 'body'): unk
 /** An unknown parameter is refused: a misspelt filter would otherwise match everything. */
 export function readQuery(query: URLSearchParams, schema: z.ZodType = NO_PARAMETERS): unknown {
   if ([...query.values()].some((value) => value.includes('\0')))
-    throw new Problem('invalid_request', 'the query holds a NUL character');
+    throw new Problem('invalid_request', 'the query contains a NUL character');
   const entries = [...new Set(query.keys())].map((name) => {
     const values = query.getAll(name);
     return [name, values.length > 1 ? values : values[0]];
@@ -67,7 +67,7 @@ function parseJson(bytes: Buffer): unknown {
 /** Refuses what could not be passed on unchanged. */
 function checkValues(value: unknown, depth: number): void {
   if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER)
-    throw new Problem('invalid_body', 'the body holds a number too large to be exact; send it as text');
+    throw new Problem('invalid_body', 'the body contains a number too large to be exact; send it as text');
   if (!isMap(value) && !Array.isArray(value)) return;
   if (depth >= MAX_BODY_DEPTH)
     throw new Problem('invalid_body', `the body is nested more than ${MAX_BODY_DEPTH} levels deep`);

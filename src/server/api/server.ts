@@ -65,7 +65,7 @@ export function createApiServer({ live, metrics, isConsole }: ApiServerParts): A
     } catch (error) {
       // Cutting the connection is what tells a client that a download is not whole.
       response.destroy();
-      configuration.log.warn({ error: messageOf(error) }, 'an answer of the HTTP API was cut off');
+      configuration.log.warn({ error: messageOf(error) }, 'a response of the HTTP API was cut off');
     } finally {
       inFlight--;
     }
