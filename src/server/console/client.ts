@@ -79,7 +79,7 @@ export function searchOf(query: Query): URLSearchParams {
 
 function unreachable(cause: unknown): never {
   const late = cause instanceof DOMException && cause.name === 'TimeoutError';
-  const detail = late ? 'postern did not answer in time.' : 'postern cannot be reached.';
+  const detail = late ? 'postern did not respond in time.' : 'postern cannot be reached.';
   throw new ApiError({ status: 0, code: 'unreachable', detail });
 }
 
@@ -89,7 +89,7 @@ async function errorOf(response: Response): Promise<ApiError> {
   return new ApiError({
     status,
     code: problem?.code ?? '',
-    detail: problem?.detail ?? `The answer was ${status}.`,
+    detail: problem?.detail ?? `The response had the status ${status}.`,
   });
 }
 

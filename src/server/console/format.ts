@@ -34,11 +34,11 @@ const relative = new Intl.RelativeTimeFormat('en');
 const DAY = { month: 'short', day: 'numeric' } as const;
 const MINUTE = { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' } as const;
 const TIME_FORMATS = {
-  day: new Intl.DateTimeFormat(undefined, DAY),
-  minute: new Intl.DateTimeFormat(undefined, MINUTE),
-  dayAndMinute: new Intl.DateTimeFormat(undefined, { ...DAY, ...MINUTE }),
-  second: new Intl.DateTimeFormat(undefined, { ...DAY, ...MINUTE, second: '2-digit' }),
-};
+  day: DAY,
+  minute: MINUTE,
+  dayAndMinute: { ...DAY, ...MINUTE },
+  second: { ...DAY, ...MINUTE, second: '2-digit' },
+} as const;
 
 const UNITS = [
   ['year', 31_536_000],
@@ -55,8 +55,12 @@ export function share(part: number, total: number): string {
   return ratio > 0 && ratio < 0.001 ? `<${percent.format(0.001)}` : percent.format(ratio);
 }
 
+/** A date and time outside the current year names its year. The chart's axis has no room for that. */
 export function timeText(time: string | number, format: keyof typeof TIME_FORMATS): string {
-  return TIME_FORMATS[format].format(new Date(time));
+  const date = new Date(time);
+  const needsYear =
+    format !== 'day' && format !== 'minute' && date.getFullYear() !== new Date().getFullYear();
+  return date.toLocaleString(undefined, { ...TIME_FORMATS[format], year: needsYear ? 'numeric' : undefined });
 }
 
 /** In the browser's time zone, with UTC as its tooltip. */

@@ -52,7 +52,7 @@ export function valueFacts(values: Readonly<Record<string, unknown>>): HTMLEleme
 
 export function countedNote(countedSince: string | undefined): Child {
   const since = countedSince && timeText(countedSince, 'dayAndMinute');
-  return since && h('p', 'table-foot sub', `Counted since ${since}: the range holds too many events.`);
+  return since && h('p', 'table-foot sub', `Counted since ${since}: the range has too many events.`);
 }
 
 export function linkButton(label: string, href: string, className = ''): HTMLElement {

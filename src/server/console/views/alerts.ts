@@ -181,7 +181,7 @@ export function alertsView(context: ViewContext): ViewContent {
     body: h(
       'div',
       'stack',
-      card('Blocks in force', blocks.element),
+      card('Active blocks', blocks.element),
       card('Alerts', alerts.element, h('div', 'actions', status, severity)),
     ),
   };

@@ -5,15 +5,15 @@ import { textIn } from '../format.js';
 import { linkTo } from '../navigation.js';
 
 const LOSSES = {
-  request: 'The query, the body and all headers but User-Agent. Events never hold them.',
+  request: 'The query, the body, and all headers except User-Agent.',
   credential: 'The credential. Without one in the headers, the request is refused as having none.',
   claims: "The caller's claims.",
   rights: "The caller's roles and scopes.",
-  subject: 'The real subject. Rules, limits and blocks that depend on it need it in place of the masked one.',
+  subject: 'The real subject. Enter it if a rule, limit or block depends on it.',
   url: 'Part of the URL, which is masked or cut short.',
   scheme: 'The scheme. It is taken to be https.',
   address: "The client's address.",
-  time: 'The time. The request is decided now, by the configuration and the counts as they are now.',
+  time: 'The state at that time. The current configuration and counts are used.',
 };
 
 type Loss = keyof typeof LOSSES;

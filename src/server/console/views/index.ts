@@ -39,7 +39,7 @@ export const VIEWS: readonly [View, ...View[]] = [
   {
     name: 'shadow',
     title: 'Shadow denials',
-    purpose: 'Requests that were let in, and that enforcing would refuse.',
+    purpose: 'Requests that were allowed only because a rule was not enforced.',
     scopes: ['postern:events.read'],
     render: shadowView,
   },
@@ -83,7 +83,7 @@ export const VIEWS: readonly [View, ...View[]] = [
   {
     name: 'explain',
     title: 'Explain',
-    purpose: 'Decide a request stage by stage. It is not sent on, and uses up no limit.',
+    purpose: 'Decide a request stage by stage. It does not reach the upstream, and counts against no limit.',
     scopes: ['postern:explain'],
     needsService: true,
     render: explainView,

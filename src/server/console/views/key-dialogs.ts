@@ -74,7 +74,7 @@ export function openKeyCreation(service: Json<'Service'>, changed: () => void): 
   const rights = service.scopes.map((value) => input({ type: 'checkbox', value }));
   const fields = [
     row(
-      field('Subject', subject, 'Who the upstream is told the caller is.'),
+      field('Subject', subject, 'The caller, as the upstream sees it.'),
       field('Name', name, 'Optional: what the key is for.'),
     ),
     row(field('Authenticator', authenticator), field('Expires', expires)),

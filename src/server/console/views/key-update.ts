@@ -30,7 +30,7 @@ export function openKeyUpdate(key: Key, changed: () => void): void {
   const claims = textArea('{"tenant": "acme"}');
   claims.defaultValue = Object.keys(key.claims).length > 0 ? JSON.stringify(key.claims) : '';
   const current = key.expires ? timeText(key.expires, 'dayAndMinute') : 'never';
-  const expires = select([[UNCHANGED, `As it is: ${current}`], ...LIFETIMES]);
+  const expires = select([[UNCHANGED, `Unchanged: ${current}`], ...LIFETIMES]);
   const fields = [
     h('p', '', 'The key ', h('code', '', key.id), ' of ', h('b', '', key.subject), ' keeps its secret.'),
     row(field('Name', name), field('Expires', expires)),

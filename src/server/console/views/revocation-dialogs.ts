@@ -20,7 +20,7 @@ function placeChoices({ session }: ViewContext, names: readonly string[]): Choic
 
 function report({ warnings }: Revoked): void {
   if (warnings.length === 0) {
-    notify('The revocation is in force.');
+    notify('The revocation is saved.');
     return;
   }
   openDialog('Revoked, with a warning', (close) => [
@@ -44,7 +44,10 @@ export function openRevocation(context: ViewContext, changed: () => void): void 
   ]);
   const [value, reason] = [input({ required: true }), input()];
   const [authenticator, issuer] = [select([]), input({ placeholder: 'Any' })];
-  const [byAuthenticator, byIssuer] = [field('Authenticator', authenticator), field('Issuer', issuer)];
+  const [byAuthenticator, byIssuer] = [
+    field('Authenticator', authenticator),
+    field('Issuer', issuer, 'With an issuer, no API key is revoked.'),
+  ];
   // An authenticator's name means nothing in another service, but an issuer does.
   const follow = (): void => {
     const all = services.find(({ name }) => name === place.value)?.authenticators ?? [];

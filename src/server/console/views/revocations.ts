@@ -38,7 +38,7 @@ export function revocationsView(context: ViewContext): ViewContent {
   const { can } = context;
   const nothing = empty(
     'Nothing is revoked',
-    'Revoke a stolen token, or all that a subject holds. Single keys are revoked under API keys.',
+    'Revoke a stolen token, or all credentials of a subject. Single keys are revoked under API keys.',
   );
   const list = panel(async () =>
     can('postern:revocations.read')

@@ -40,7 +40,7 @@ export function shadowView(context: ViewContext): ViewContent {
     const { denials, countedSince } = await get<Json<'ShadowDenials'>>('shadow-denials', shown);
     const nothing = empty(
       'No shadow denials in this time',
-      'A request shows here if mode: shadow or enforce: false let it in, and audit.store keeps failures.',
+      'A request shows here if mode: shadow or enforce: false allowed it, and audit.store keeps failures.',
     );
     return [
       denials.length > 0 ? table(denials, columnsFor(context, shown)) : nothing,
