@@ -93,12 +93,14 @@ describe.skipIf(lacks('redis-server'))('against a postern with every feature on'
   });
 
   test('every metric in the source is exposed, and documented with its type and labels', () => {
-    const declared = new Set(source.match(/(?<=\.(?:counter|gauge|histogram)\(\s*')\w+/g));
-    expect(new Set(exposed.keys())).toEqual(declared);
-    const actual = [...exposed].map(([name, { type, labels }]) => [
+    const declarations = source.matchAll(
+      /\.(counter|gauge|histogram)\(\s*'(\w+)',\s*(['"]).*?\3(?:,\s*\[(.*?)\])?/gs,
+    );
+    const actual = [...declarations].map(([, type, name, , labels = '']) => [
       name,
-      [type, ...labels.keys()].filter((each) => each !== 'le'),
+      [type, ...(labels.match(/\w+/g) ?? [])],
     ]);
+    expect(new Set(exposed.keys())).toEqual(new Set(actual.map(([name]) => name)));
     const documented = table('Metrics').flatMap(([series, [meaning]]) =>
       series.map((written) => {
         const [name, ...labels] = written.match(/\w+/g) as string[];

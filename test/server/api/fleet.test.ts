@@ -7,7 +7,7 @@ import { startRedis } from '../../support/redis.js';
 import { startApi } from './harness.js';
 
 it.skipIf(lacks('redis-server'))(
-  'on PostgreSQL and Redis, what one replica is told holds on the other',
+  'on PostgreSQL and Redis, a change on one replica reaches the other',
   async () => {
     const [postgres, redis] = await Promise.all([startPostgres(), startRedis()]);
     const shared = {
@@ -20,7 +20,13 @@ it.skipIf(lacks('redis-server'))(
 
     const made = (await one.post('/v1/keys', { subject: 'acme@example.com', expiresIn: '1d' })).json;
     const acme = { headers: { 'x-api-key': made.key } };
-    await eventually(async () => expect(await other.request('/orders', acme)).toBe('allowed'));
+    const reachesOther = (outcome: string) =>
+      eventually(async () => {
+        // A replica that follows another's polls takes only reports that are newer than its own.
+        clock.advance(100);
+        expect(await other.request('/orders', acme)).toBe(outcome);
+      });
+    await reachesOther('allowed');
     expect((await other.call('/v1/keys')).json.items).toMatchObject([{ id: made.id, expires: made.expires }]);
 
     for (const replica of [one, other]) {
@@ -42,9 +48,9 @@ it.skipIf(lacks('redis-server'))(
 
     expect(await other.request('/orders', acme)).toBe('blocked');
     expect((await one.call(`DELETE /v1/blocks/${block.id}`)).status).toBe(200);
-    await eventually(async () => expect(await other.request('/orders', acme)).toBe('allowed'));
+    await reachesOther('allowed');
     expect((await one.post('/v1/revocations', { subject: 'acme@example.com' })).status).toBe(201);
-    await eventually(async () => expect(await other.request('/orders', acme)).toBe('revoked'));
+    await reachesOther('revoked');
 
     const statuses = [];
     for (let guess = 0; guess < 21; guess++)
