@@ -135,7 +135,11 @@ export function register(program: Command): void {
       'leave this container port open and unchecked; may repeat, and replaces the earlier list',
       portOption,
     )
-    .option('--access-log <provider>', 'an Istio access-log provider to keep, or none; may repeat', collect)
+    .option(
+      '--access-log <provider>',
+      'an Istio access-log provider to keep, or none; may repeat',
+      (name, earlier?: string[]) => collect(wordOption(name), earlier),
+    )
     .option(
       '--max-checks <count>',
       `the maximum number of Checks that a proxy has in flight (default: ${DEFAULT_MAX_CHECKS})`,

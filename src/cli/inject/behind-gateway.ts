@@ -8,7 +8,13 @@ import { noteUnmetNeeds } from './configuration-needs.js';
 import { addCustomPolicy, POLICY, portsLeftOutBy, RULES } from './custom-policy.js';
 import { isAmbient, joinAmbient, joinWithProxy } from './data-plane.js';
 import { capChecks } from './destination-rule.js';
-import { findGateway, type Gateway, type GatewayChoice, routeThroughWaypoint } from './gateway.js';
+import {
+  findGateway,
+  type Gateway,
+  type GatewayChoice,
+  noteBlockedTunnel,
+  routeThroughWaypoint,
+} from './gateway.js';
 import {
   BEHIND_LABEL,
   HEALTH_PORT,
@@ -87,6 +93,7 @@ function putBehind(
   const ports = findPorts(scope);
   const skipped = denyOthers(scope, gateway, '-bypass', skipPorts);
   closeTcpPorts(scope, ports, skipped);
+  if (isAmbient(bundle, workload)) noteBlockedTunnel(scope);
   if (role === 'waypoint') routeThroughWaypoint(scope, name, ports, skipped);
   const checked = ports.filter(({ number }) => !skipped.includes(number));
   noteOutsideCallers(scope, checked, 'Send them through a gateway of the mesh, or pass --skip-port.');

@@ -2,12 +2,15 @@
 import { UsageError } from '../../common/errors.js';
 import type { Bundle } from './bundle.js';
 import { USE_WAYPOINT } from './names.js';
+import { hasLabels, POD_LABELS } from './pod.js';
 import type { Port } from './ports.js';
 import type { Resource } from './resource.js';
 import { GATEWAY_API, type Scope } from './scope.js';
 
 const WAYPOINT_CLASS = 'istio-waypoint';
 const GATEWAY_CLASS = 'istio';
+/** In ambient mode, all traffic reaches a pod through a tunnel to this port. */
+const HBONE_PORT = 15008;
 const CLASS_NAME = ['spec', 'gatewayClassName'];
 const NAME_PEER = ['spec', 'infrastructure', 'annotations', 'ambient.istio.io/xfcc-include-client-identity'];
 
@@ -65,7 +68,7 @@ export function findGateway(bundle: Bundle, choice: GatewayChoice, workloads: re
   if (role === 'waypoint' && workloads[0]) {
     const spec = {
       gatewayClassName: WAYPOINT_CLASS,
-      listeners: [{ name: 'mesh', port: 15008, protocol: 'HBONE' }],
+      listeners: [{ name: 'mesh', port: HBONE_PORT, protocol: 'HBONE' }],
     };
     resource ??= bundle.ensure(
       workloads[0],
@@ -92,6 +95,26 @@ export function findGateway(bundle: Bundle, choice: GatewayChoice, workloads: re
     namespace,
     account: String(account ?? (role === 'waypoint' ? name : `${name}-${wanted}`)),
   };
+}
+
+/** Names the NetworkPolicies that would block the tunnel. One rule that admits it is enough, since they add up. */
+export function noteBlockedTunnel({ bundle, workload, title }: Scope): void {
+  const policies = bundle.near(workload, 'NetworkPolicy').filter((policy) => {
+    const selector = policy.map(['spec', 'podSelector']);
+    const selects =
+      Object.keys(selector).length === 0 ||
+      hasLabels(workload.map(POD_LABELS), policy.map(['spec', 'podSelector', 'matchLabels']));
+    return selects && [policy.get(['spec', 'policyTypes']) ?? 'Ingress'].flat().includes('Ingress');
+  });
+  const portsOfRules = policies.flatMap((policy) =>
+    policy.list(['spec', 'ingress']).map((_rule, index) => policy.list(['spec', 'ingress', index, 'ports'])),
+  );
+  if (portsOfRules.some((ports) => ports.length === 0 || ports.some(({ port }) => port === HBONE_PORT)))
+    return;
+  for (const policy of policies)
+    bundle.notes.add(
+      `${policy.title} cuts off ${title}, because in ambient mode traffic arrives on port ${HBONE_PORT}. Admit that port.`,
+    );
 }
 
 /** Enrols the workload's Services. A waypoint checks every port of a Service, so one with only skipped ports stays out. */

@@ -2,6 +2,7 @@
 import type { Bundle } from './bundle.js';
 import { POLICY, RULES } from './custom-policy.js';
 import { sidecarResourcesOf } from './loopback.js';
+import { HEALTH_PORT } from './names.js';
 import type { InjectOptions } from './options.js';
 import { containersOf, portsOf, servicesOf } from './pod.js';
 import type { Fields, Resource } from './resource.js';
@@ -79,6 +80,11 @@ export function closeTcpPorts(scope: Scope, ports: readonly Port[], skipped: rea
   const notSkipped = (numbers: number[]): number[] => numbers.filter((number) => !skipped.includes(number));
   const remedy = (number: number): string => `To leave it open and unchecked, pass --skip-port ${number}.`;
 
+  const own = ports.filter(({ number }) => number !== HEALTH_PORT);
+  if (own.length > 0 && own.every(({ number }) => skipped.includes(number)))
+    notes.add(
+      `Every port that the file declares for ${scope.title} is skipped, so none of them is protected.`,
+    );
   if (tcp.length > 0) {
     // A skipped port stays in the policy, so that applying this reopens a port that an earlier run closed.
     const notPorts = tcp.filter((number) => skipped.includes(number)).map(String);

@@ -81,6 +81,7 @@ describe('postern inject', () => {
     [['-', '--mesh', '-c', 'postern.yaml'], SHOP, /-c has no effect/],
     [['-', '--provider', 'postern-a'], SHOP, /--provider needs/],
     [['-', '--image', ''], SHOP, /cannot be empty/],
+    [['-', '--access-log', ''], SHOP, /cannot be empty/],
   ])('prints nothing to apply, and exits 2, when it cannot finish (%#)', async (args, stdin, cause) => {
     expect(await runCli(['inject', ...args], { stdin })).toMatchObject({
       code: 2,

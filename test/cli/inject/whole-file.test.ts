@@ -55,6 +55,28 @@ describe('ports', () => {
     );
   });
 
+  test('says so when every port is skipped, also in a later run', () => {
+    const once = inject(DATABASE, { skipPorts: [8080, 5432] });
+    for (const { notes } of [once, inject(once.text)]) expect(notes).toContain('none of them is protected');
+    expect(inject(DATABASE, { skipPorts: [5432] }).notes).not.toContain('none of them');
+  });
+
+  test.each([
+    [{ podSelector: {} }, true],
+    [{ podSelector: { matchLabels: { app: 'shop' } }, ingress: [{ ports: [{ port: 8080 }] }] }, true],
+    [{ podSelector: {}, ingress: [{ ports: [{ port: 8080 }, { port: 15008 }] }] }, false],
+    [{ podSelector: {}, ingress: [{}] }, false],
+    [{ podSelector: {}, policyTypes: ['Egress'] }, false],
+    [{ podSelector: { matchLabels: { app: 'db' } } }, false],
+  ])('names a NetworkPolicy that blocks the tunnel of ambient mode (%#)', (spec, isNamed) => {
+    const { notes } = inject(
+      [shop(), object('NetworkPolicy', 'own', spec)],
+      {},
+      { role: 'waypoint', name: 'w' },
+    );
+    expect(notes.includes('NetworkPolicy own cuts off')).toBe(isNamed);
+  });
+
   test('says so when --skip-port skips nothing', () => {
     const { notes } = inject(DATABASE, { skipPorts: [54, 99] });
     expect(notes).toContain(
