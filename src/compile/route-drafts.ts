@@ -40,7 +40,7 @@ function checkOuterLevel(level: Setting, what: string): void {
 function checkRoute(settings: RouteSettings, shadow: boolean): void {
   const { own, levels } = settings;
   if (shadow && !own.has('require'))
-    own.at('mode').warn('covers only a `require` written beside it, and there is none');
+    own.at('mode').warn("has no effect: it applies only to the route's own `require`, and there is none");
   if (!settings.isPublic) {
     // A faulty `public` is reported already.
     const saysPublic = own.has('public') && String(own.at('public').value) !== 'false';
@@ -55,7 +55,7 @@ function checkRoute(settings: RouteSettings, shadow: boolean): void {
       own
         .at('public')
         .mistake(
-          `cannot be beside \`${key}\`; for an optional credential use \`authenticate: [..., anonymous]\``,
+          `cannot be combined with \`${key}\`; for an optional credential use \`authenticate: [..., anonymous]\``,
         );
     }
   }

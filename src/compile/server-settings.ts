@@ -74,7 +74,7 @@ function readTls(setting: Setting, files: z.output<typeof tlsSchema>): TlsMateri
   const [cert, key] = [setting.at('cert').readFile(files.cert), setting.at('key').readFile(files.key)];
   const clientCa = files.clientCa === undefined ? undefined : setting.at('clientCa').readFile(files.clientCa);
   if (clientCa?.includes('BEGIN CERTIFICATE') === false)
-    setting.at('clientCa').mistake('holds no PEM certificate');
+    setting.at('clientCa').mistake('contains no PEM certificate');
   if (cert === undefined || key === undefined) return undefined;
   if (!cert.trim() || !key.trim()) return setting.mistake('the certificate or the key is empty');
   try {

@@ -33,9 +33,9 @@ const RESERVED: Readonly<Record<string, Reserved>> = {
   peerFrom: { risk: "decides which peer the baseline's rules see" },
   paths: { risk: 'decides which requests a public route takes' },
   api: { risk: 'can create keys, and lift revocations, blocks and limits' },
-  counters: { risk: "would hold the baseline's counts, blocks and logins", matters: usesCounters },
+  counters: { risk: "would store the baseline's counts, blocks and logins", matters: usesCounters },
   records: {
-    risk: "would hold the keys that the baseline's authenticator accepts",
+    risk: "would store the keys that the baseline's authenticator accepts",
     matters: readsKeysFromRecords,
   },
 };

@@ -46,7 +46,7 @@ export function compileClientTls(setting: Setting, build: Build): ClientTls | un
   if (!CLIENT_TLS_KEYS.some((key) => setting.has(key))) return undefined;
   const [ca, cert, key] = CLIENT_TLS_KEYS.map((part) => readPem(setting.at(part)));
   if (ca?.includes('-----BEGIN CERTIFICATE-----') === false)
-    setting.at('ca').mistake('holds no PEM certificate');
+    setting.at('ca').mistake('contains no PEM certificate');
   if (setting.has('cert') !== setting.has('key')) setting.mistake('`cert` and `key` go together');
   if (cert !== undefined && key !== undefined) checkKeyPair(setting, cert, key);
   return { ca, cert, key };

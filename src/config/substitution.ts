@@ -38,9 +38,9 @@ function substituteText(text: string, setting: Setting, variables: Variables): s
   return failed ? UNREADABLE : filled;
 }
 
-function holdsReference(value: unknown): boolean {
+function hasReference(value: unknown): boolean {
   if (typeof value === 'string') return value.includes('${');
-  return typeof value === 'object' && value !== null && Object.values(value).some(holdsReference);
+  return typeof value === 'object' && value !== null && Object.values(value).some(hasReference);
 }
 
 /** Fills in `${VAR}`, `${VAR:-default}` and `${file:PATH}`. It works on parsed values, so none can add structure. */
@@ -51,7 +51,7 @@ export function substitute(
 ): unknown {
   const visit = (value: unknown, path: Path): unknown => {
     // Copying ten thousand routes would stall a server.
-    if (!holdsReference(value)) return value;
+    if (!hasReference(value)) return value;
     if (Array.isArray(value)) return value.map((item, index) => visit(item, [...path, index]));
     if (isMap(value)) {
       return Object.fromEntries(

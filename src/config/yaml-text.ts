@@ -21,10 +21,10 @@ const MAX_SYNTAX_ERRORS = 20;
 export const TOO_DEEP = `the file is nested more than ${MAX_DEPTH} levels deep`;
 
 const UNQUOTED =
-  'inside { … } or [ … ], text that holds a brace or bracket needs quotes, as in { match: "GET /orders/{id}" }';
+  'inside { … } or [ … ], text that contains a brace or bracket needs quotes, as in { match: "GET /orders/{id}" }';
 
 const OWN_WORDS: Partial<Record<ErrorCode, string>> = {
-  MULTIPLE_DOCS: 'the file must hold one YAML document; to merge several files, repeat -c',
+  MULTIPLE_DOCS: 'the file must contain one YAML document; to merge several files, repeat -c',
   RESOURCE_EXHAUSTION: TOO_DEEP,
 };
 

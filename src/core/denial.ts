@@ -5,7 +5,7 @@ export const DENIALS = {
     detail: 'The request is malformed, or could be read in more than one way.',
   },
   ambiguous_path: { status: 400, detail: 'The path could be read in more than one way.' },
-  suspicious_input: { status: 400, detail: 'The request holds script markup.' },
+  suspicious_input: { status: 400, detail: 'The request contains script markup.' },
   missing_credentials: { status: 401, detail: 'The request needs credentials.' },
   invalid_token: { status: 401, detail: 'The token is not valid.' },
   expired_token: { status: 401, detail: 'The token has expired.' },

@@ -86,7 +86,7 @@ describe.skipIf(lacksPod || lacks('chromium'))('the console, in Chromium', () =>
     await page.keyboard.press('Enter');
     await row('/admin/users').waitFor({ state: 'detached' });
     await row('GET /admin/payroll').getByRole('button').press('Enter');
-    expect(await page.getByRole('dialog').innerText()).toMatch(/roles \[Admin\] does not hold/);
+    expect(await page.getByRole('dialog').innerText()).toMatch(/roles \[Admin\] does not pass/);
     await page.getByRole('link', { name: 'Explain this request' }).click();
     await press('Explain');
     await page.getByText('Refused with 403 blocked').waitFor();

@@ -9,7 +9,7 @@ export function passed(context: Context, name: string, text: string): undefined 
 }
 
 /** The guards in order, up to the first refusal. Undefined if there are none. */
-export function inTurn(guards: Readonly<Record<string, Guard | undefined>>): Guard | undefined {
+export function inOrder(guards: Readonly<Record<string, Guard | undefined>>): Guard | undefined {
   const present = Object.entries(guards).flatMap(([name, guard]) => (guard ? [{ name, guard }] : []));
   if (present.length === 0) return undefined;
   return (context) => {

@@ -4,7 +4,7 @@ import type { Header } from '../../core/denial.js';
 import type { Guards } from '../../core/snapshot.js';
 import { type Cors, compileCors } from './cors.js';
 import { csrfGuard } from './csrf.js';
-import { inTurn } from './guard.js';
+import { inOrder } from './guard.js';
 import { compileHttps } from './https.js';
 import { compileInput } from './input.js';
 import { compileSecurityHeaders } from './security-headers.js';
@@ -25,9 +25,9 @@ export function compileGuards(route: RouteSettings, build: Build): Guards {
   const { schema, ...input } = compileInput(route.merged('input'), build);
   return {
     addHeaders: headerAdder(compileSecurityHeaders(route.merged('securityHeaders')), cors),
-    beforeAuthentication: inTurn({ https, cors: cors?.guard, ...input }),
+    beforeAuthentication: inOrder({ https, cors: cors?.guard, ...input }),
     // The schema comes late so that strangers cannot have bodies parsed, or learn it from the answers.
-    afterAuthentication: inTurn({ csrf: csrfGuard(cors?.lists), schema }),
+    afterAuthentication: inOrder({ csrf: csrfGuard(cors?.lists), schema }),
     answersPreflights: cors !== undefined,
   };
 }

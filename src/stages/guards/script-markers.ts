@@ -18,8 +18,8 @@ function markedPlace(context: Context): string | undefined {
 export function scriptMarkerGuard(mode: 'report' | 'deny'): Guard {
   return (context) => {
     const place = markedPlace(context);
-    if (!place) return passed(context, 'suspicious', 'no script marker is in the query or headers');
-    const denial: Denial = { code: 'suspicious_input', reason: `${place} holds a script marker` };
+    if (!place) return passed(context, 'suspicious', 'the query and headers contain no script markup');
+    const denial: Denial = { code: 'suspicious_input', reason: `${place} contains script markup` };
     if (mode === 'deny') return denial;
     context.shadow ??= denial;
     context.explain?.({ stage: 'guard', outcome: 'shadow', name: 'suspicious', text: denial.reason });

@@ -6,7 +6,7 @@ import type { RouteLimits } from '../../core/snapshot.js';
 import { type Counters, type Expiring, ExpiringMap, warnOfEviction } from '../../stores/counters/index.js';
 import { MAX_CONCURRENCY_LIMITS } from './lease.js';
 import { compileLimit, type Limit, type LimitParts } from './limit.js';
-import { Lines } from './lines.js';
+import { Queues } from './queues.js';
 import { type Runtime, releasing, routeLimits } from './route-limits.js';
 import { limitNames } from './schema.js';
 import { type LimitTerms, limitTermsSchema } from './terms.js';
@@ -43,7 +43,7 @@ function runtimeOf({ build, counters, enforce = true }: LimitsParts): Runtime {
     counters,
     clock,
     enforce,
-    lines: build.keep(['limit queues'], () => new Lines(metrics)),
+    queues: build.keep(['limit queues'], () => new Queues(metrics)),
     // A command counts nothing, so one of its requests must not mark the address of the next.
     failing: build.keep(
       ['failing addresses', counters],
@@ -85,9 +85,7 @@ export function compileLimits(section: Setting, parts: LimitsParts): Limits {
   const quotas = all.filter(({ meter }) => meter.calendar);
   if (quotas.length > 0) warnOfEviction(counters, build, 'a quota starts again from zero');
   for (const { name } of hasRedis ? [] : quotas)
-    section
-      .at(name)
-      .warn('is counted in memory, so each restart begins it again; set `counters.url` to a Redis');
+    section.at(name).warn('is counted in memory, so each restart resets it; set `counters.url` to a Redis');
   const countsPerPod = build.serving && !counters.shared && !!process.env.KUBERNETES_SERVICE_HOST;
   const compiled = new Map<string, RouteLimits>();
   let byAddress: Limit | undefined;

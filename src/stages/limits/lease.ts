@@ -6,9 +6,9 @@ const VERSION = '1';
 /** On one route. It bounds a lease's length. */
 export const MAX_CONCURRENCY_LIMITS = 16;
 const MAX_LEASE_LENGTH = 2048;
-const HOLD = new RegExp(`^([\\w.-]{1,63}:slots)=([\\w-]{${KEY_LENGTH}})$`);
+const HELD_SLOT = new RegExp(`^([\\w.-]{1,63}:slots)=([\\w-]{${KEY_LENGTH}})$`);
 
-export interface Hold {
+export interface HeldSlot {
   readonly meterId: string;
   readonly key: string;
   readonly slot: number;
@@ -25,11 +25,11 @@ export function leaseOf(charges: readonly Charge[], slot: number): string {
 }
 
 /** None for text that is not a lease. */
-export function holdsOf(lease: string): Hold[] {
-  const [version, slot = '', ...holds] = lease.length > MAX_LEASE_LENGTH ? [] : lease.split(' ');
+export function slotsIn(lease: string): HeldSlot[] {
+  const [version, slot = '', ...parts] = lease.length > MAX_LEASE_LENGTH ? [] : lease.split(' ');
   if (version !== VERSION || !/^\d{1,15}$/.test(slot)) return [];
-  return holds.flatMap((hold) => {
-    const [, meterId, key] = HOLD.exec(hold) ?? [];
+  return parts.flatMap((part) => {
+    const [, meterId, key] = HELD_SLOT.exec(part) ?? [];
     return meterId && key ? { meterId, key, slot: Number(slot) } : [];
   });
 }

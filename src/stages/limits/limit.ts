@@ -13,7 +13,6 @@ import { compileTier, quotaUnder, type Tier } from './tiers.js';
 
 /** A named limit, compiled. */
 export interface Limit extends LimitTerms {
-  readonly inBaseline: boolean;
   readonly meter: Meter;
   readonly countedBy: CountedBy;
   readonly masking: Masking;

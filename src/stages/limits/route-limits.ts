@@ -5,17 +5,17 @@ import type { Clock } from '../../core/environment.js';
 import type { RouteLimits } from '../../core/snapshot.js';
 import type { Counters, Expiring, ExpiringMap, Outcome } from '../../stores/counters/index.js';
 import { COUNTED_BY } from './counted-by.js';
-import { holdsOf, leaseOf, newSlot } from './lease.js';
+import { leaseOf, newSlot, slotsIn } from './lease.js';
 import { chargeFor, type Limit, type LimitCharge } from './limit.js';
-import { type Lines, lineName } from './lines.js';
-import { chargeOrQueue } from './queue.js';
+import { type Queues, queueName } from './queues.js';
 import { refundIfRefused } from './refund.js';
 import { conclude } from './verdict.js';
+import { chargeOrQueue } from './waiting.js';
 
 /** What all routes' limits share. */
 export interface Runtime {
   readonly counters: Counters;
-  readonly lines: Lines;
+  readonly queues: Queues;
   /** The addresses whose 401s have used up a limit. */
   readonly failing: ExpiringMap<Expiring>;
   readonly clock: Clock;
@@ -41,17 +41,17 @@ function isOnlyOverQuota(charges: readonly LimitCharge[], { readings }: Outcome)
 
 function charging(
   limits: readonly Limit[],
-  { counters, lines, clock, enforce }: Runtime,
+  { counters, queues, clock, enforce }: Runtime,
 ): RouteLimits['charge'] {
   const takesSlots = limits.some(({ meter }) => meter.algorithm === 'concurrency');
-  const queues = enforce && limits.some(({ queue }) => queue);
+  const mayQueue = enforce && limits.some(({ queue }) => queue);
   const refunds = limits.some(({ countsOnlyAllowed }) => countsOnlyAllowed);
   return (context) => {
     const charges = limits.map((limit) => chargeFor(limit, context));
     if (context.rehearsal) return rehearse(counters, context, charges);
     const options = { slot: takesSlots ? newSlot() : undefined, now: context.now, span: context.span };
-    const outcome = queues
-      ? chargeOrQueue({ counters, lines, charges, options, cancellation: context.cancellation })
+    const outcome = mayQueue
+      ? chargeOrQueue({ counters, queues, charges, options, cancellation: context.cancellation })
       : counters.charge(charges, options);
     const finish = (settled: Outcome, now: number): Denial | undefined => {
       if (settled.admitted && options.slot !== undefined) context.lease = leaseOf(charges, options.slot);
@@ -123,11 +123,11 @@ export function routeLimits(limits: readonly Limit[], runtime: Runtime): RouteLi
   };
 }
 
-export function releasing({ counters, lines }: Runtime): (lease: string) => void {
+export function releasing({ counters, queues }: Runtime): (lease: string) => void {
   return (lease) => {
-    for (const { meterId, key, slot } of holdsOf(lease)) {
+    for (const { meterId, key, slot } of slotsIn(lease)) {
       counters.release(meterId, key, slot);
-      lines.first(lineName(meterId, key))?.wake();
+      queues.first(queueName(meterId, key))?.wake();
     }
   };
 }

@@ -65,9 +65,9 @@ function candidatesFor({ name, by }: LimitTerms, request: UsageRequest, all: rea
   if (authenticator !== undefined && !all.includes(authenticator))
     throw new UsageError(noneNamed('authenticator', authenticator, all));
   if (by === 'global' && who !== undefined)
-    throw new UsageError(`the limit "${name}" has one count for all callers; name nobody`);
+    throw new UsageError(`the limit "${name}" has one count for all callers; leave out the name`);
   if (by === 'global') return [{ kind: 'global', key: COUNT_KEY.global }];
-  if (!who) throw new UsageError(`say whose count is meant; the limit "${name}" counts by ${by}`);
+  if (!who) throw new UsageError(`name whose count you want; the limit "${name}" counts by ${by}`);
 
   const asCaller = (each: string): Candidate => ({
     kind: 'caller',
@@ -86,7 +86,7 @@ function candidatesFor({ name, by }: LimitTerms, request: UsageRequest, all: rea
 }
 
 function unreachable(error: unknown): never {
-  throw new StoreError(`the count is out of reach: ${messageOf(error)}`);
+  throw new StoreError(`the count cannot be reached: ${messageOf(error)}`);
 }
 
 async function findCount(

@@ -32,7 +32,8 @@ export interface CallSettings {
 
 const SEVERAL: Denial = {
   code: 'forbidden',
-  reason: 'the subscription is for resources with different rules; the client must listen for each apart',
+  reason:
+    'the subscription is for resources with different rules; the client must subscribe to them separately',
 };
 
 function refuse(context: Context, denial: Denial): Denial {

@@ -47,7 +47,9 @@ function compileEntries(section: Setting, kind: McpKind, route: Route, parts: Ro
     const written = setting.parse(entrySchema);
     if (!written) return [];
     if (written.mode && !setting.has('require'))
-      setting.at('mode').warn('covers only a `require` written beside it, and there is none');
+      setting
+        .at('mode')
+        .warn("has no effect: it applies only to this entry's own `require`, and there is none");
     const rules = parts.rulesWith(setting, written.mode === 'shadow');
     return {
       kind,

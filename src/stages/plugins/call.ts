@@ -5,9 +5,9 @@ import type { Context } from '../../core/context.js';
 import { DENIALS, type Denial, type Refusal } from '../../core/denial.js';
 import type { Log } from '../../core/environment.js';
 import type { Middleware, Verdict } from '../../core/snapshot.js';
-import { Allowance } from './allowance.js';
 import type { Plugin, PluginOutcome } from './api.js';
 import { type Call, pluginContext } from './context.js';
+import { TimeBudget } from './time-budget.js';
 import { withoutRequestText } from './views.js';
 
 export const DEFAULT_TIMEOUT_MS = 250;
@@ -43,7 +43,7 @@ class PluginCall implements Call {
   readonly #context: Context;
   readonly #rest: () => MaybePromise<Verdict>;
   readonly #resolve: (verdict: Verdict) => void;
-  readonly #allowance: Allowance;
+  readonly #budget: TimeBudget;
   readonly #outcomes: unknown[] = [];
   #own: Verdict;
   #later: Verdict;
@@ -59,7 +59,7 @@ class PluginCall implements Call {
     this.#context = context;
     this.#rest = rest;
     this.#resolve = resolve;
-    this.#allowance = new Allowance(plugin.timeoutMs, () => this.#timeOut());
+    this.#budget = new TimeBudget(plugin.timeoutMs, () => this.#timeOut());
   }
 
   get continued(): boolean {
@@ -74,13 +74,13 @@ class PluginCall implements Call {
 
   async start(): Promise<void> {
     const { run, name, options, log } = this.#plugin;
-    this.#allowance.run();
+    this.#budget.run();
     try {
       const returned = await run(pluginContext(this.#context, this, { name, options, log }), () =>
         this.#next(),
       );
       if (this.#continued) await this.#continued;
-      if (!this.#allowance.pause()) this.#timeOut();
+      if (!this.#budget.pause()) this.#timeOut();
       else if (returned !== undefined && !this.#outcomes.includes(returned))
         this.#fail('returned something that next(), deny() or respond() did not give');
       else if (!this.#own && !this.#continued) this.#fail('neither answered nor called next()');
@@ -92,7 +92,7 @@ class PluginCall implements Call {
 
   #next(): Promise<PluginOutcome> {
     if (this.#continued) return this.#continued;
-    if (!this.ended && !this.#own && !this.#allowance.pause()) this.#timeOut();
+    if (!this.ended && !this.#own && !this.#budget.pause()) this.#timeOut();
     if (this.ended || this.#own) return Promise.resolve(this.#outcomeOf(this.#own ?? TOO_LATE));
     this.#context.explain?.({
       stage: 'plugin',
@@ -102,7 +102,7 @@ class PluginCall implements Call {
     });
     const settled = (verdict: Verdict): PluginOutcome => {
       this.#later = verdict;
-      if (!this.ended) this.#allowance.run();
+      if (!this.ended) this.#budget.run();
       return this.#outcomeOf(verdict);
     };
     // The core raises a later stage's error itself.
@@ -137,7 +137,7 @@ class PluginCall implements Call {
   #end(verdict: Verdict, own: Verdict): void {
     if (this.ended) return;
     this.ended = true;
-    this.#allowance.pause();
+    this.#budget.pause();
     if (own)
       this.#context.explain?.({
         stage: 'plugin',

@@ -33,7 +33,7 @@ function drop<T>(list: T[], unwanted: (item: T) => boolean): void {
 }
 
 function append(list: Header[], header: Header): void {
-  if (list.length >= MAX_HEADERS) throw new RangeError(`an answer may set at most ${MAX_HEADERS} headers`);
+  if (list.length >= MAX_HEADERS) throw new RangeError(`a plugin may set at most ${MAX_HEADERS} headers`);
   list.push(header);
 }
 

@@ -34,7 +34,7 @@ export function authenticatorsRule(names: readonly string[]): Rule {
   );
 }
 
-function holdsRule(
+function membershipRule(
   field: 'roles' | 'scopes',
   how: 'any' | 'all',
   wanted: readonly string[],
@@ -59,9 +59,13 @@ export function selectionRule(
   selection: NonNullable<PolicyLevel['roles']>,
   warn: Warn,
 ): Rule {
-  if (Array.isArray(selection)) return holdsRule(field, field === 'roles' ? 'any' : 'all', selection, warn);
+  if (Array.isArray(selection))
+    return membershipRule(field, field === 'roles' ? 'any' : 'all', selection, warn);
   const { any, all } = selection;
-  const rules = [any && holdsRule(field, 'any', any, warn), all && holdsRule(field, 'all', all, warn)];
+  const rules = [
+    any && membershipRule(field, 'any', any, warn),
+    all && membershipRule(field, 'all', all, warn),
+  ];
   return allOf(rules.filter((rule) => rule !== undefined));
 }
 
@@ -82,7 +86,7 @@ export function claimRule(claim: string, values: readonly Literal[], warn: Warn)
       if (value === undefined || value === null) return 'the caller has no such claim';
       const held: unknown[] = Array.isArray(value) ? value : [value];
       if (held.some(fits)) return true;
-      if (held.some(isMap)) return 'the claim holds an object; look inside it with `when`';
+      if (held.some(isMap)) return 'the claim contains an object; look inside it with `when`';
       return held.some(isInexact) ? 'the claim is a number too large to be exact' : missed(held);
     },
   );

@@ -62,7 +62,7 @@ export class PolicyCompiler {
   enforced(setting: Setting): Rule | undefined {
     const policy = this.policy(setting);
     return policy?.shadow
-      ? setting.mistake('a shadow policy may stand only directly in `require`')
+      ? setting.mistake('a shadow policy can be used only directly in `require`')
       : policy?.rule;
   }
 

@@ -68,8 +68,8 @@ export interface Explaining {
 export function explainRule(rule: Rule, context: Context, how: Explaining, depth = 0): void {
   const failure = rule.check(context);
   const isLeaf = rule.kind === 'leaf';
-  let text = `${rule.label} ${failure ? 'does not hold' : 'holds'}`;
-  if (failure?.open) text = isLeaf ? `${rule.label} was not asked` : `${rule.label} is left open`;
+  let text = `${rule.label} ${failure ? 'does not pass' : 'passes'}`;
+  if (failure?.open) text = isLeaf ? `${rule.label} was not asked` : `${rule.label} is undecided`;
   else if (failure?.evaluated === false) {
     text = isLeaf ? failure.why.replace(`policy "${rule.name}": `, '') : `${rule.label} cannot be evaluated`;
   }

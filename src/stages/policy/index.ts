@@ -4,9 +4,9 @@ import type { CredentialSource } from '../../core/identity.js';
 import type { Stage } from '../../core/snapshot.js';
 import { textExpression, textFault } from './cel/results.js';
 import { type CompilerParts, PolicyCompiler } from './compiler.js';
-import { minimumScopes } from './minimum-scopes.js';
 import { touches, type ValuePath } from './reads.js';
 import { checkFit, type RouteFacts } from './route-fit.js';
+import { minimumScopes } from './scopes.js';
 import { conditionOf, type NamedPolicies, namedPolicies, policyStage } from './stage.js';
 
 export { authorizerSchema } from './ask/schema.js';

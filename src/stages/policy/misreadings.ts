@@ -20,15 +20,15 @@ function wildcard(value: string, others: readonly Literal[]): Misreading | undef
   const fits = (held: unknown): boolean => String(held).startsWith(prefix) && String(held).endsWith(suffix);
   // Nobody lists a value beside a wildcard that covers it: `[orders:*, orders:read]` names two scopes.
   if (others.some((other) => other !== value && fits(other))) return undefined;
-  const fix = 'use `when`: startsWith(), endsWith() or has() for a pattern, `in` or == for this very text';
-  return { fits, why: `the * in ${quoted(value)} is no wildcard; ${fix}`, likely: true };
+  const fix = 'use `when`: startsWith(), endsWith() or has() for a pattern, `in` or == for this exact text';
+  return { fits, why: `the * in ${quoted(value)} is not a wildcard; ${fix}`, likely: true };
 }
 
 function regularExpression(value: string): Misreading | undefined {
   if (!/^\^.*[$*]$|^\.\*.*\.\*$/.test(value)) return undefined;
   return {
     fits: () => true,
-    why: `${quoted(value)} is no regular expression here; use \`when\` with matches()`,
+    why: `${quoted(value)} is not a regular expression here; use \`when\` with matches()`,
     likely: true,
   };
 }

@@ -2,16 +2,19 @@ import type { NamedRule, Stage } from '../../core/snapshot.js';
 import type { Policy } from './compiler.js';
 import type { Rule } from './rule.js';
 
-type RoutePolicy = Policy & { readonly inBaseline: boolean };
+export interface RequiredPolicy extends Policy {
+  /** Whether it is the baseline that requires it. */
+  readonly inBaseline: boolean;
+}
 
-const policiesByStage = new WeakMap<Stage, readonly RoutePolicy[]>();
+const policiesByStage = new WeakMap<Stage, readonly RequiredPolicy[]>();
 
 /** A policy that is written in place has no name, so its rules stand for one. Labels hold no secret. */
 function nameOf({ name, kind, label, children }: Rule): string {
   return name ?? (kind === 'leaf' ? label : `${kind}(${children.map(nameOf).join(', ')})`);
 }
 
-export function withPolicies(policies: readonly RoutePolicy[], stage: Stage): Stage {
+export function withPolicies(policies: readonly RequiredPolicy[], stage: Stage): Stage {
   policiesByStage.set(stage, policies);
   return stage;
 }

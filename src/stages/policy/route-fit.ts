@@ -81,11 +81,11 @@ export function checkFit(
     const misspelt = fatal || dead ? undefined : misspeltParam(rule, unread, route);
     if (misspelt) setting.warn(`this policy reads ${misspelt}`);
     if (fatal) setting.mistake(`this policy reads ${fatal}`);
-    if (dead) setting.warn(`a branch of anyOf can never hold: it reads ${dead}`);
+    if (dead) setting.warn(`a branch of anyOf can never pass: it reads ${dead}`);
     if (mayCollide && checksAnySubject(rule)) {
       setting.warn(
         `this policy checks the subject, and subjects of ${verifying.join(' and ')} can collide; ` +
-          'pin it with `authenticators`',
+          'add `authenticators` to the policy',
       );
     }
   }

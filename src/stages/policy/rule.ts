@@ -27,12 +27,12 @@ export interface Rule {
   /** Set on a named policy. */
   readonly name?: string | undefined;
   readonly label: string;
-  /** Undefined if the rule holds. */
+  /** Undefined if the rule passes. */
   readonly check: (context: Context) => Failure | undefined;
   readonly children: readonly Rule[];
   /** What this rule and its children may read. */
   readonly paths: readonly ValuePath[];
-  /** Of a leaf's paths, those without which it can never hold. */
+  /** Of a leaf's paths, those without which it can never pass. */
   readonly needs: readonly ValuePath[];
   /** The number of leaves, with named policies written out. */
   readonly size: number;
@@ -43,7 +43,7 @@ export interface Rule {
 }
 
 export function unmet(label: string): Failure {
-  return { evaluated: true, why: `${label} does not hold` };
+  return { evaluated: true, why: `${label} does not pass` };
 }
 
 export function unevaluated(label: string, cause: string): Failure {
@@ -54,7 +54,7 @@ export function leaf(label: string, paths: readonly ValuePath[], check: Rule['ch
   return { kind: 'leaf', label, check, children: [], paths, needs, size: 1 };
 }
 
-/** A leaf whose test says whether it holds, or else why it cannot be evaluated. */
+/** A leaf whose test says whether it passes, or else why it cannot be evaluated. */
 export function simpleRule(
   label: string,
   paths: readonly ValuePath[],
@@ -62,9 +62,9 @@ export function simpleRule(
 ): Rule {
   const no = unmet(label);
   return leaf(label, paths, (context) => {
-    const holds = test(context);
-    if (typeof holds === 'string') return unevaluated(label, holds);
-    return holds ? undefined : no;
+    const result = test(context);
+    if (typeof result === 'string') return unevaluated(label, result);
+    return result ? undefined : no;
   });
 }
 
@@ -119,16 +119,16 @@ export function anyOf(children: readonly Rule[]): Rule {
       unavailable ||= failure.unavailable;
       whys += whys ? `; ${failure.why}` : failure.why;
     }
-    return { evaluated, open, unavailable, why: `no branch of anyOf holds (${whys})` };
+    return { evaluated, open, unavailable, why: `no branch of anyOf passes (${whys})` };
   });
 }
 
 export function not(child: Rule): Rule {
   const what = child.name === undefined ? child.label : `policy "${child.name}"`;
-  const held: Failure = { evaluated: true, why: `${what} holds, under not` };
+  const passed: Failure = { evaluated: true, why: `${what} passes, under not` };
   return branch('not', [child], (context) => {
     const failure = child.check(context);
-    if (!failure) return held;
+    if (!failure) return passed;
     return failure.evaluated ? undefined : failure;
   });
 }

@@ -42,7 +42,10 @@ const hours = z
     zone,
   })
   .refine(({ days, from, to }) => (days ?? from ?? to) !== undefined, 'needs `days`, `from` or `to`')
-  .refine(({ from = 0, to = 24 * 60 }) => from !== to && from < 24 * 60, 'holds no time between from and to');
+  .refine(
+    ({ from = 0, to = 24 * 60 }) => from !== to && from < 24 * 60,
+    'leaves no time between `from` and `to`',
+  );
 
 const minimumAge = z.strictObject({
   claim: z

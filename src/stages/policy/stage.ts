@@ -6,15 +6,10 @@ import type { Condition, Stage } from '../../core/snapshot.js';
 import { answerQuestions } from './ask/answering.js';
 import type { Policy } from './compiler.js';
 import { explainRule } from './explain.js';
-import { withPolicies } from './names.js';
-import { neededScopes } from './needed-scopes.js';
+import { type RequiredPolicy, withPolicies } from './names.js';
 import { type Reads, reading, summarize, type ValuePath } from './reads.js';
 import type { Failure, Rule } from './rule.js';
-
-interface RequiredPolicy extends Policy {
-  /** Whether it is the baseline that requires it. */
-  readonly inBaseline: boolean;
-}
+import { neededScopes } from './scopes.js';
 
 function denialOf({ rule, inBaseline }: RequiredPolicy, failure: Failure): Denial {
   const reason = rule.name === undefined ? `require: ${failure.why}` : failure.why;

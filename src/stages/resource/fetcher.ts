@@ -29,14 +29,14 @@ const BUSY: Lookup = { kind: 'failed', cause: `${MAX_CALLS_IN_FLIGHT} fetches ar
 
 function lookupOf({ status, body }: HttpReply): Lookup {
   if (status === 404 || status === 410) return { kind: 'missing' };
-  if (status !== 200) return { kind: 'failed', cause: `it answered ${status}` };
+  if (status !== 200) return { kind: 'failed', cause: `it responded with ${status}` };
   try {
     const attributes: unknown = JSON.parse(body.toString().replace(/^\ufeff/, ''));
     if (isMap(attributes)) return { kind: 'found', attributes };
-    return { kind: 'failed', cause: 'the reply is not a JSON object' };
+    return { kind: 'failed', cause: 'the response is not a JSON object' };
   } catch {
     // The parser's message would quote the reply.
-    return { kind: 'failed', cause: 'the reply is not JSON' };
+    return { kind: 'failed', cause: 'the response is not JSON' };
   }
 }
 

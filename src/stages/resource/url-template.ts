@@ -7,7 +7,7 @@ const PLACEHOLDER = /\{(\*\*)?([^{}]*)\}/g;
 const VANISHING_SEGMENT = /\/(?:\.|%2e){1,2}(?:[/;]|$)|\/\//i;
 
 export function templateFaults(template: string, params: readonly string[]): string[] {
-  if (/^[^/]*\/\/[^/?]*[{}]/.test(template)) return ['a parameter may stand only in the path or query'];
+  if (/^[^/]*\/\/[^/?]*[{}]/.test(template)) return ['a parameter can be used only in the path or query'];
   const bare = template.replace(PLACEHOLDER, 'x');
   if (!/^https?:\/\/[^\s#{}\\]+$/i.test(bare) || !URL.canParse(bare))
     return ['must be an http:// or https:// URL, with parameters written as {name}'];

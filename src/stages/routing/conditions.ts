@@ -57,7 +57,7 @@ export function testConditions(conditions: readonly RequestCondition[], context:
       const what = condition.in === 'header' ? 'header' : 'parameter';
       return {
         code: 'invalid_request',
-        reason: `a route depends on the ${what} ${condition.name}, which is repeated, holds a comma or is spelled another way`,
+        reason: `a route depends on the ${what} ${condition.name}, which is repeated, contains a comma or is spelled another way`,
       };
     }
     holds &&= first !== undefined && condition.values.includes(first.value);

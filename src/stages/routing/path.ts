@@ -32,7 +32,7 @@ const NONE: readonly never[] = [];
 export function ambiguous(what: string): Denial {
   return {
     code: 'ambiguous_path',
-    reason: `the path holds ${what}, which an upstream could read as another route`,
+    reason: `the path contains ${what}, which an upstream could read as another route`,
   };
 }
 

@@ -56,7 +56,7 @@ const conditionValues = orFalse(
   oneOrMany(
     headerValue.refine(
       (value) => !value.includes(','),
-      'must hold no comma; write a list for several values',
+      'must not contain a comma; write a list for several values',
     ),
   ),
 );

@@ -65,7 +65,7 @@ function parseLiteral(written: string): Segment {
   if (written.startsWith(':'))
     throw new TemplateError(`write a parameter as {${written.slice(1)}}; a literal : is %3A`);
   if (/[?#]/.test(written))
-    throw new TemplateError('a path holds no query or fragment; use `query:` for a condition');
+    throw new TemplateError('a path cannot contain a query or fragment; use `query:` for a condition');
   if (written.includes(';'))
     throw new TemplateError('upstreams differ on ";" in a path; a literal one is %3B');
   let text: string;

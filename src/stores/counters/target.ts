@@ -53,7 +53,7 @@ export function readTarget(setting: Setting): RedisTarget | undefined {
   const written = setting.present ? setting.parse(countersSchema) : undefined;
   if (!written) return undefined;
   const [chosen, ...others] = ['url', 'cluster', 'sentinel'].filter((key) => setting.has(key));
-  for (const key of others) setting.at(key).keyMistake(`cannot stand beside \`${chosen}\`; choose one`);
+  for (const key of others) setting.at(key).keyMistake(`cannot be combined with \`${chosen}\`; choose one`);
 
   const { url, cluster, sentinel } = written;
   if (cluster) checkNodes(setting.at('cluster'), cluster);

@@ -54,7 +54,7 @@ test('a stricter policy shows exactly the requests that it refuses', async () =>
       route: 'reports',
       before: 'allow',
       after: '403 forbidden',
-      reason: 'policy "readers": roles [Admin] does not hold',
+      reason: 'policy "readers": roles [Admin] does not pass',
       count: 3,
       callers: ['max', 'mia'],
     },

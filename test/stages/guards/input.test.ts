@@ -84,7 +84,7 @@ describe('script markers', () => {
 
   it('are found in headers, whose values stay out of the log', async () => {
     const { reason } = await postern.decide('/deny', { headers: { cookie: 'id=secret; a=%3Cscript%3E' } });
-    expect(reason).toBe('the header "cookie" holds a script marker');
+    expect(reason).toBe('the header "cookie" contains script markup');
   });
 });
 

@@ -42,7 +42,7 @@ describe('a calendar limit', () => {
 
   it('is warned of without Redis', async () => {
     const warnings = async (more: object) => (await shop({ plan }, more, { serving: false })).warnings.join();
-    expect(await warnings({})).toContain('each restart begins it again');
+    expect(await warnings({})).toContain('each restart resets it');
     expect(await warnings({ counters: { url: 'redis://127.0.0.1:1' } })).toBe('');
   });
 

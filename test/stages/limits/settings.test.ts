@@ -75,7 +75,7 @@ it.each([
 it.each([
   [{ url: 'http://:hunter2@redis' }, /url: must be "memory" or redis/],
   [{ url: 'redis://:hunter2%@redis' }, /percent-encoded/],
-  [{ url: 'redis://a', cluster: ['b:1'] }, /cluster: cannot stand beside `url`/],
+  [{ url: 'redis://a', cluster: ['b:1'] }, /cluster: cannot be combined with `url`/],
   [{ cluster: ['redis://:hunter2@a', 'rediss://b'] }, /same scheme, user and password/],
   [{ cluster: 'redis://a/2' }, /no database number/],
   [{ sentinel: { nodes: 'a:26379' } }, /master: is required/],

@@ -7,10 +7,10 @@ const peer = 'spiffe://cluster.local/ns/shop/sa/web';
 
 describe('a value that another system reads differently', () => {
   it.each([
-    [{ roles: '*' }, { roles: ['viewer'] }, 'no wildcard'],
+    [{ roles: '*' }, { roles: ['viewer'] }, 'not a wildcard'],
     [{ roles: 'admin, editor' }, { roles: ['editor'] }, '[admin, editor]'],
     [{ scopes: 'read write' }, { scope: 'read write' }, '[read, write]'],
-    [{ scopes: { any: 'orders.*' } }, { scope: 'orders.read' }, 'no wildcard'],
+    [{ scopes: { any: 'orders.*' } }, { scope: 'orders.read' }, 'not a wildcard'],
     [{ claims: { email: '*@example.com' } }, { email: 'ann@example.com' }, 'endsWith()'],
     [{ claims: { email: '^.+@example.com$' } }, { email: 'ann@example.com' }, 'matches()'],
     [{ claims: { plan: 'pro,team' } }, { plan: 'team' }, '[pro, team]'],

@@ -16,7 +16,7 @@ describe('mistakes in policies', () => {
     [{ authenticators: 'user' }, 'did you mean "users"'],
     [{ networks: '10.0.0.0/33' }, 'must be an address or a network'],
     [{ hours: { from: '09:00', zone: 'Mars/Base' } }, 'must be a time zone'],
-    [{ hours: { from: '09:00', to: '09:00' } }, 'holds no time'],
+    [{ hours: { from: '09:00', to: '09:00' } }, 'leaves no time'],
     [{ hours: { to: '24:01' } }, 'must be a time of day'],
     [{ when: 'identty.subject == "a"' }, 'did you mean "identity"'],
     [{ when: 'claims.a == 1' }, 'did you mean "identity.claims"'],
@@ -78,7 +78,7 @@ describe('warnings about policies', () => {
     const owner = { anyOf: [{ roles: 'Admin' }, { when: 'resource.open' }] };
     expect(await warningsOf('owner', ['users'], { owner })).toBe('');
     expect(await warningsOf({ when: 'params.x == "" || "A" in identity.roles' }, ['users'])).toBe('');
-    expect(await warningsOf(owner, ['users'])).toContain('can never hold');
+    expect(await warningsOf(owner, ['users'])).toContain('can never pass');
   });
 
   it('warns of an unused policy', async () => {

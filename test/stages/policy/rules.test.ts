@@ -124,7 +124,7 @@ describe('combinations', () => {
     const policies = { admin: { roles: 'Admin' }, staff: { anyOf: ['admin', { claims: { team: 'ops' } }] } };
     const postern = await compile(withUsers({ policies, routes: [{ match: '/', require: 'staff' }] }));
     expect((await postern.decide('/', as())).reason).toBe(
-      'policy "staff": no branch of anyOf holds (policy "admin": roles [Admin] does not hold; ' +
+      'policy "staff": no branch of anyOf passes (policy "admin": roles [Admin] does not pass; ' +
         'claim team in [ops] cannot be evaluated: the caller has no such claim)',
     );
   });

@@ -28,9 +28,9 @@ function nextQuestion(required: readonly RequiredRule[], context: Context): Open
 }
 
 function answerTo({ question, ask }: OpenQuestion, context: Context): MaybePromise<Answer> {
-  if (context.cancellation?.cancelled) return { failed: 'the proxy no longer waits' };
+  if (context.cancellation?.cancelled) return { failed: 'the proxy has cancelled the Check' };
   if ((context.answers?.size ?? 0) >= MAX_QUESTIONS)
-    return { failed: `the request has had its ${MAX_QUESTIONS} questions` };
+    return { failed: `a request may ask at most ${MAX_QUESTIONS} questions` };
   return context.answerer ? context.answerer(question) : ask();
 }
 

@@ -27,11 +27,11 @@ function jsonIn(body: Buffer): unknown {
 function answerIn({ status, body }: HttpReply, protocol: Protocol): Answer {
   const reply = jsonIn(body);
   if (status === 200)
-    return isMap(reply) ? protocol.answer(reply) : { failed: 'the reply is not a JSON object' };
+    return isMap(reply) ? protocol.answer(reply) : { failed: 'the response is not a JSON object' };
   // An error's message may quote the question. OpenFGA's code does not.
   const code = isMap(reply) && /^[a-z_]{1,64}$/.test(String(reply.code ?? '')) ? ` ${reply.code}` : '';
   const hint = status === 401 || status === 403 ? "; check postern's credential in `headers`" : '';
-  return { failed: `it answered ${status}${code}${hint}` };
+  return { failed: `it responded with ${status}${code}${hint}` };
 }
 
 /** Each has its own cache and calls, so that a slow one holds up no other. */

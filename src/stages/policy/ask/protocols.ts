@@ -35,12 +35,12 @@ const authzen: Protocol = {
   }),
   answer(reply) {
     if (typeof reply.decision !== 'boolean')
-      return { failed: 'the reply has no `decision` of true or false' };
+      return { failed: 'the response has no `decision` of true or false' };
     // Some servers answer no when they could not decide, and `not` must not take that for a no.
-    if (valueAt(reply, ['context', 'error'])) return { failed: 'the reply reports an error' };
+    if (valueAt(reply, ['context', 'error'])) return { failed: 'the response reports an error' };
     const obligations = valueAt(reply, ['context', 'obligations']);
     if (Object.keys(obligations ?? {}).length > 0)
-      return { failed: 'the reply has obligations, which postern cannot meet' };
+      return { failed: 'the response has obligations, which postern cannot meet' };
     return reply.decision;
   },
 };
@@ -71,7 +71,7 @@ function openfga(model: string | undefined): Protocol {
       context: question.context,
     }),
     answer: ({ allowed }: CheckResponse) =>
-      typeof allowed === 'boolean' ? allowed : { failed: 'the reply has no `allowed` of true or false' },
+      typeof allowed === 'boolean' ? allowed : { failed: 'the response has no `allowed` of true or false' },
   };
 }
 

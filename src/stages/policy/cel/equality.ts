@@ -22,7 +22,7 @@ export function equalityFunctions(): CelFunc[] {
   const LIST = listType(DYN);
   const standard = celEnv().funcs.find('_==_');
 
-  /** Whether they are equal; or else why that is in doubt. */
+  /** Whether they are equal; or else why they cannot be compared. */
   const compare = (a: CelValue, b: CelValue): boolean | string => {
     if (typeof a === 'string' && typeof b === 'string') return a === b;
     const equal = standard?.call(0, undefined, [a, b]);
@@ -36,26 +36,26 @@ export function equalityFunctions(): CelFunc[] {
   };
 
   const search = (item: CelValue, list: CelList): boolean | string => {
-    let doubt: false | string = false;
+    let mismatch: false | string = false;
     for (const each of list) {
       const result = compare(item, each);
       if (result === true) return true;
-      doubt ||= result;
+      mismatch ||= result;
     }
-    return doubt;
+    return mismatch;
   };
 
-  const sure = (result: boolean | string): boolean => {
+  const orThrow = (result: boolean | string): boolean => {
     if (typeof result === 'string') throw new PlainError(result);
     return result;
   };
-  const isIn = (list: CelList) => (item: CelValue) => sure(search(item, list));
+  const isIn = (list: CelList) => (item: CelValue) => orThrow(search(item, list));
   const contains = (list: CelList, items: CelList): boolean => [...items].every(isIn(list));
 
   return [
-    celFunc('_==_', [DYN, DYN], BOOL, (a, b) => sure(compare(a, b))),
-    celFunc('_!=_', [DYN, DYN], BOOL, (a, b) => !sure(compare(a, b))),
-    celFunc('@in', [DYN, LIST], BOOL, (item, list) => sure(search(item, list))),
+    celFunc('_==_', [DYN, DYN], BOOL, (a, b) => orThrow(compare(a, b))),
+    celFunc('_!=_', [DYN, DYN], BOOL, (a, b) => !orThrow(compare(a, b))),
+    celFunc('@in', [DYN, LIST], BOOL, (item, list) => orThrow(search(item, list))),
     celFunc('sets.contains', [LIST, LIST], BOOL, contains),
     celFunc('sets.equivalent', [LIST, LIST], BOOL, (a, b) => contains(a, b) && contains(b, a)),
     celFunc('sets.intersects', [LIST, LIST], BOOL, (a, b) => [...a].some(isIn(b))),

@@ -28,16 +28,16 @@ export const impossibleHost: Impossible = (literal, extent) => {
   const meant =
     extent === 'whole' ? normalizeHost(literal.replace(/^https?:\/\//, '')) : literal.toLowerCase();
   if (/^\*\.|\.\*$/.test(meant))
-    return { why: '* is no wildcard in text; use endsWith() or startsWith() without it' };
+    return { why: '* is not a wildcard in a string; use endsWith() or startsWith() without it' };
   return respelt(literal, meant, 'request.host is lower-case, with no scheme, port or final dot');
 };
 
 export const impossiblePath: Impossible = (literal, extent) => {
-  if (literal.includes('?')) return { why: 'request.path holds no query; use request.query' };
+  if (literal.includes('?')) return { why: 'request.path does not contain the query; use request.query' };
   if (extent === 'part' || literal === '*') return undefined;
   if (/\*$|\{[\w*]+\}/.test(literal))
     return {
-      why: '* and {…} are no wildcards in text; use a route, or request.path.startsWith() without them',
+      why: '* and {…} are not wildcards in a string; use a route, or request.path.startsWith() without them',
     };
   return respelt(literal, literal.replace(/^\/?/, '/'), 'request.path begins with a slash');
 };
@@ -52,7 +52,7 @@ export const impossibleIp: Impossible = (literal, extent) => {
 export const impossiblePeer: Impossible = (literal, extent) => {
   if (extent === 'part') return undefined;
   if (/^(spiffe:\/|cluster\.local)\/.*\*/.test(literal))
-    return { why: '* is no wildcard in text; use `peers`' };
+    return { why: '* is not a wildcard in a string; use `peers`' };
   if (!/^cluster\.local\/|^[^/:=]+\/ns\/[^/]+\/sa\//.test(literal)) return undefined;
   return respelt(literal, `spiffe://${literal}`, "a peer's name begins with spiffe://");
 };

@@ -30,7 +30,7 @@ function networkOf(text: string): Network {
   return network;
 }
 
-function holds(outer: Network, [address, length]: Network): boolean {
+function containsNetwork(outer: Network, [address, length]: Network): boolean {
   return length >= outer[1] && inNetworks(address.toString(), [outer]);
 }
 
@@ -101,7 +101,7 @@ export function networkExtension(): { registry: Registry; funcs: CelFunc[] } {
     ),
     ...[CIDR, STRING].map((type) =>
       celMethod('containsCIDR', CIDR, [type], BOOL, function (inner) {
-        return holds(networkOf(textOf(this)), networkOf(textOf(inner)));
+        return containsNetwork(networkOf(textOf(this)), networkOf(textOf(inner)));
       }),
     ),
     celMethod('ip', CIDR, [], IP, function () {

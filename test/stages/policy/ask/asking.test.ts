@@ -237,15 +237,15 @@ describe('an ask among other rules', () => {
         .map(({ outcome, text }) => `${outcome}: ${text}`);
     expect(await texts()).toEqual([
       'note: ask pdp (yes on doc) was not asked',
-      'fail: scopes [write] does not hold',
+      'fail: scopes [write] does not pass',
     ]);
     expect(await texts({ scope: 'write' })).toEqual([
-      'pass: ask pdp (yes on doc) holds',
-      'pass: scopes [write] holds',
+      'pass: ask pdp (yes on doc) passes',
+      'pass: scopes [write] passes',
     ]);
     expect(fga.asked).toHaveLength(1);
     const { reason, responseHeaders } = await postern.decide('/7', as());
-    expect(reason).toBe('require: scopes [write] does not hold');
+    expect(reason).toBe('require: scopes [write] does not pass');
     expect(responseHeaders.find(({ name }) => name === 'www-authenticate')?.value).toContain('scope="write"');
   });
 
@@ -268,8 +268,11 @@ describe('calls', () => {
     [replying({ decision: false, context: { error: { status: 500 } } }), 'reports an error'],
     [replying({ decision: true, context: { obligations: [{ id: 'mfa' }] } }), 'obligations'],
     [replying({ decision: false }, 401), "401; check postern's credential"],
-    [replying({ code: 'validation_error', message: 'user:alice' }, 400), 'it answered 400 validation_error'],
-    [replying({ decision: false }, 307), 'it answered 307'],
+    [
+      replying({ code: 'validation_error', message: 'user:alice' }, 400),
+      'it responded with 400 validation_error',
+    ],
+    [replying({ decision: false }, 307), 'it responded with 307'],
     [replying({ decision: false, pad: 'x'.repeat(70_000) }), 'larger than'],
     [(_, response) => response.destroy(), 'socket hang up'],
   ])('that fail refuse under not, and are not cached: case %#', async (respond, reason) => {
@@ -329,7 +332,7 @@ describe('calls', () => {
     await postern.decide('/7', { ...as(), span: { child } });
     expect(spans.slice(-2)).toEqual([
       ['ask authorizer', 'pdp', 'ok'],
-      ['ask authorizer', 'pdp', 'it answered 500 internal_error'],
+      ['ask authorizer', 'pdp', 'it responded with 500 internal_error'],
     ]);
   });
 });

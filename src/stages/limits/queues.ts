@@ -21,13 +21,13 @@ export class Waiter {
   }
 }
 
-export function lineName(meterId: string, key: string): string {
+export function queueName(meterId: string, key: string): string {
   return `${meterId}:${key}`;
 }
 
 /** Who waits for which count in this process, oldest first. */
-export class Lines {
-  readonly #lines = new Map<string, Waiter[]>();
+export class Queues {
+  readonly #queues = new Map<string, Waiter[]>();
   #waiting = 0;
 
   constructor(metrics: Metrics) {
@@ -42,27 +42,27 @@ export class Lines {
   }
 
   first(name: string): Waiter | undefined {
-    return this.#lines.get(name)?.[0];
+    return this.#queues.get(name)?.[0];
   }
 
-  /** False if the line holds `size` already, or the process all that it may. */
+  /** False if the queue holds `size` already, or the process all that it may. */
   join(name: string, waiter: Waiter, size: number): boolean {
-    const line = this.#lines.get(name) ?? [];
-    if (line.length >= size || this.#waiting >= MAX_QUEUED) return false;
-    line.push(waiter);
-    this.#lines.set(name, line);
+    const queue = this.#queues.get(name) ?? [];
+    if (queue.length >= size || this.#waiting >= MAX_QUEUED) return false;
+    queue.push(waiter);
+    this.#queues.set(name, queue);
     this.#waiting++;
     return true;
   }
 
   /** If it was first, the next one gets its turn. */
   leave(name: string, waiter: Waiter): void {
-    const line = this.#lines.get(name) ?? [];
-    const place = line.indexOf(waiter);
+    const queue = this.#queues.get(name) ?? [];
+    const place = queue.indexOf(waiter);
     if (place < 0) return;
-    line.splice(place, 1);
+    queue.splice(place, 1);
     this.#waiting--;
-    if (line.length === 0) this.#lines.delete(name);
-    else if (place === 0) line[0]?.wake();
+    if (queue.length === 0) this.#queues.delete(name);
+    else if (place === 0) queue[0]?.wake();
   }
 }

@@ -3,21 +3,21 @@ import type { Cancellation } from '../../core/context.js';
 import type { ChargeOptions, Counters, Outcome } from '../../stores/counters/index.js';
 import { tightestOf } from './headers.js';
 import type { LimitCharge } from './limit.js';
-import { type Lines, lineName, Waiter } from './lines.js';
+import { type Queues, queueName, Waiter } from './queues.js';
 
-/** How often the first in line asks for a slot, which another replica or the end of a lease may have freed. */
+/** How often the first in the queue asks for a slot, which another replica or the end of a lease may have freed. */
 const SLOT_POLL_MS = 50;
 
 export interface Attempt {
   readonly counters: Counters;
-  readonly lines: Lines;
+  readonly queues: Queues;
   readonly charges: readonly LimitCharge[];
   readonly options: ChargeOptions;
   readonly cancellation: Cancellation | undefined;
 }
 
 interface Wait {
-  readonly line: string;
+  readonly queue: string;
   readonly size: number;
   readonly maxWait: number;
   /** No sooner than this can there be room. */
@@ -34,64 +34,64 @@ function waitAfter(charges: readonly LimitCharge[], outcome: Outcome): Wait | un
   if (maxWait === 0) return undefined;
   const { size } = charge.limit.queue;
   return {
-    line: lineName(charge.meter.id, charge.key),
+    queue: queueName(charge.meter.id, charge.key),
     size,
     maxWait,
     resetMs: outcome.readings[index]?.resetMs ?? 0,
   };
 }
 
-async function waitInLine(attempt: Attempt, refusal: Outcome, hasTried: boolean): Promise<Outcome> {
-  const { counters, lines, charges, options, cancellation } = attempt;
+async function waitInQueue(attempt: Attempt, refusal: Outcome, hasTried: boolean): Promise<Outcome> {
+  const { counters, queues, charges, options, cancellation } = attempt;
   const arrived = performance.now();
   const waiter = new Waiter();
   cancellation?.once('cancelled', () => waiter.wake());
   let outcome = refusal;
-  let line = '';
+  let queue = '';
   try {
     for (let wait = waitAfter(charges, outcome); wait; wait = waitAfter(charges, outcome)) {
       const leftMs = arrived + wait.maxWait - performance.now();
       if (leftMs <= 0 || wait.resetMs > leftMs || cancellation?.cancelled) break;
-      if (wait.line !== line) {
-        lines.leave(line, waiter);
-        line = wait.line;
-        if (!lines.join(line, waiter, wait.size)) break;
+      if (wait.queue !== queue) {
+        queues.leave(queue, waiter);
+        queue = wait.queue;
+        if (!queues.join(queue, waiter, wait.size)) break;
       }
-      if (lines.first(line) !== waiter) await waiter.sleep(leftMs);
+      if (queues.first(queue) !== waiter) await waiter.sleep(leftMs);
       else if (hasTried || outcome !== refusal)
         await waiter.sleep(Math.min(leftMs, wait.resetMs || SLOT_POLL_MS));
-      if (cancellation?.cancelled || lines.first(line) !== waiter) break;
+      if (cancellation?.cancelled || queues.first(queue) !== waiter) break;
       outcome = await counters.charge(charges, options);
     }
     return outcome;
   } finally {
-    lines.leave(line, waiter);
+    queues.leave(queue, waiter);
   }
 }
 
 /** What is left of a limit belongs to those who already wait for it. */
-function behindOthers(outcome: Outcome, hasLine: readonly boolean[]): Outcome {
+function behindOthers(outcome: Outcome, hasWaiters: readonly boolean[]): Outcome {
   const readings = outcome.readings.map((reading, index) =>
-    hasLine[index] && !reading?.refuses ? { refuses: true, remaining: 0, resetMs: 0 } : reading,
+    hasWaiters[index] && !reading?.refuses ? { refuses: true, remaining: 0, resetMs: 0 } : reading,
   );
   return { ...outcome, admitted: false, readings };
 }
 
 /** Charges the limits of a route on which some have a queue. */
 export function chargeOrQueue(attempt: Attempt): MaybePromise<Outcome> {
-  const { counters, lines, charges, options } = attempt;
-  const hasLine = lines.isEmpty
+  const { counters, queues, charges, options } = attempt;
+  const hasWaiters = queues.isEmpty
     ? []
-    : charges.map(({ limit, meter, key }) => !!limit.queue && !!lines.first(lineName(meter.id, key)));
-  if (!hasLine.includes(true)) {
+    : charges.map(({ limit, meter, key }) => !!limit.queue && !!queues.first(queueName(meter.id, key)));
+  if (!hasWaiters.includes(true)) {
     return andThen(counters.charge(charges, options), (outcome) =>
-      waitAfter(charges, outcome) ? waitInLine(attempt, outcome, true) : outcome,
+      waitAfter(charges, outcome) ? waitInQueue(attempt, outcome, true) : outcome,
     );
   }
-  // The counts are still read, so that a request which another limit refuses takes no place in line.
+  // The counts are still read, so that a request which another limit refuses takes no place in the queue.
   return andThen(counters.charge(charges, { ...options, peek: true }), (outcome) =>
     !outcome.admitted && !waitAfter(charges, outcome)
       ? outcome
-      : waitInLine(attempt, behindOthers(outcome, hasLine), false),
+      : waitInQueue(attempt, behindOthers(outcome, hasWaiters), false),
   );
 }

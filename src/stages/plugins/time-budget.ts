@@ -1,5 +1,5 @@
 /** Time that is used up only while it runs. */
-export class Allowance {
+export class TimeBudget {
   readonly #onSpent: () => void;
   #leftMs: number;
   #since: number | undefined;
