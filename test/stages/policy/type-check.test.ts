@@ -54,6 +54,9 @@ describe('an expression that can never work', () => {
     ["request.method == 'GET|HEAD'", 'one method'],
     ["request.host != 'shop.example:8080'", 'write "shop.example"'],
     ["request.host == '*.example'", 'not a wildcard'],
+    ["'host' in request.headers", 'use request.host'],
+    ["request.headers[?'host'].orValue('') != 'shop.example'", 'use request.host'],
+    ["'read write' in identity.scopes", 'test each scope'],
     ["request.path != '/is/*'", 'not wildcards'],
     ["request.path.startsWith('is/')", 'write "/is/"'],
     ["request.path.contains('?page=')", 'request.query'],
@@ -110,6 +113,17 @@ describe('an expression that can never work', () => {
     expect(warning).not.toContain('8675309');
   });
 });
+
+it.each(['has(identity.claims.org.blocked)', 'identity.claims.?org.?blocked.hasValue()'])(
+  '%s cannot be evaluated for a list whose items have that field',
+  async (when) => {
+    const passes = await judge({ when });
+    expect(await passes({ org: [{}, { blocked: true }] })).toBeUndefined();
+    expect(await passes({ org: { blocked: true } })).toBe(true);
+    for (const org of [{}, { blocked: null }, 'acme', ['acme'], [{ id: 1 }]])
+      expect(await passes({ org })).toBe(false);
+  },
+);
 
 describe('a right expression', () => {
   it.each([

@@ -2,7 +2,7 @@ import type { CelEnv, CelFunc, CelList, CelValue } from '@bufbuild/cel';
 import { LRUCache } from 'lru-cache';
 import { type LinearRegExp, linearRegExp } from '../../../common/linear-regexp.js';
 import { wallClock } from '../../../common/wall-clock.js';
-import { metered } from './cost.js';
+import { metered, spend } from './cost.js';
 import { equalityFunctions } from './equality.js';
 import { cel, PlainError } from './library.js';
 import { networkExtension } from './network.js';
@@ -93,11 +93,18 @@ function flatConcatenation(): CelFunc {
 
 /** What rewritten expressions call. No source can name them. */
 function internalFunctions(): CelFunc[] {
-  const { celFunc, CelScalar, listType, mapType } = cel();
+  const { celFunc, CelScalar, isCelList, isCelMap, listType, mapType } = cel();
   const { BOOL, DOUBLE, DYN, INT, STRING } = CelScalar;
   return [
     celFunc('@fail', [STRING], DYN, (cause) => {
       throw new PlainError(cause);
+    }),
+    // To the library, a list has no field, so `!has(org.blocked)` would pass for `[{ blocked: true }]`.
+    celFunc('@fieldsOf', [DYN, STRING], DYN, (holder, field) => {
+      if (!isCelList(holder)) return holder;
+      spend(holder.size / 4);
+      if (![...holder].some((item) => isCelMap(item) && item.has(field))) return holder;
+      throw new PlainError('a list is tested for a field that its items have; use exists() or all()');
     }),
     ...[INT, DOUBLE].map((index) =>
       celFunc('@has', [listType(DYN), index], BOOL, (list, at) => at >= 0 && at < list.size),

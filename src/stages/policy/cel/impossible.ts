@@ -32,6 +32,16 @@ export const impossibleHost: Impossible = (literal, extent) => {
   return respelt(literal, meant, 'request.host is lower-case, with no scheme, port or final dot');
 };
 
+export const impossibleHeader: Impossible = (literal, extent) =>
+  extent === 'whole' && literal === 'host'
+    ? { why: 'Envoy sends no header named host; use request.host' }
+    : undefined;
+
+export const impossibleScope: Impossible = (literal, extent) =>
+  extent === 'whole' && /\S \S/.test(literal)
+    ? { why: 'a scope contains no space; test each scope, or use sets.contains(identity.scopes, […])' }
+    : undefined;
+
 export const impossiblePath: Impossible = (literal, extent) => {
   if (literal.includes('?')) return { why: 'request.path does not contain the query; use request.query' };
   if (extent === 'part' || literal === '*') return undefined;

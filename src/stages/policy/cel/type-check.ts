@@ -7,7 +7,7 @@ import { resetSteps } from './cost.js';
 import { environment } from './functions.js';
 import { type Extent, IMPOSSIBLE_RESULTS } from './impossible.js';
 import { cel, type Syntax } from './library.js';
-import { type Call, call, constantOf, failure, type Loop, nameOf, nodesOf } from './syntax.js';
+import { type Call, call, constantOf, failure, type Loop, literal, nameOf, nodesOf } from './syntax.js';
 import {
   BOOL,
   DYN,
@@ -148,13 +148,15 @@ class TypeChecker {
   }
 
   #field(node: Syntax, holder: Operand, field: string): Type {
-    const { name, fields, item = DYN } = holder.type;
-    if (name === 'map') return fields?.[field] ?? item;
+    const { name, key, fields, item = DYN } = holder.type;
+    const test = node.exprKind.case === 'selectExpr' && node.exprKind.value.testOnly && node.exprKind.value;
+    if (test && name === 'dyn') test.operand = call('@fieldsOf', holder.node, literal(field));
     // The library's timestamps and durations have `seconds` and `nanos`.
     if (name === 'dyn' || name.startsWith('google.')) return DYN;
-    const fault = `${described(holder)} has no fields`;
-    const isTest = node.exprKind.case === 'selectExpr' && node.exprKind.value.testOnly;
-    return isTest ? this.#failOnMiss(node, fault) : this.#report(fault);
+    const fault =
+      name === 'map' ? key?.impossible?.(field, 'whole')?.why : `${described(holder)} has no fields`;
+    if (fault === undefined) return fields?.[field] ?? item;
+    return test ? this.#failOnMiss(node, fault) : this.#report(fault);
   }
 
   #loop({ iterRange, iterVar, accuVar, accuInit, loopStep, result }: Loop, scope: Variables): Type {

@@ -1,11 +1,13 @@
 // What is known of CEL's values when the configuration loads.
 import {
   type Impossible,
+  impossibleHeader,
   impossibleHost,
   impossibleIp,
   impossibleMethod,
   impossiblePath,
   impossiblePeer,
+  impossibleScope,
 } from './impossible.js';
 
 export interface Type {
@@ -42,7 +44,7 @@ export function variableTypes(authenticator: Type): Variables {
         subject: textBut(impossiblePeer),
         client: STRING,
         roles: listOf(STRING),
-        scopes: listOf(STRING),
+        scopes: listOf(textBut(impossibleScope)),
         claims: mapOf(DYN),
       }),
       params: mapOf(STRING),
@@ -53,7 +55,7 @@ export function variableTypes(authenticator: Type): Variables {
         host: textBut(impossibleHost),
         path: textBut(impossiblePath),
         query: mapOf(STRING),
-        headers: mapOf(STRING),
+        headers: { ...mapOf(STRING), key: textBut(impossibleHeader) },
         ip: textBut(impossibleIp),
         peer: textBut(impossiblePeer),
         time: TIMESTAMP,
