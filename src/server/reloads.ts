@@ -37,9 +37,11 @@ export function reportingReloads(
     .gauge('postern_config_up_to_date', '0 while the files hold a change that failed to load.')
     .with();
   upToDate.set(1);
+  let baseline = first.baseline?.digest;
   return {
     reloaded(configuration, files) {
       apply(configuration, files);
+      baseline = configuration.baseline?.digest;
       successes.add();
       upToDate.set(1);
       log.info({ files }, 'configuration reloaded');
@@ -51,7 +53,11 @@ export function reportingReloads(
       failures.add();
       upToDate.set(0);
       const mistakes = problem.split('\n', MAX_WARNINGS_LOGGED);
-      log.error({ mistakes }, 'the configuration was not reloaded; the last good one stays in force');
+      const kept = baseline ? ', with its baseline' : '';
+      log.error(
+        { mistakes, baseline },
+        `the configuration was not reloaded; the last good one stays in force${kept}`,
+      );
     },
   };
 }

@@ -220,7 +220,7 @@ test('a variable in one of its rules gets a warning, and one in a store does not
   ]);
 });
 
-test('a running postern reloads it, and reports its digest', async () => {
+test('a running postern reloads it and reports its digest, also while a broken service keeps the old one', async () => {
   const { folder } = under();
   const digest = () => `sha256:${createHash('sha256').update(folder.read('platform.yaml')).digest('hex')}`;
   const config = { routes: [orders()], records: { url: 'sqlite:postern.db' } };
@@ -249,6 +249,18 @@ test('a running postern reloads it, and reports its digest', async () => {
     );
     expect(json.map(({ metadata }) => metadata.baseline)).toEqual([digest(), first]);
   });
+
+  const second = digest();
+  folder.writeAll({ 'postern.yaml': 'routes: 7', 'platform.yaml': PLATFORM });
+  await eventually(() =>
+    expect(postern.logs()).toContainEqual(
+      expect.objectContaining({
+        baseline: second,
+        msg: expect.stringMatching(/not reloaded.*with its baseline/),
+      }),
+    ),
+  );
+  expect(await series()).toEqual([`postern_baseline_info{digest="${second}"} 1`]);
 });
 
 test('policy tests run under it, and need not reach the policies that the service leaves unused', async () => {
