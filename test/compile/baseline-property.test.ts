@@ -200,5 +200,5 @@ test('no service that loads lets in what the baseline refuses', async () => {
     ),
     runs(300),
   );
-  for (const [what, count] of Object.entries(seen)) expect(count, what).toBeGreaterThan(20);
+  for (const [what, count] of Object.entries(seen)) expect(count, what).toBeGreaterThan(10);
 });

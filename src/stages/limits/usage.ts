@@ -67,7 +67,7 @@ function candidatesFor({ name, by }: LimitTerms, request: UsageRequest, all: rea
   if (by === 'global' && who !== undefined)
     throw new UsageError(`the limit "${name}" has one count for all callers; leave out the name`);
   if (by === 'global') return [{ kind: 'global', key: COUNT_KEY.global }];
-  if (!who) throw new UsageError(`name whose count you want; the limit "${name}" counts by ${by}`);
+  if (!who) throw new UsageError(`say whose count is meant; the limit "${name}" counts by ${by}`);
 
   const asCaller = (each: string): Candidate => ({
     kind: 'caller',
