@@ -135,7 +135,10 @@ test('no service that loads lets in what the baseline refuses', async () => {
   const seen = { loaded: 0, allowed: 0, toolCalls: 0, visitors: 0, asked: 0 };
   const services = fc.record({
     routes,
-    defaults: some(1, ...INHERITED),
+    defaults: fc.oneof(
+      { arbitrary: some(1, ...INHERITED), weight: 3 },
+      { arbitrary: fc.constant({ authenticate: ['staff', 'web'] }), weight: 1 },
+    ),
     later: fc.oneof(reserved, sections),
   });
 
@@ -198,7 +201,7 @@ test('no service that loads lets in what the baseline refuses', async () => {
         await configuration.close();
       },
     ),
-    runs(300),
+    runs(400),
   );
   for (const [what, count] of Object.entries(seen)) expect(count, what).toBeGreaterThan(10);
 });
