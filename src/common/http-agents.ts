@@ -1,9 +1,10 @@
-import { type ClientRequest, Agent as HttpAgent, request as httpRequest } from 'node:http';
+import type { ClientRequest, Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent, request as httpsRequest } from 'node:https';
 import type { Socket } from 'node:net';
 import { checkServerIdentity, createSecureContext, type SecureContext } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
+import { http } from './node-http.js';
 import { proxyFor } from './proxy.js';
 import { systemAuthorities } from './system-authorities.js';
 
@@ -73,13 +74,13 @@ class TunnelAgent extends HttpsProxyAgent<string> {
 }
 
 function createAgent(secure: boolean, proxy: URL | undefined, tls: ClientTls): HttpAgent {
-  if (!secure) return proxy ? new HttpProxyAgent<string>(proxy, proxyTls(proxy)) : new HttpAgent(POOLING);
+  if (!secure) return proxy ? new HttpProxyAgent<string>(proxy, proxyTls(proxy)) : new http.Agent(POOLING);
   const secureContext = contextOf(tls);
   return proxy ? new TunnelAgent(proxy, secureContext) : new HttpsAgent({ ...POOLING, secureContext });
 }
 
 export interface Connector {
-  readonly request: typeof httpRequest;
+  readonly request: typeof http.request;
   readonly agent: HttpAgent;
   /** Its host and port, for messages. */
   readonly proxy: string | undefined;
@@ -94,5 +95,5 @@ export function connectorFor(url: URL, tls = DEFAULT_TLS): Connector {
   const key = `${secure} ${chosen}`;
   const agent = known.get(key) ?? createAgent(secure, proxy, tls);
   agents.set(tls, known.set(key, agent));
-  return { request: secure ? httpsRequest : httpRequest, agent, proxy: proxy?.host };
+  return { request: secure ? httpsRequest : http.request, agent, proxy: proxy?.host };
 }

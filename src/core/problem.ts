@@ -1,5 +1,5 @@
-import { STATUS_CODES } from 'node:http';
 import { encodeHeaderValue } from '../common/header-text.js';
+import { http } from '../common/node-http.js';
 import type { Context } from './context.js';
 import { DENIALS, type Denial, type Header, type HttpResponse } from './denial.js';
 import { grpcProtocolOf } from './request.js';
@@ -32,7 +32,7 @@ function problemDocument(denial: Denial, decisionId: string, traceId?: string, s
   const usual = DENIALS[denial.code];
   return JSON.stringify({
     status: status ?? usual.status,
-    title: STATUS_CODES[status ?? usual.status] ?? STATUS_CODES[usual.status],
+    title: http.STATUS_CODES[status ?? usual.status] ?? http.STATUS_CODES[usual.status],
     detail: denial.detail ?? usual.detail,
     code: denial.code,
     decisionId,

@@ -1,5 +1,6 @@
-import { createServer, type Server } from 'node:http';
+import type { Server } from 'node:http';
 import type { Metrics } from '../common/metrics.js';
+import { http } from '../common/node-http.js';
 
 const MAX_CONNECTIONS = 256;
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -27,7 +28,7 @@ function replyTo(path: string, sources: HealthSources): Reply {
 
 /** Probes, metrics and postern's public keys. */
 export function createHealthServer(sources: HealthSources): Server {
-  const server = createServer(
+  const server = http.createServer(
     {
       requestTimeout: REQUEST_TIMEOUT_MS,
       headersTimeout: REQUEST_TIMEOUT_MS,

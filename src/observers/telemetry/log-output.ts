@@ -3,7 +3,7 @@ import { endsWithin } from '../../common/maybe-promise.js';
 import type { Counter } from '../../common/metrics.js';
 
 /** Lines wait this long to share a write, which costs more than making several of them. */
-const BATCH_MS = 20;
+const BATCH_MS = 100;
 const BATCH_LENGTH = 32 * 1024;
 /** What may wait for a reader that has stalled. Further lines are dropped, and counted. */
 const MAX_BACKLOG_BYTES = 8 * 1024 * 1024;

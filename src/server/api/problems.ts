@@ -1,5 +1,5 @@
-import { STATUS_CODES } from 'node:http';
 import { UsageError } from '../../common/errors.js';
+import { http } from '../../common/node-http.js';
 import { CiphertextError } from '../../stores/encryption/index.js';
 import { ConflictError, NotFoundError, StoreError } from '../../stores/records/errors.js';
 
@@ -43,7 +43,7 @@ export class Problem extends Error {
   /** RFC 9457, with the same members as a denial. */
   document(decisionId: string | undefined): string {
     const { status, message: detail, code, errors } = this;
-    return JSON.stringify({ status, title: STATUS_CODES[status], detail, code, errors, decisionId });
+    return JSON.stringify({ status, title: http.STATUS_CODES[status], detail, code, errors, decisionId });
   }
 }
 

@@ -1,8 +1,9 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { messageOf } from '../../common/errors.js';
 import type { Metrics } from '../../common/metrics.js';
+import { http } from '../../common/node-http.js';
 import type { Compiled } from '../../compile/compile.js';
 import { CONTENT_SECURITY_POLICY } from './console-files.js';
 import { DatabaseDirectory, type Directory, OWN_SERVICE_ONLY } from './directory.js';
@@ -71,7 +72,7 @@ export function createApiServer({ live, metrics, isConsole }: ApiServerParts): A
     }
   }
 
-  const server = createServer(
+  const server = http.createServer(
     {
       maxHeaderSize: MAX_HEADER_BYTES,
       headersTimeout: REQUEST_TIMEOUT_MS,

@@ -41,17 +41,8 @@ export class WireWriter {
   /** Always valid UTF-8: a lone surrogate becomes U+FFFD. */
   text(field: number, text: string): void {
     const start = this.open(field);
-    const { length } = text;
-    this.#reserve(3 * length);
-    const bytes = this.#bytes;
-    let seen = 0;
-    // For short texts this loop is quicker than a call into Node.
-    for (let index = 0; index < length; index++) {
-      const code = text.charCodeAt(index);
-      bytes[start + index] = code;
-      seen |= code;
-    }
-    this.#length += seen < 0x80 ? length : bytes.write(text, start, 'utf8');
+    this.#reserve(3 * text.length);
+    this.#length += this.#bytes.write(text, start);
     this.close(start);
   }
 
