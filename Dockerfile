@@ -28,6 +28,6 @@ WORKDIR /etc/postern
 # A number, because Kubernetes cannot check runAsNonRoot against a name.
 USER 65532:65532
 EXPOSE 9191 9192
-# Node is process 1, so SIGTERM and SIGHUP reach postern itself.
-ENTRYPOINT ["/nodejs/bin/node", "/app/dist/cli/main.js"]
+# Node is process 1, so SIGTERM and SIGHUP reach postern itself. docs/performance.md explains the options.
+ENTRYPOINT ["/nodejs/bin/node", "--v8-pool-size=1", "--heap-growing-percent=30", "--no-maglev", "--no-memory-reducer", "--retain-maps-for-n-gc=1000", "/app/dist/cli/main.js"]
 CMD ["serve"]

@@ -44,14 +44,14 @@ describe.skipIf(lacksPod)("the Dockerfile's steps, replayed", () => {
   }, INSTALL_TIMEOUT_MS);
 
   test('give a tree that serves as a non-root user, writes nothing, and ends on SIGTERM', async () => {
-    const [node, main] = image.entrypoint.map(inImage);
+    const [node, ...start] = image.entrypoint.map((word) => (word.startsWith('/') ? inImage(word) : word));
     const [grpc, health] = [await freePort(), await freePort()];
-    const args = [main, ...image.cmd, '--grpc', `127.0.0.1:${grpc}`, '--health', `127.0.0.1:${health}`];
+    const args = [...start, ...image.cmd, '--grpc', `127.0.0.1:${grpc}`, '--health', `127.0.0.1:${health}`];
     const postern = new Child(node, args, asImageUser);
     await postern.ready(async () =>
       assert.equal((await send(`http://127.0.0.1:${health}`, '/readyz')).status, 200),
     );
-    const token = (await outputOf(node, [main, 'token', '--sub', 'alice'], asImageUser)).trim();
+    const token = (await outputOf(node, [...start, 'token', '--sub', 'alice'], asImageUser)).trim();
     const upstream = await startUpstream();
     const client = new PodClient(
       (await startEnvoy({ postern: grpc, upstream: upstream.port })).url,
@@ -79,7 +79,7 @@ describe.skipIf(lacksPod)("the Dockerfile's steps, replayed", () => {
   });
 
   test("let a mounted plugin import the package, load SQLite's binary, and put `postern` on PATH", async () => {
-    const [node, main] = image.entrypoint;
+    const [node, main] = [image.entrypoint[0], image.entrypoint.at(-1)];
     const evaluate = (code: string, cwd: string): Promise<string> =>
       outputOf(inImage(node), ['--input-type=module', '-e', code], { ...asImageUser, cwd: inImage(cwd) });
     expect(
