@@ -1,12 +1,13 @@
 // What is still served through Envoy at three times the capacity of a postern that is short of CPU.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { DEFAULT_MAX_CHECKS } from '../src/cli/inject/names.js';
 import { cleanUp, onCleanup } from '../test/support/cleanup.js';
 import { startHttpServer } from '../test/support/upstream.js';
 import { AUDIENCE, benchKey, type Caller, tokenCallers } from './lib/checks.js';
 import { median, printTable } from './lib/figures.js';
 import type { Tally } from './lib/load.js';
-import { type Call, callsFrom, DEFAULT_CAP, HttpLoad, startProxy } from './lib/proxy.js';
+import { type Call, callsFrom, HttpLoad, startProxy } from './lib/proxy.js';
 import { baseSetup, returningCallers, USERS } from './lib/scenarios.js';
 import { leaveFirstCore, residentMegabytes, type Started, servePostern } from './lib/servers.js';
 
@@ -19,7 +20,10 @@ const ISSUER_DELAY_MS = 200;
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { caps: { type: 'string', default: `${DEFAULT_CAP}` }, rounds: { type: 'string', default: '5' } },
+  options: {
+    caps: { type: 'string', default: `${DEFAULT_MAX_CHECKS}` },
+    rounds: { type: 'string', default: '5' },
+  },
 });
 
 const key = benchKey();

@@ -8,9 +8,9 @@ import { baseSetup, returningCallers, withRedisLimit } from './lib/scenarios.js'
 import { cpuMicroseconds, leaveFirstCore, residentMegabytes, servePostern } from './lib/servers.js';
 
 const RATES = [1000, 300, 100];
-const WARM_UP_MS = 20_000;
-const ROUND_MS = 2000;
-const ROUNDS = 15;
+const WARM_UP_MS = 15_000;
+const TURN_MS = 1000;
+const ROUNDS = 21;
 
 async function startPod(build: Build) {
   const { pid, address } = await servePostern({ ...baseSetup(benchKey(), await withRedisLimit()), build });
@@ -19,25 +19,27 @@ async function startPod(build: Build) {
 
 type Pod = Awaited<ReturnType<typeof startPod>>;
 
-/** All pods run at the same time, so that none is ever idle, and all meet the same machine. */
+/** Pods take turns, so that each has the core to itself. Access logs come late, so a round's CPU is read at its end. */
 async function measure(pods: Pod[], rate: number) {
   const results = pods.map(() => ({ cpu: [] as number[], latencies: [] as number[], memory: 0 }));
-  const run = async ({ pid, load }: Pod, index: number): Promise<void> => {
-    const used = cpuMicroseconds(pid);
-    const tally = (await load.pace(ROUND_MS, rate)).assertAllRight(`${rate} a second`);
-    const result = results[index];
-    result.cpu.push((cpuMicroseconds(pid) - used) / tally.total);
-    result.latencies.push(...tally.latencies);
-    result.memory = Math.max(result.memory, residentMegabytes(pid));
-  };
-  for (let round = 0; round < ROUNDS; round++) await Promise.all(pods.map(run));
+  for (let round = 0; round < ROUNDS; round++) {
+    const used = pods.map(({ pid }) => cpuMicroseconds(pid));
+    const tallies = [];
+    for (const { load } of pods) tallies.push((await load.pace(TURN_MS, rate)).assertAllRight(`${rate}/s`));
+    for (const [index, { pid }] of pods.entries()) {
+      const result = results[index];
+      result.cpu.push((cpuMicroseconds(pid) - used[index]) / tallies[index].total);
+      result.latencies.push(...tallies[index].latencies);
+      result.memory = Math.max(result.memory, residentMegabytes(pid));
+    }
+  }
   return results;
 }
 
 try {
   console.log(`${leaveFirstCore()}\n`);
   const pods = [await startPod(thisBuild()), await startPod(releasedBuild())];
-  await Promise.all(pods.map(({ load }) => load.pace(WARM_UP_MS, RATES[0])));
+  await Promise.all(pods.map(({ load }) => load.saturate(WARM_UP_MS, 2)));
   const rows = [];
   for (const rate of RATES) {
     const [now, release] = await measure(pods, rate);

@@ -1,5 +1,6 @@
 // Real Envoy in front of a server, and a client that is cheap enough to overload both.
 import { connect, type Socket } from 'node:net';
+import { DEFAULT_MAX_CHECKS } from '../../src/cli/inject/names.js';
 import { onCleanup } from '../../test/support/cleanup.js';
 import { runEnvoy } from '../../test/support/envoy.js';
 import { sidecarBootstrap } from '../../test/support/envoy-config.js';
@@ -8,7 +9,6 @@ import type { Caller } from './checks.js';
 import { DEADLINE_MS, type Tally, Traffic } from './load.js';
 
 const SUBJECT = 'x-postern-subject';
-export const DEFAULT_CAP = 256;
 
 export interface Call {
   path: string;
@@ -30,7 +30,7 @@ const ROUTES = {
 };
 
 /** Gives the port of a listener without TLS. `cap` is on the Checks in flight. */
-export async function startProxy(address: string, cap = DEFAULT_CAP): Promise<number> {
+export async function startProxy(address: string, cap = DEFAULT_MAX_CHECKS): Promise<number> {
   const ports = {
     mtls: await freePort(),
     plain: await freePort(),
