@@ -23,11 +23,11 @@ COPY --from=build /build/dist /app/dist
 COPY proto /app/proto
 COPY package.json postern.schema.json LICENSE /app/
 # A heap limit makes a runaway fail with a message. Raise it together with the container's memory limit.
-ENV NODE_ENV=production NODE_OPTIONS="--max-semi-space-size=4 --max-old-space-size=128"
+ENV NODE_ENV=production NODE_OPTIONS="--max-semi-space-size=8 --max-old-space-size=128" MALLOC_ARENA_MAX=1
 WORKDIR /etc/postern
 # A number, because Kubernetes cannot check runAsNonRoot against a name.
 USER 65532:65532
 EXPOSE 9191 9192
 # Node is process 1, so SIGTERM and SIGHUP reach postern itself. docs/performance.md explains the options.
-ENTRYPOINT ["/nodejs/bin/node", "--v8-pool-size=1", "--heap-growing-percent=30", "--no-maglev", "--no-memory-reducer", "--retain-maps-for-n-gc=1000", "/app/dist/cli/main.js"]
+ENTRYPOINT ["/nodejs/bin/node", "--no-memory-reducer", "--retain-maps-for-n-gc=1000", "--heap-growing-percent=20", "--no-maglev", "--no-sparkplug", "--v8-pool-size=1", "/app/dist/cli/main.js"]
 CMD ["serve"]

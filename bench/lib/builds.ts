@@ -8,6 +8,7 @@ export interface Build {
   node: string;
   flags: string[];
   main: string;
+  env: Record<string, string>;
 }
 
 function asInImage(root: string): Build {
@@ -18,6 +19,7 @@ function asInImage(root: string): Build {
     node: process.env.BENCH_NODE ?? obtainNode(find(/NODE_MAJOR=(\d+)/)),
     flags: [...find(/NODE_OPTIONS="(.*)"/).split(' '), ...entrypointFlags],
     main: join(root, 'dist/cli/main.js'),
+    env: Object.fromEntries([...dockerfile.matchAll(/ (MALLOC_\w+)=(\d+)/g)].map((match) => match.slice(1))),
   };
 }
 

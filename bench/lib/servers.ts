@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { openSync, readdirSync, readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Child } from '../../test/support/child.js';
+import { Child, type ChildOptions } from '../../test/support/child.js';
 import { type Files, type Folder, tempFolder } from '../../test/support/folder.js';
 import { send } from '../../test/support/http-client.js';
 import { connects, freePort } from '../../test/support/ports.js';
@@ -40,13 +40,16 @@ export function leaveFirstCore(): string {
 }
 
 async function startPinned(
-  { node, flags, main }: Build,
+  { node, flags, main, env }: Build,
   args: string[],
   port: number,
-  options = {},
+  options: ChildOptions = {},
 ): Promise<Started> {
   const start = performance.now();
-  const child = new Child('taskset', ['--cpu-list', '0', node, ...flags, main, ...args], options);
+  const child = new Child('taskset', ['--cpu-list', '0', node, ...flags, main, ...args], {
+    ...options,
+    env: { ...env, ...options.env },
+  });
   const accepts = () =>
     connects(port).then(
       () => true,
