@@ -2,7 +2,7 @@
 import { cleanUp } from '../test/support/cleanup.js';
 import { type Build, releasedBuild, thisBuild } from './lib/builds.js';
 import { benchKey } from './lib/checks.js';
-import { median, medianRatio, percentile, printTable } from './lib/figures.js';
+import { medianRatio, percentile, printTable } from './lib/figures.js';
 import { callsFrom, HttpLoad, startProxy } from './lib/proxy.js';
 import { baseSetup, returningCallers, withRedisLimit } from './lib/scenarios.js';
 import { cpuMicroseconds, leaveFirstCore, residentMegabytes, servePostern } from './lib/servers.js';
@@ -10,7 +10,10 @@ import { cpuMicroseconds, leaveFirstCore, residentMegabytes, servePostern } from
 const RATES = [1000, 300, 100];
 const WARM_UP_MS = 15_000;
 const TURN_MS = 1000;
-const ROUNDS = 21;
+const ROUNDS = 31;
+
+/** Unlike a median, it counts what only some rounds pay for: collecting garbage, and compiling again. */
+const mean = (values: number[]): number => values.reduce((sum, value) => sum + value) / values.length;
 
 async function startPod(build: Build) {
   const { pid, address } = await servePostern({ ...baseSetup(benchKey(), await withRedisLimit()), build });
@@ -45,9 +48,10 @@ try {
     const [now, release] = await measure(pods, rate);
     rows.push({
       'Requests/s': rate,
-      'CPU µs': median(now.cpu).toFixed(0),
-      "The release's": median(release.cpu).toFixed(0),
-      '× release': medianRatio(now.cpu, release.cpu).toFixed(2),
+      'CPU µs': mean(now.cpu).toFixed(0),
+      "The release's": mean(release.cpu).toFixed(0),
+      '× release': (mean(now.cpu) / mean(release.cpu)).toFixed(2),
+      'In the median round': medianRatio(now.cpu, release.cpu).toFixed(2),
       'p99 ms': percentile(now.latencies, 0.99).toFixed(1),
       "The release's p99": percentile(release.latencies, 0.99).toFixed(1),
       MiB: now.memory.toFixed(0),
