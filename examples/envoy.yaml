@@ -68,7 +68,7 @@ static_resources:
       connect_timeout: 0.5s
       # Envoy answers 503 to Checks beyond these, so that postern can finish the others in time.
       circuit_breakers:
-        thresholds: [{ max_requests: 256, max_pending_requests: 256 }]
+        thresholds: [{ max_requests: 160, max_pending_requests: 160 }]
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions

@@ -24,4 +24,4 @@ spec:
     tls: { mode: DISABLE }
     # Envoy answers 503 to Checks beyond these, so that postern can finish the others in time.
     connectionPool:
-      http: { http2MaxRequests: 256, http1MaxPendingRequests: 256 }
+      http: { http2MaxRequests: 160, http1MaxPendingRequests: 160 }

@@ -24,7 +24,7 @@ spec:
   trafficPolicy:
     # Each proxy answers 503 to Checks beyond these, so that postern can finish the others in time.
     connectionPool:
-      http: { http2MaxRequests: 256, http1MaxPendingRequests: 256 }
+      http: { http2MaxRequests: 160, http1MaxPendingRequests: 160 }
 ---
 apiVersion: apps/v1
 kind: Deployment

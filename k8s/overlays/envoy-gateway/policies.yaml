@@ -12,7 +12,7 @@ spec:
       backendRefs: [{ name: postern, port: 9191 }]
       backendSettings:
         # Envoy refuses Checks beyond these, so that postern can finish the others in time.
-        circuitBreaker: { maxParallelRequests: 256, maxPendingRequests: 256 }
+        circuitBreaker: { maxParallelRequests: 160, maxPendingRequests: 160 }
 ---
 # postern believes what a Check says about the caller, so only the gateway may send one.
 apiVersion: networking.k8s.io/v1

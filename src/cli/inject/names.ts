@@ -10,7 +10,7 @@ export const SECRETS_SUBFOLDER = 'secrets';
 export const DEFAULT_IMAGE = 'postern:local';
 
 /** Envoy itself refuses the Checks beyond this many in flight. A test compares the shipped manifests with it. */
-export const DEFAULT_MAX_CHECKS = 256;
+export const DEFAULT_MAX_CHECKS = 160;
 
 /** Its value is the workload's name. Istio's resources select it, so pods without the sidecar are left alone. */
 export const SIDECAR_LABEL = 'postern/sidecar';
