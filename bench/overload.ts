@@ -11,9 +11,8 @@ import { type Call, callsFrom, HttpLoad, startProxy } from './lib/proxy.js';
 import { baseSetup, returningCallers, USERS } from './lib/scenarios.js';
 import { leaveFirstCore, residentMegabytes, type Started, servePostern } from './lib/servers.js';
 
-/** As a Kubernetes CPU limit of 200m acts. */
+/** A Kubernetes CPU limit lets a process run for its share of each such period. */
 const PERIOD_MS = 100;
-const RUNNING_MS = 20;
 const CAPACITY_SECONDS = 3;
 const OVERLOAD_SECONDS = 5;
 const ISSUER_DELAY_MS = 200;
@@ -23,6 +22,7 @@ const { values: options, positionals } = parseArgs({
   options: {
     caps: { type: 'string', default: `${DEFAULT_MAX_CHECKS}` },
     rounds: { type: 'string', default: '5' },
+    millicores: { type: 'string', default: '400' },
   },
 });
 
@@ -34,7 +34,7 @@ const sum = (tallies: Tally[], count: 'right' | 'wrong' | 'total'): number =>
 function starve({ child }: Started): void {
   const timer = setInterval(() => {
     child.signal('SIGCONT');
-    setTimeout(() => child.signal('SIGSTOP'), RUNNING_MS);
+    setTimeout(() => child.signal('SIGSTOP'), (PERIOD_MS * Number(options.millicores)) / 1000);
   }, PERIOD_MS);
   onCleanup(() => clearInterval(timer));
 }

@@ -116,6 +116,7 @@ try {
   await measure('A revocation, and Redis emptied', () =>
     revokeEverywhere('second', () => ask(redis.port, ['flushall'])),
   );
+  await sleep(SETTLE_MS);
   await measure('A revocation, and Redis down', () => revokeEverywhere('third', () => redis.kill()));
   console.log(`${replicas.length} replicas of ${services} services${pooler ? ', behind PgBouncer' : ''}\n`);
   printTable(rows);
