@@ -9,8 +9,8 @@ export default defineConfig({
     globalSetup: 'test/support/vitest/obtain-programs.ts',
     setupFiles: 'test/support/vitest/stop-after-tests.ts',
     reporters: ['default', new SkipReporter()],
-    // Most files spend their time waiting for the servers they start, so no core is held back.
-    maxWorkers: Math.max(2, availableParallelism()),
+    // Most files spend their time waiting for the servers they start, so one more runs than there are cores.
+    maxWorkers: availableParallelism() + 1,
     // Loading the source anew for each file would take an eighth of the run.
     isolate: false,
     restoreMocks: true,

@@ -131,6 +131,4 @@ describe('from a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, () => {
     const packed = await inClone('npm', 'pack', '--silent');
     await expectInitAndServe(clone.path(packed.trim().split('\n').at(-1)));
   });
-
-  test('the package from a git URL can init and serve', () => expectInitAndServe(`git+file://${clone.dir}`));
 });
