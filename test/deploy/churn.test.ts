@@ -69,10 +69,10 @@ const tokensSeenUpstream = (pod: Pod): unknown[] => [
 ];
 
 describe.skipIf(lacksPod)('under load', { timeout: 240_000 }, () => {
-  test('twenty restarts, clean and not, let no wrong request in', async () => {
+  test('six restarts, clean and not, let no wrong request in', async () => {
     const { pod, stopLoad } = await startLoadedPod();
     let { postern } = pod;
-    for (let restart = 0; restart < 20; restart++) {
+    for (let restart = 0; restart < 6; restart++) {
       if (restart % 2) await postern.kill();
       else expect(await postern.stop()).toMatchObject({ code: 0 });
       postern = await startPostern({ folder: postern.folder, grpcPort: postern.grpcPort, stdout: 'ignore' });

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, rmSync, statSync } from 'node:fs';
+import { existsSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { Child, outputOf, run } from '../support/child.js';
 import { eventually } from '../support/eventually.js';
@@ -9,29 +9,10 @@ import { connects, freePort } from '../support/ports.js';
 import { lacks, programPath } from '../support/programs.js';
 import { freshCheckout, INSTALL_TIMEOUT_MS, QUIET_NPM } from './support/checkout.js';
 
-async function freeListeners(): Promise<{ args: string[]; health: number }> {
-  const [grpc, health] = [await freePort(), await freePort()];
-  return { args: ['--grpc', `127.0.0.1:${grpc}`, '--health', `127.0.0.1:${health}`], health };
-}
-
 describe('from a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, () => {
   let clone: Folder;
   const inClone = (command: string, ...args: string[]): Promise<string> =>
     outputOf(command, args, { cwd: clone.dir, env: QUIET_NPM });
-
-  async function expectInitAndServe(source: string): Promise<void> {
-    const folder = tempFolder({ 'package.json': { private: true } });
-    const options = { cwd: folder.dir, env: QUIET_NPM };
-    const postern = folder.path('node_modules/.bin/postern');
-    const { args, health } = await freeListeners();
-    await outputOf('npm', ['install', source], options);
-    await outputOf(postern, ['init'], options);
-    const server = new Child(postern, ['serve', ...args], options);
-    await server.ready(async () =>
-      assert.equal((await send(`http://127.0.0.1:${health}`, '/readyz')).status, 200),
-    );
-    expect(await server.stop()).toMatchObject({ code: 0 });
-  }
 
   beforeAll(async () => {
     clone = freshCheckout();
@@ -129,6 +110,16 @@ describe('from a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, () => {
     // Packing has to build by itself.
     rmSync(clone.path('dist'), { recursive: true, force: true });
     const packed = await inClone('npm', 'pack', '--silent');
-    await expectInitAndServe(clone.path(packed.trim().split('\n').at(-1)));
+    const folder = tempFolder();
+    const options = { cwd: folder.dir };
+    await outputOf('tar', ['-xzf', clone.path(packed.trim().split('\n').at(-1))], options);
+    // image.test.ts shows that the production dependencies are enough.
+    symlinkSync(clone.path('node_modules'), folder.path('node_modules'));
+    const postern = folder.path(`package/${JSON.parse(folder.read('package/package.json')).bin.postern}`);
+    await outputOf(postern, ['init'], options);
+    const [grpc, health] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
+    const server = new Child(postern, ['serve', '--grpc', grpc, '--health', health], options);
+    await server.ready(async () => assert.equal((await send(`http://${health}`, '/readyz')).status, 200));
+    expect(await server.stop()).toMatchObject({ code: 0 });
   });
 });

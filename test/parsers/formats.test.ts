@@ -11,7 +11,7 @@ import { formatInstant, parseInstant } from '../../src/common/instants.js';
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../src/common/quantities.js';
 import { decodeText } from '../../src/common/text-file.js';
 import { parseKeys } from '../../src/stages/authn/key-sets/parse.js';
-import { holdsOf, leaseOf } from '../../src/stages/limits/lease.js';
+import { leaseOf, slotsIn } from '../../src/stages/limits/lease.js';
 import { counterKey, createMeter } from '../../src/stores/counters/index.js';
 import { CiphertextError, Keyring } from '../../src/stores/encryption/keyring.js';
 import { cursorAt, placeOf } from '../../src/stores/records/paging.js';
@@ -37,8 +37,8 @@ test('property: a lease gives back its slots, and a damaged one frees nothing bu
       key: counterKey(name),
     }));
     const lease = leaseOf(charges, slot);
-    expect(holdsOf(lease)).toEqual(charges.map(({ meter, key }) => ({ meterId: meter.id, key, slot })));
-    for (const hold of holdsOf(change(lease)))
+    expect(slotsIn(lease)).toEqual(charges.map(({ meter, key }) => ({ meterId: meter.id, key, slot })));
+    for (const hold of slotsIn(change(lease)))
       expect(`${hold.meterId}:${hold.key} ${hold.slot}`).toMatch(/^[\w.-]+:slots:[\w-]{22} \d+$/);
   };
   fc.assert(fc.property(names, fc.integer({ min: 0, max: 2 ** 48 }), damage, holds), runs(200));
