@@ -18,6 +18,8 @@ import type {
 import type { Records } from '../../stores/records/index.js';
 import type { Page, PageRequest } from '../../stores/records/paging.js';
 import type { Queries } from '../../stores/records/sql/index.js';
+import type { CallerCount } from '../../stores/records/sql/ranking-queries.js';
+import type { TimeRange, Traffic } from '../../stores/records/sql/summary-queries.js';
 import { eventTypeOf, occurrenceOf } from './decisions.js';
 import { attributesOf, prepareEvent } from './event.js';
 import { Retention } from './retention.js';
@@ -42,13 +44,15 @@ export const auditSchema = z
   })
   .describe('The audit trail, which is kept in `records` and exported as OpenTelemetry logs.');
 
-/** `events` rejects with a UsageError if there is no `records` database. */
+/** The queries reject with a UsageError if there is no `records` database. */
 export interface Audit extends Trail {
   /** To be called after each decision that the server makes. Undefined if events would go nowhere. */
   readonly observe: Observer | undefined;
   /** Writes the events and counts that are waiting. Says whether it could. */
   flush(): Promise<boolean>;
   events(filter?: EventFilter, request?: PageRequest): Promise<Page<AuditEvent>>;
+  traffic(range: TimeRange): Promise<Traffic>;
+  topCallers(range: TimeRange): Promise<{ callers: CallerCount[]; countedSince: number | undefined }>;
 }
 
 export interface AuditParts {
@@ -141,6 +145,11 @@ function auditOf(kept: ReadonlySet<string>, retentionMs: number, parts: AuditPar
     async events(filter = {}, request = {}) {
       const address = filter.address && (normalizeAddress(filter.address) ?? filter.address);
       return (await queries()).events.list({ ...filter, address }, request);
+    },
+    traffic: async (range) => (await queries()).summaries.traffic(range),
+    async topCallers(range) {
+      const { items, countedSince } = await (await queries()).rankings.callers(range);
+      return { callers: items, countedSince };
     },
   };
 }

@@ -62,7 +62,7 @@ describe('decisions', () => {
       { name: 'postern.authorization_failure', attributes: { id: events[0]?.id } },
     ]);
     expect(JSON.stringify([events, one.emitted])).not.toMatch(/SECRET|alice@|bob@|411111/);
-    const { steps } = await (await one.queries()).summaries.traffic({ since: START, until: START + 1 });
+    const { steps } = await one.audit.traffic({ since: START, until: START + 1 });
     expect(steps[0]?.counts).toEqual({ authorization_success: 1, authorization_failure: 1 });
   });
 

@@ -100,7 +100,7 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
       expect(await old.isActive(hashOf((await one.keys.create({ subject: 'b' }, OPERATOR)).key))).toBe(true);
       await write(one, [{ type: 'data_access' }]);
       await old.count(MINUTE, START, 'data_access', 4);
-      const { steps } = await (await one.queries()).summaries.traffic({ since: START, until: START + 1 });
+      const { steps } = await one.audit.traffic({ since: START, until: START + 1 });
       expect(steps[0].counts.data_access).toBe(7);
       expect(one.logged).toEqual([]);
     });
@@ -581,9 +581,7 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
         write(here, [alice, stranger, { ...alice, time: START + MINUTE }]),
         write(there, [alice, { type: 'configuration_change', actor: OPERATOR }]),
       ]);
-      expect(
-        await (await here.queries()).summaries.traffic({ since: START, until: START + 3 * MINUTE }),
-      ).toEqual({
+      expect(await here.audit.traffic({ since: START, until: START + 3 * MINUTE })).toEqual({
         stepMs: MINUTE,
         steps: [
           {
@@ -599,10 +597,8 @@ export function recordsContract(newDatabase: () => string | Promise<string>): vo
         ],
       });
       const week = { since: START - 7 * DAY, until: START + HOUR };
-      expect(
-        (await (await here.queries()).summaries.traffic(week)).steps.at(-1)?.counts.authorization_failure,
-      ).toBe(3);
-      expect((await (await here.queries()).rankings.callers(week)).items).toMatchObject([
+      expect((await here.audit.traffic(week)).steps.at(-1)?.counts.authorization_failure).toBe(3);
+      expect((await here.audit.topCallers(week)).callers).toMatchObject([
         { subject: 'al***@example.com', address: undefined, refused: 3 },
         { subject: undefined, address: '::2', refused: 1 },
       ]);

@@ -143,10 +143,7 @@ describe('an outage', () => {
     expect(await queryPostgres(url, 'select type, count(*)::int from postern_events group by 1')).toEqual([
       { type: 'authorization_failure', count: 30_000 },
     ]);
-    const { codes } = await (await far.queries()).summaries.traffic({
-      since: START,
-      until: far.time.now + 1,
-    });
+    const { codes } = await far.audit.traffic({ since: START, until: far.time.now + 1 });
     expect(codes).toEqual([{ code: 'no_route', count: 30_000 }]);
   });
 
