@@ -203,5 +203,6 @@ test('no service that loads lets in what the baseline refuses', async () => {
     ),
     runs(400),
   );
+  expect(Math.min(seen.loaded, seen.allowed)).toBeGreaterThan(20);
   for (const [what, count] of Object.entries(seen)) expect(count, what).toBeGreaterThan(10);
 });

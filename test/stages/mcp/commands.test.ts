@@ -6,6 +6,7 @@ import { decisionLine } from '../../../src/observers/telemetry/decision-line.js'
 import { runCommand } from '../../cli/in-process.js';
 import { failures, runTests } from '../../cli/policy-tests/harness.js';
 import { record, replay } from '../../cli/replay/recording.js';
+import { tokenOf, under } from '../../compile/platform.js';
 import { call, message, posting, shop, shopConfig, tokenFor } from './shop.js';
 
 const refundUpTo = (most: number) => ({
@@ -55,6 +56,26 @@ test("a URI's user and query stay out of the log", async () => {
   const line = decisionLine(decision, new Masking(), 0, undefined);
   expect(line).toMatchObject({ code: 'forbidden', mcp: { name: 'db://***host/a?***' } });
   expect(JSON.stringify(line)).not.toContain('private');
+});
+
+test("the baseline's rules and limits hold for every message", async () => {
+  const routes = [
+    {
+      match: '/mcp',
+      authenticate: 'staff',
+      limits: false,
+      mcp: { tools: { search: { mode: 'shadow', require: { roles: 'A' } } } },
+    },
+  ];
+  const { decide } = await shop({ routes }, under());
+  for (const [sub, body] of Object.entries({ a: call('search'), b: message('tools/list') })) {
+    const reasonFor = async (employee) => (await decide(body, { token: tokenOf({ sub, employee }) })).reason;
+    expect([await reasonFor(false), await reasonFor(true), await reasonFor(true)]).toEqual([
+      expect.stringMatching(/^baseline: policy "employee"/),
+      undefined,
+      expect.stringContaining('over limit "abuse"'),
+    ]);
+  }
 });
 
 test('policy tests give calls, and each key is a row of the matrix and of coverage', async () => {
