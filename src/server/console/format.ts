@@ -33,12 +33,16 @@ const relative = new Intl.RelativeTimeFormat('en');
 
 const DAY = { month: 'short', day: 'numeric' } as const;
 const MINUTE = { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' } as const;
-const TIME_FORMATS = {
-  day: DAY,
-  minute: MINUTE,
-  dayAndMinute: { ...DAY, ...MINUTE },
-  second: { ...DAY, ...MINUTE, second: '2-digit' },
-} as const;
+const timeFormats = (year?: 'numeric') =>
+  ({
+    // These two label the chart's axis, which has no room for a year.
+    day: new Intl.DateTimeFormat(undefined, DAY),
+    minute: new Intl.DateTimeFormat(undefined, MINUTE),
+    dayAndMinute: new Intl.DateTimeFormat(undefined, { ...DAY, ...MINUTE, year }),
+    second: new Intl.DateTimeFormat(undefined, { ...DAY, ...MINUTE, second: '2-digit', year }),
+  }) as const;
+const THIS_YEAR = timeFormats();
+const OTHER_YEARS = timeFormats('numeric');
 
 const UNITS = [
   ['year', 31_536_000],
@@ -55,12 +59,11 @@ export function share(part: number, total: number): string {
   return ratio > 0 && ratio < 0.001 ? `<${percent.format(0.001)}` : percent.format(ratio);
 }
 
-/** A date and time outside the current year names its year. The chart's axis has no room for that. */
-export function timeText(time: string | number, format: keyof typeof TIME_FORMATS): string {
+/** A date and time outside the current year names its year. */
+export function timeText(time: string | number, format: keyof typeof THIS_YEAR): string {
   const date = new Date(time);
-  const needsYear =
-    format !== 'day' && format !== 'minute' && date.getFullYear() !== new Date().getFullYear();
-  return date.toLocaleString(undefined, { ...TIME_FORMATS[format], year: needsYear ? 'numeric' : undefined });
+  const formats = date.getFullYear() === new Date().getFullYear() ? THIS_YEAR : OTHER_YEARS;
+  return formats[format].format(date);
 }
 
 /** In the browser's time zone, with UTC as its tooltip. */
