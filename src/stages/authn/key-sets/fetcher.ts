@@ -37,6 +37,9 @@ export function mayFollow(discovery: URL, target: URL): boolean {
   return target.protocol === 'https:' && !LINK_LOCAL_OR_UNSPECIFIED.test(target.hostname);
 }
 
+const advice = (source: KeySource, forJwt: string, forLogin = ''): string =>
+  source.forLogin ? forLogin : forJwt;
+
 function adviceOn(status: number): string {
   if (status === 401 || status === 403) return '; if it needs a bearer token, set keys.tokenFile';
   return status >= 300 && status < 400
@@ -53,29 +56,28 @@ async function read<T>(url: URL, accept: string, source: KeySource, parse: (body
     }
     const call = { headers, tls: source.tls, timeoutMs: FETCH_TIMEOUT_MS, maxBytes: MAX_KEY_SET_BYTES };
     const { status, body } = await callHttp(url, call);
-    if (status !== 200) throw new Error(`it answered ${status}${source.forLogin ? '' : adviceOn(status)}`);
+    if (status !== 200) throw new Error(`it answered ${status}${advice(source, adviceOn(status))}`);
     return parse(body);
   } catch (error) {
     const isUntrusted = /self.signed|unable to (verify|get)/i.test(messageOf(error));
-    const advice = isUntrusted ? `; set ${source.forLogin ? 'ca' : 'keys.ca'}` : '';
-    throw new Error(`${describeUrl(url)}: ${messageOf(error)}${advice}`, { cause: error });
+    const fix = isUntrusted ? advice(source, '; set keys.ca', '; set ca') : '';
+    throw new Error(`${describeUrl(url)}: ${messageOf(error)}${fix}`, { cause: error });
   }
 }
 
 function discover(source: KeySource, issuers: readonly string[]): Promise<URL> {
   const discovery = new URL(source.url);
-  const advice = (forJwt: string, forLogin = ''): string => (source.forLogin ? forLogin : forJwt);
   return read(discovery, 'application/json', source, (body) => {
     const { issuer, jwks_uri: keysUrl } = parseJsonObject(body) ?? {};
     if (typeof keysUrl !== 'string' || !URL.canParse(keysUrl))
-      throw new Error(`it has no jwks_uri${advice('; set keys.url')}`);
+      throw new Error(`it has no jwks_uri${advice(source, '; set keys.url')}`);
     if (typeof issuer !== 'string' || !issuers.includes(issuer)) {
-      const fix = advice('; add that to issuer, or set keys.url', '; set issuer to exactly that');
+      const fix = advice(source, '; add that to issuer, or set keys.url', '; set issuer to exactly that');
       throw new Error(`it is for the issuer ${quoted(String(issuer))}${fix}`);
     }
     if (mayFollow(discovery, new URL(keysUrl))) return new URL(keysUrl);
     throw new Error(
-      `its jwks_uri ${quoted(describeUrl(keysUrl))} is not followed${advice('; if it is right, set keys.url')}`,
+      `its jwks_uri ${quoted(describeUrl(keysUrl))} is not followed${advice(source, '; if it is right, set keys.url')}`,
     );
   });
 }
