@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { createServer } from 'node:https';
-import { connect } from 'node:net';
 import { describe, expect, it, vi } from 'vitest';
 import { callHttp } from '../../src/common/http-client.js';
 import { proxyFor } from '../../src/common/proxy.js';
@@ -11,8 +10,8 @@ import { compile, mistakesIn } from '../support/compile.js';
 import { eventually } from '../support/eventually.js';
 import { pki } from '../support/pki.js';
 import { lacks } from '../support/programs.js';
+import { startTunnelProxy } from '../support/proxy.js';
 import { nowInSeconds, SigningKey } from '../support/tokens.js';
-import { startHttpServer } from '../support/upstream.js';
 
 const DISCOVERY = '/.well-known/openid-configuration';
 
@@ -75,16 +74,10 @@ async function tlsServer(answer: (path: string) => object = () => ({}), options 
 }
 
 /** Tunnels to `port` on loopback, whatever it is asked for. Without `reply` it stays silent. */
-async function startProxy(port: number, reply: string | false = '200 OK') {
+async function startProxy(port: number, reply?: string | false) {
   const asked = [];
-  const { server, url } = await startHttpServer((_request, response) => response.end());
-  server.on('connect', ({ headers }, client) => {
-    asked.push(headers['proxy-authorization']);
-    const far = connect(port, '127.0.0.1', () => reply && client.write(`HTTP/1.1 ${reply}\r\n\r\n`));
-    for (const socket of [client, far]) onCleanup(() => socket.destroy());
-    for (const socket of [client, far]) socket.on('error', () => {});
-    client.pipe(far).pipe(client);
-  });
+  const { server, url } = await startTunnelProxy(port, reply);
+  server.on('connect', ({ headers }) => asked.push(headers['proxy-authorization']));
   setProxies({ HTTPS_PROXY: url.replace('//', '//me:p%40ss@'), HTTP_PROXY: url });
   return asked;
 }

@@ -2,7 +2,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:https';
-import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
@@ -13,8 +12,8 @@ import { Issuer, startIssuer } from '../support/issuer.js';
 import { pki } from '../support/pki.js';
 import { lacksPod, type Pod, PodClient, startPod } from '../support/pod.js';
 import { lacks } from '../support/programs.js';
+import { startTunnelProxy } from '../support/proxy.js';
 import { nowInSeconds } from '../support/tokens.js';
-import { startHttpServer } from '../support/upstream.js';
 import { blockIn, textOf } from './manual.js';
 
 const PAGE = 'docs/guides/recipes.md';
@@ -128,14 +127,8 @@ test.skipIf(lacks('openssl'))('keys are fetched through a company proxy, with it
   issuer.url = `https://127.0.0.1:${port}`;
 
   const tunnels = new Set<string>();
-  const proxy = await startHttpServer((_request, response) => response.end());
-  proxy.server.on('connect', ({ url }, client) => {
-    tunnels.add(url);
-    const far = connect(port, '127.0.0.1', () => client.write('HTTP/1.1 200 OK\r\n\r\n'));
-    for (const socket of [client, far]) onCleanup(() => socket.destroy());
-    for (const socket of [client, far]) socket.on('error', () => {});
-    client.pipe(far).pipe(client);
-  });
+  const proxy = await startTunnelProxy(port);
+  proxy.server.on('connect', ({ url }) => tunnels.add(url));
   for (const [, name, value] of blockIn(PAGE, 'text').matchAll(/^(\w+)=(.*)$/gm)) {
     vi.stubEnv(name.toLowerCase(), undefined);
     vi.stubEnv(name, value.replace('http://proxy.example.com:3128', proxy.url));
